@@ -1,0 +1,1 @@
+"""Skymuster: a coordination planner for Earth observation."""

@@ -1,0 +1,1 @@
+"""The integer program that shares out capacity and money."""

@@ -1,0 +1,144 @@
+"""GeoJSON geometries on WGS 84: longitude, latitude and an optional height in metres."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import shapely
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from . import limits
+from .values import Body, Number, field_errors, printable
+
+
+def _on_earth(position: list[float]) -> list[float]:
+    longitude, latitude, *height = position
+    if not -90 <= latitude <= 90:
+        raise ValueError(f"latitude {latitude:g} is not within -90 to 90; longitude comes first")
+    if not -360 <= longitude <= 360:
+        raise ValueError(f"longitude {longitude:g} is not within -360 to 360 degrees")
+    if height and not -12_000 <= height[0] <= 100_000:
+        raise ValueError(f"height {height[0]:g} is not within -12,000 to 100,000 metres")
+    return position
+
+
+def _wrapped(position: list[float]) -> list[float]:
+    if abs(position[0]) <= 180:
+        return position
+    return [round((position[0] + 180) % 360 - 180, 10), *position[1:]]
+
+
+Position = Annotated[list[Number], Field(min_length=2, max_length=3), AfterValidator(_on_earth)]
+Ring = Annotated[list[Position], Field(min_length=4)]
+Rings = Annotated[list[Ring], Field(min_length=1)]
+
+
+def _bare(value: Any) -> Any:
+    """The geometry of a Feature, or of a collection of one, without its bounding box."""
+    if isinstance(value, dict) and value.get("type") == "FeatureCollection":
+        features = value.get("features")
+        if not isinstance(features, list) or len(features) != 1:
+            raise ValueError("a collection must hold exactly one feature; import takes many")
+        value = features[0]
+    if isinstance(value, dict) and value.get("type") == "Feature":
+        value = value.get("geometry")
+    if isinstance(value, dict) and "bbox" in value:
+        value = {name: member for name, member in value.items() if name != "bbox"}
+    return value
+
+
+class Point(Body):
+    type: Literal["Point"]
+    coordinates: Annotated[Position, AfterValidator(_wrapped)]
+
+    @property
+    def lon_deg(self) -> float:
+        return self.coordinates[0]
+
+    @property
+    def lat_deg(self) -> float:
+        return self.coordinates[1]
+
+    @property
+    def altitude_m(self) -> float:
+        return self.coordinates[2] if len(self.coordinates) > 2 else 0.0
+
+
+def _bare_point(value: Any) -> Any:
+    value = _bare(value)
+    if isinstance(value, dict) and isinstance(kind := value.get("type"), str) and kind != "Point":
+        raise field_errors({"type": f"must be Point, not {printable(kind)}"})
+    return value
+
+
+def _unwrapped(ring: list[list[float]]) -> list[tuple[float, float]]:
+    """A ring in the plane. An edge longer than 180 degrees is taken the short way round.
+
+    Edges that touch 180 degrees stay as written, since boxes such as a hemisphere are drawn so.
+    """
+    points = [(ring[0][0], ring[0][1])]
+    shift = 0.0
+    for before, after in zip(ring, ring[1:], strict=False):
+        step = after[0] - before[0]
+        if abs(step) > 180 and abs(before[0]) < 180 and abs(after[0]) < 180:
+            shift -= 360 if step > 0 else -360
+        points.append((after[0] + shift, after[1]))
+    if shift:
+        raise ValueError("a ring must not circle a pole; draw it along 180 degrees instead")
+    return points
+
+
+class _Area(Body):
+    def _polygons(self) -> list[list[list[list[float]]]]:
+        raise NotImplementedError
+
+    @cached_property
+    def shapes(self) -> list[shapely.Polygon]:
+        """The polygons in the plane. Longitudes may pass 180 degrees in either direction."""
+        shapes = []
+        for rings in self._polygons():
+            shell, *holes = (_unwrapped(ring) for ring in rings)
+            middle = (min(shell)[0] + max(shell)[0]) / 2
+            turns = [round((middle - hole[0][0]) / 360) for hole in holes]
+            moved = [[(x + 360 * n, y) for x, y in h] for h, n in zip(holes, turns, strict=True)]
+            shapes.append(shapely.Polygon(shell, moved))
+        return shapes
+
+    @model_validator(mode="after")
+    def _is_an_area(self) -> Self:
+        rings = [ring for polygon in self._polygons() for ring in polygon]
+        if sum(map(len, rings)) > limits.VERTICES:
+            raise ValueError(f"is over the limit of {limits.VERTICES:,} vertices")
+        if any(ring[0][:2] != ring[-1][:2] for ring in rings):
+            raise ValueError("each ring must end where it starts")
+        for shape in self.shapes:
+            if not shape.is_valid:
+                raise ValueError(f"is not a valid polygon: {shapely.is_valid_reason(shape)}")
+        return self
+
+    def covers(self, lon_deg: Any, lat_deg: Any) -> Any:
+        """Whether each place is inside or on the edge. Takes numbers or arrays."""
+        inside: Any = False
+        for shape in self.shapes:
+            for turn in (-360, 0, 360):
+                inside = inside | shapely.intersects_xy(shape, lon_deg + turn, lat_deg)
+        return inside
+
+
+class Polygon(_Area):
+    type: Literal["Polygon"]
+    coordinates: Rings
+
+    def _polygons(self) -> list[list[list[list[float]]]]:
+        return [self.coordinates]
+
+
+class MultiPolygon(_Area):
+    type: Literal["MultiPolygon"]
+    coordinates: Annotated[list[Rings], Field(min_length=1)]
+
+    def _polygons(self) -> list[list[list[list[float]]]]:
+        return self.coordinates
+
+
+Place = Annotated[Point, BeforeValidator(_bare_point)]
+Area = Annotated[Polygon | MultiPolygon, Field(discriminator="type"), BeforeValidator(_bare)]

@@ -1,0 +1,80 @@
+"""The two kinds of cycle: a planner's phases, and the slots in which iterations run."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Annotated
+
+from pydantic import Field
+
+from .values import Body, Instant, Number
+
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Phase:
+    start: datetime
+    end: datetime
+    cutoff: datetime
+
+
+class Cycle(Body):
+    """Phase n, from 0, starts at `first_phase` + n × `phase_s`."""
+
+    first_phase: Instant
+    phase_s: Annotated[Number, Field(ge=60, le=366 * 86_400)]
+    upload_s: Annotated[Number, Field(ge=0, le=366 * 86_400)] = Field(
+        0, description="How long before a phase its cut-off is."
+    )
+
+    def phase(self, number: int) -> Phase:
+        length = timedelta(seconds=self.phase_s)
+        start = self.first_phase + number * length
+        return Phase(start, start + length, start - timedelta(seconds=self.upload_s))
+
+    def number_at(self, moment: datetime) -> int:
+        """The phase under way at a moment; negative before the first."""
+        return (moment - self.first_phase) // timedelta(seconds=self.phase_s)
+
+    def first_open(self, now: datetime) -> int:
+        """The first phase whose cut-off is still ahead."""
+        return max(0, self.number_at(now + timedelta(seconds=self.upload_s)) + 1)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Iterations fall on multiples of `step` from each midnight UTC."""
+
+    step: timedelta
+    margin: timedelta
+
+    @property
+    def slots_per_day(self) -> int:
+        return math.ceil(_DAY / self.step)
+
+    def slot(self, now: datetime) -> datetime:
+        """The start of the slot under way."""
+        midnight = _midnight(now)
+        return midnight + (now - midnight) // self.step * self.step
+
+    def next_slot(self, now: datetime) -> datetime:
+        return min(self.slot(now) + self.step, _midnight(now) + _DAY)
+
+    def slots_between(self, earlier: datetime, later: datetime) -> int:
+        """How many slots began after `earlier`, up to and including `later`."""
+        days = (_midnight(later) - _midnight(earlier)).days
+        first, last = ((moment - _midnight(moment)) // self.step for moment in (earlier, later))
+        return max(0, days * self.slots_per_day + last - first)
+
+    def due(self, cycle: Cycle, now: datetime) -> range:
+        """The phases for which the next scheduled iteration would be too late."""
+        # With no margin, a cut-off on the next slot itself is due now: then it is no longer ahead.
+        last_moment = self.next_slot(now) + max(
+            self.margin - timedelta(microseconds=1), timedelta(0)
+        )
+        return range(cycle.first_open(now), cycle.first_open(last_moment))
+
+
+def _midnight(moment: datetime) -> datetime:
+    return moment.replace(hour=0, minute=0, second=0, microsecond=0)

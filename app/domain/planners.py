@@ -1,0 +1,154 @@
+"""A planner as its operator describes it: cycle, capacity, fee, assets and how to reach it."""
+
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
+
+from . import limits
+from .geometry import Area, Place
+from .phases import Cycle
+from .values import Body, Flag, Label, Money, Number, Url, field_errors, storable
+
+OffNadir = Annotated[Number, Field(ge=0, le=90)]
+
+
+class Sensor(Body):
+    type: Label = Field(description="A free name, matched without regard to case.")
+    gsd_m: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    swath_km: Annotated[Number, Field(gt=0, le=20_000)] | None = Field(
+        None, description="The side of one scene."
+    )
+    min_sun_elevation_deg: Annotated[Number, Field(ge=-90, le=90)] | None = Field(
+        None, description="Without it, the sensor works at night."
+    )
+    min_off_nadir_deg: OffNadir | None = None
+    max_off_nadir_deg: OffNadir | None = None
+    look_side: Literal["left", "right"] | None = None
+    fee: Money | None = Field(None, description="Charged in place of the planner's fee.")
+    sees_through_cloud: Flag | None = Field(
+        None, description="By default, true for the types sar, radar, rf, ais and microwave."
+    )
+
+    @property
+    def key(self) -> str:
+        """The type as it is matched."""
+        return self.type.casefold()
+
+    @property
+    def needs_clear_sky(self) -> bool:
+        if self.sees_through_cloud is not None:
+            return not self.sees_through_cloud
+        words = set("".join(c if c.isalpha() else " " for c in self.key).split())
+        return not words & {"sar", "insar", "radar", "rf", "ais", "microwave"}
+
+    @model_validator(mode="after")
+    def _band_is_open(self) -> Self:
+        low, high = self.min_off_nadir_deg, self.max_off_nadir_deg
+        if high is not None and high <= (low or 0):
+            raise field_errors({"max_off_nadir_deg": f"must be above {low or 0:g}"})
+        return self
+
+
+def _elements(value: Any) -> Any:
+    texts = [value] if isinstance(value, str) else None
+    if isinstance(value, dict) and not any(isinstance(v, dict | list) for v in value.values()):
+        texts = [str(part) for pair in value.items() for part in pair]
+    if texts is None:
+        raise ValueError("must be TLE text or an OMM object")
+    if len(storable("".join(texts))) > limits.TEXT_CHARACTERS:
+        raise ValueError(f"is over the limit of {limits.TEXT_CHARACTERS:,} characters")
+    return value
+
+
+class _Asset(Body):
+    name: Label
+    sensors: list[Sensor] = Field(min_length=1, max_length=50)
+
+
+class Satellite(_Asset):
+    kind: Literal["satellite"]
+    elements: (
+        Annotated[
+            Any,
+            AfterValidator(_elements),
+            WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "object"}]}),
+        ]
+        | None
+    ) = Field(None, description="TLE text or an OMM object. Optional with `finder_url`.")
+    min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] | None = None
+    max_off_nadir_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
+
+
+class _Terrestrial(_Asset):
+    @model_validator(mode="after")
+    def _has_no_look_angles(self) -> Self:
+        for index, sensor in enumerate(self.sensors):
+            for name in ("min_off_nadir_deg", "max_off_nadir_deg", "look_side"):
+                if getattr(sensor, name) is not None:
+                    raise field_errors({f"sensors/{index}/{name}": "applies to satellites only"})
+        return self
+
+
+class Aircraft(_Terrestrial):
+    kind: Literal["aircraft"]
+    base: Place
+    speed_kmh: Annotated[Number, Field(ge=0.1, le=30_000)]
+    endurance_h: Annotated[Number, Field(ge=0.001, le=10_000)]
+    ceiling_m: Annotated[Number, Field(gt=0, le=100_000)] | None = None
+
+
+class OtherAsset(_Terrestrial):
+    """A ground team or a boat, say. It serves the planner's whole service area."""
+
+    kind: Literal["other"]
+
+
+Asset = Annotated[Satellite | Aircraft | OtherAsset, Field(discriminator="kind")]
+
+
+class WebhookAdapter(Body):
+    """Assignments are posted to the planner, signed."""
+
+    kind: Literal["webhook"]
+    url: Url
+
+
+class PollAdapter(Body):
+    """The planner reads `GET /v1/assignments`."""
+
+    kind: Literal["poll"]
+
+
+class PlannerBody(Body):
+    name: Label
+    capacity: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = Field(
+        description="Assignments per phase. Rejected ones use it up too."
+    )
+    fee: Money = Field(Decimal(0), description="Charged for each assignment.")
+    refundable: Flag = Field(False, description="Whether all that is not completed is refunded.")
+    cancellable: Flag = True
+    paused: Flag = False
+    report_within_s: Annotated[Number, Field(ge=0, le=366 * 86_400)] = Field(
+        6 * 3600, description="How long after its phase an assignment times out."
+    )
+    cycle: Cycle
+    adapter: Annotated[WebhookAdapter | PollAdapter, Field(discriminator="kind")]
+    assets: list[Asset] = Field(min_length=1, max_length=limits.ASSETS)
+    service_area: Area | None = Field(None, description="It takes nothing outside this.")
+    finder_url: Url | None = Field(None, description="Asked for opportunities in our place.")
+
+    def fee_of(self, sensor: Sensor) -> Decimal:
+        return self.fee if sensor.fee is None else sensor.fee
+
+    @model_validator(mode="after")
+    def _assets_are_usable(self) -> Self:
+        names = set()
+        for index, asset in enumerate(self.assets):
+            if asset.name in names:
+                raise field_errors({f"assets/{index}/name": "is the name of an earlier asset"})
+            names.add(asset.name)
+            if isinstance(asset, Satellite) and asset.elements is None and not self.finder_url:
+                detail = "is required unless the planner has a finder_url"
+                raise field_errors({f"assets/{index}/elements": detail})
+        return self

@@ -1,0 +1,200 @@
+"""Field types shared by every body: text, times, numbers, money and URLs."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from . import limits
+from .errors import Fault, Invalid
+
+EARLIEST = datetime(1957, 1, 1, tzinfo=UTC)
+LATEST = datetime(2200, 1, 1, tzinfo=UTC)
+MONEY_PLACES = 6
+MAX_MONEY = Decimal(10) ** 12
+
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_DATE_FIRST = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def storable(text: str) -> str:
+    """Refuse what no database can hold."""
+    if _UNSTORABLE.search(text):
+        raise ValueError("must not hold NUL or a lone surrogate")
+    return text
+
+
+def printable(text: str, length: int = 200) -> str:
+    """Outside text, made short and safe to quote in a message or to store."""
+    return _UNSTORABLE.sub("\ufffd", text[:length])
+
+
+def _label(text: str) -> str:
+    if not storable(text).strip():
+        raise ValueError("must not be blank")
+    return text.strip()
+
+
+def _written_time(value: object) -> object:
+    if isinstance(value, datetime) or (isinstance(value, str) and _DATE_FIRST.match(value)):
+        return value
+    raise ValueError("must be an RFC 3339 time, such as 2027-01-31T12:00:00Z")
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not EARLIEST <= moment < LATEST:
+        raise ValueError(f"must be in the years {EARLIEST.year} to {LATEST.year - 1}")
+    return moment.astimezone(UTC)
+
+
+def _amount(amount: Decimal) -> Decimal:
+    if amount != round(amount, MONEY_PLACES):
+        raise ValueError(f"must have at most {MONEY_PLACES} decimal places")
+    return round(amount, MONEY_PLACES)
+
+
+def money_text(amount: Decimal) -> str:
+    return f"{amount.normalize() + 0:f}"
+
+
+def _url(url: str) -> str:
+    if re.search(r"[\x00-\x20\x7f]", storable(url)):
+        raise ValueError("must not hold spaces or control characters")
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        usable = False
+    if not usable:
+        raise ValueError("must be an absolute http or https URL")
+    return url
+
+
+Name = Annotated[str, Field(max_length=limits.NAME_CHARACTERS), AfterValidator(storable)]
+Text = Annotated[str, Field(max_length=limits.TEXT_CHARACTERS), AfterValidator(storable)]
+Label = Annotated[
+    str, Field(min_length=1, max_length=limits.LABEL_CHARACTERS), AfterValidator(_label)
+]
+Url = Annotated[str, Field(max_length=limits.URL_CHARACTERS), AfterValidator(_url)]
+Instant = Annotated[AwareDatetime, BeforeValidator(_written_time), AfterValidator(_in_utc)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Percent = Annotated[Number, Field(ge=0, le=100)]
+Flag = Annotated[bool, Field(strict=True)]
+Amount = Annotated[
+    Decimal,
+    PlainSerializer(money_text, when_used="json"),
+    WithJsonSchema({"type": "string", "examples": ["12.5"]}, mode="serialization"),
+]
+Money = Annotated[Amount, Field(ge=0, le=MAX_MONEY), AfterValidator(_amount)]
+
+
+class Body(BaseModel):
+    """An input. An unknown field is an error that suggests the right name."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, data: Any) -> Any:
+        known = cls.__pydantic_fields__
+        if isinstance(data, dict) and not data.keys() <= known.keys():
+            unknown = [printable(str(name)) for name in data if name not in known]
+            raise field_errors({name: unknown_name(name, known) for name in unknown[:20]})
+        return data
+
+
+def unknown_name(name: str, known: Iterable[str], kind: str = "field") -> str:
+    known = sorted(known)
+    near = difflib.get_close_matches(name.lower(), known, n=1)
+    if near:
+        return f"unknown {kind}; did you mean {near[0]}?"
+    return f"unknown {kind}; the {kind}s here are: {', '.join(known) or 'none'}"
+
+
+def field_errors(details: Mapping[str, str]) -> ValidationError:
+    """An error for a model validator to raise, so that each fault points at its own field."""
+    errors = [
+        InitErrorDetails(
+            type=PydanticCustomError("invalid", "{detail}", {"detail": detail}),
+            loc=tuple(path.split("/")),
+            input=None,
+        )
+        for path, detail in details.items()
+    ]
+    return ValidationError.from_exception_data("body", errors)
+
+
+def faults_of(errors: Iterable[Mapping[str, Any]], document: object = None) -> list[Fault]:
+    """Pydantic's errors as faults with JSON pointers. They never echo the input."""
+    return [
+        Fault(
+            printable(error["msg"].removeprefix("Value error, "), 1000),
+            _pointer(error["loc"], document),
+        )
+        for error in errors
+    ]
+
+
+def _pointer(location: Iterable[str | int], node: Any) -> str:
+    pointer = "#"
+    for step in location:
+        if isinstance(node, dict):
+            if step not in node and step in (node.get("kind"), node.get("type")):
+                continue  # The tag of a union's member, which is no level of the document.
+            node = node.get(step)
+        elif isinstance(node, list) and isinstance(step, int) and step < len(node):
+            node = node[step]
+        pointer += "/" + printable(str(step)).replace("~", "~0").replace("/", "~1")
+    return pointer
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse(model: type[Model], document: object) -> Model:
+    """Validate a JSON document, or raise `Invalid` with every fault."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        raise Invalid.of(faults_of(error.errors(), document)) from None
+
+
+def merge_patch(document: Any, patch: Any) -> Any:
+    """Apply an RFC 7386 patch: objects merge, null removes, anything else replaces."""
+    if not isinstance(patch, dict):
+        return patch
+    merged = dict(document) if isinstance(document, dict) else {}
+    for name, value in patch.items():
+        if value is None and name in merged:
+            del merged[name]
+        else:
+            merged[name] = merge_patch(merged.get(name), value)
+    return merged
+
+
+def time_text(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def instant(unix_s: float) -> datetime:
+    """The time of an array's entry, to the millisecond."""
+    return datetime.fromtimestamp(round(float(unix_s), 3), UTC)

@@ -1,0 +1,1 @@
+"""Bayesian logistic regressions that learn how each planner answers."""

@@ -1,0 +1,57 @@
+"""Bayesian logistic regression by Laplace's method (Eq. 16 of the paper)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit, ndtri
+
+from ..domain.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A belief about the coefficients, before or after data."""
+
+    mean: Floats
+    covariance: Floats
+    weight: float = 0.0
+    """The summed weight of the rows behind it; 0 for a prior."""
+
+    @classmethod
+    def independent(cls, mean: Floats | list[float], variance: Floats | float) -> "Gaussian":
+        centre = np.asarray(mean, dtype=float)
+        return cls(centre, np.eye(len(centre)) * variance)
+
+    def probability(self, features: Floats) -> Floats:
+        """The plug-in probability of each row."""
+        return np.asarray(expit(features @ self.mean))
+
+    def interval(self, features: Floats, confidence: float = 0.9) -> tuple[Floats, Floats]:
+        spread = np.sqrt(np.einsum("...i,ij,...j", features, self.covariance, features))
+        reach = ndtri((1 + confidence) / 2) * spread
+        centre = features @ self.mean
+        return expit(centre - reach), expit(centre + reach)
+
+
+def fit(prior: Gaussian, features: Floats, labels: Bools, weights: Floats) -> Gaussian:
+    """The posterior's mode and curvature, by Newton's method with step halving."""
+    precision = np.linalg.inv(prior.covariance)
+    sign = np.where(labels, 1.0, -1.0)
+
+    def log_density(at: Floats) -> float:
+        offset = at - prior.mean
+        return float(weights @ log_expit(sign * (features @ at)) - offset @ precision @ offset / 2)
+
+    mode, height = prior.mean, log_density(prior.mean)
+    for _ in range(100):
+        p = expit(features @ mode)
+        gradient = features.T @ (weights * (labels - p)) - precision @ (mode - prior.mean)
+        curvature = (features.T * (weights * p * (1 - p))) @ features + precision
+        step = np.linalg.solve(curvature, gradient)
+        if np.abs(step).max() < 1e-8:
+            break
+        # The slack lets the last tiny steps through, which rounding would make look downhill.
+        while (higher := log_density(mode + step)) < height - 1e-9:
+            step = step / 2
+        mode, height = mode + step, higher
+    return Gaussian(mode, np.linalg.inv(curvature), float(weights.sum()))

@@ -1,0 +1,1 @@
+"""Who could collect what, and when. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Planning as a pure function of a snapshot, and a request's odds."""

@@ -1,0 +1,85 @@
+"""All that an iteration knows, as plain data and arrays. Rows refer to each other by position."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..domain.arrays import Bools, Columns, Floats, Ints
+from ..estimation.estimators import Estimators
+
+
+@dataclass(frozen=True)
+class Planner:
+    key: str
+    """Stays the same between iterations, so that a policy can remember things under it."""
+    capacity: int
+    estimators: Estimators
+
+
+@dataclass(frozen=True)
+class Phases(Columns):
+    """Every phase whose cut-off is still ahead, as far as the horizon, by planner and then time."""
+
+    planner: Ints
+    start_s: Floats
+    end_s: Floats
+    cutoff_s: Floats
+    room: Ints
+    """Capacity less what has been sent for it."""
+    due: Bools
+    """Only due phases are sent to. A planner may have none, or several."""
+
+
+@dataclass(frozen=True)
+class Queue(Columns):
+    """The open requests, in the order in which they came."""
+
+    known_s: Floats
+    """When it joined the queue."""
+    urgent: Bools
+
+
+@dataclass(frozen=True)
+class Chances(Columns):
+    """Ways in which requests may be collected."""
+
+    request: Ints
+    planner: Ints
+    value: Floats
+    """What the request earns if this completes, after any decay with time."""
+    features: Floats
+    """What the planner's accept and complete estimators see."""
+    cloud: Floats
+    """The chance that cloud spoils it, which the complete estimator leaves out; 0 for radar."""
+    sky_cell: Ints
+    """Chances in one cell are spoiled together. -1 for one that shares its sky with none."""
+
+
+@dataclass(frozen=True)
+class Opportunities(Chances):
+    """At most one for each request and phase, and none where the request was already sent."""
+
+    phase: Ints
+    fee: Floats
+
+
+@dataclass(frozen=True)
+class InFlight(Chances):
+    """Assignments that are sent or accepted."""
+
+    accepted: Bools
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    now_s: float
+    step_s: float
+    """The time between scheduled iterations."""
+    wallet: float
+    """The most that this iteration may spend."""
+    income: float
+    """What the wallet gains with each scheduled iteration."""
+    planners: Sequence[Planner]
+    phases: Phases
+    queue: Queue
+    opportunities: Opportunities
+    in_flight: InFlight

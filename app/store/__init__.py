@@ -1,0 +1,1 @@
+"""Tables and queries, for Postgres and SQLite."""
