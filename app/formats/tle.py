@@ -12,7 +12,7 @@ from .text import numbered_lines, quoted
 _WIDTH = 69
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # From 10; I and O would look like digits.
 _SPACES = re.compile(r"\s")
-_ELEMENT_LINE = re.compile(r"[12]\s+[A-Z]?\d.{20}.*\d\.\d")
+_ELEMENT_LINE = re.compile(r"[12]\s+[A-Z]?\d.*\d\.\d{4}")
 _NUMBER = r" *\d+|[A-HJ-NP-Z]\d{4}"
 _DECIMAL = r" *[+-]?\d*\.\d+ *"
 _EXPONENTIAL = r"[ +-][ \d]{5}[ +-]\d|\d{5}-\d\d| {8}"
