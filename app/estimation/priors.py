@@ -87,5 +87,5 @@ def _variances(x: Floats, needed: Floats) -> Floats:
             return np.asarray(answer.x)
     raise Invalid(
         f"no prior with variances up to {MAX_VARIANCE:g} fits these statements: narrow the widest "
-        "interval, raise its confidence, or leave out a feature that barely differs from its default"
+        "interval, raise its confidence, or leave out a feature that is barely off its default"
     )

@@ -1,0 +1,251 @@
+"""The allocator: price the limits, then let CP-SAT settle the rows that prices leave open."""
+
+import time
+
+import numpy as np
+
+from ..domain.arrays import Bools, Floats, Ints
+from .greedy import fill, rough_prices, swapped, top_up, trim
+from .groups import all_groups, count_groups, search
+from .program import Allocation, Groups, Market, Program, market_of, ranks
+from .solvers import pick, relax, swaps_of
+
+_LISTED_GROUPS = 2_000
+"""A program with no more columns than this is listed in full, and solved to optimality."""
+_WHOLE_GROUPS = 2_000_000
+"""More columns than this are never handed to CP-SAT, which would run out of memory."""
+_PRICING_ROUNDS = 30
+_GAP = 2e-4
+"""The share of the bound that a large program may leave unproved."""
+
+
+def allocate(program: Program, time_limit_s: float = 60, whole_program: bool = False) -> Allocation:
+    """The best sends within the limits, with a bound and prices.
+
+    The answer is always feasible. It depends on the clock only if it says that it timed out.
+    """
+    prices = np.zeros(len(program.room))
+    market = market_of(program)
+    if market is None:
+        return Allocation(np.zeros(0, dtype=np.intp), 0.0, 0.0, prices, 0.0)
+    work = _Work(market, time.monotonic() + time_limit_s)
+    count = count_groups(market)
+    if whole_program and count <= _WHOLE_GROUPS:
+        work.solve_whole()
+    elif count <= _LISTED_GROUPS:
+        work.solve_listed()
+    else:
+        work.solve_priced()
+    plan = trim(market, work.plan)
+    worth = float(plan.worth.sum())
+    prices[market.source_limits] = work.prices[:-1] * market.worth_unit
+    return Allocation(
+        chosen=np.sort(market.source[plan.members[plan.members >= 0]]),
+        worth=worth * market.worth_unit,
+        bound=max(work.bound, worth) * market.worth_unit,
+        room_prices=prices,
+        money_price=float(work.prices[-1]) * market.worth_unit / market.cost_unit,
+        timed_out=work.timed_out,
+    )
+
+
+class _Work:
+    """The best plan so far, the lowest bound, and the prices that gave it."""
+
+    def __init__(self, market: Market, deadline: float) -> None:
+        self.market = market
+        self.deadline = deadline
+        self.plan = market.nothing()
+        self.prices: Floats = np.zeros(len(market.supply))
+        self.bound = np.inf
+        self.timed_out = False
+
+    def solve_listed(self) -> None:
+        groups = all_groups(self.market)
+        self._relax_listed(groups)
+        self._settle(groups, tolerance=1e-6, complete=True)
+
+    def solve_whole(self) -> None:
+        groups = all_groups(self.market)
+        # Pricing supplies the prices, and a plan to fall back on; CP-SAT is told of neither.
+        self._generate_columns()
+        if seconds := self._seconds_left():
+            nothing = self.market.nothing()
+            picked = pick(swaps_of(self.market, nothing, groups), 1e-6, np.inf, seconds)
+            self._offer(swapped(nothing, groups.take(picked.swaps)), ties=True)
+            self.bound = min(self.bound, picked.bound + 2e-7 * self.market.supply[:-1].sum())
+            self._seconds_left()
+
+    def solve_priced(self) -> None:
+        known = self._generate_columns()
+        if self._gap() > _GAP * self.bound:
+            groups = _distinct(Groups.join([known, self._near(self.prices)]))
+            self._settle(groups, tolerance=_GAP * self.bound, complete=False)
+
+    def _relax_listed(self, groups: Groups) -> None:
+        market, nothing = self.market, self.plan
+        order = np.argsort(groups.row - 1j * groups.worth, kind="stable")
+        favourites = groups.take(order[ranks(groups.row[order]) == 0])
+        self.bound = float(favourites.worth.sum())
+        if (market.use(favourites.members) <= market.supply).all():
+            self.plan = favourites
+        elif answer := self._relax(nothing, groups):
+            shares, self.prices = answer
+            best = np.zeros(market.rows)
+            np.maximum.at(best, groups.row, market.net(groups, self.prices))
+            self.bound = float(best.sum() + self.prices @ market.supply)
+            self._round(nothing, groups, shares)
+        else:
+            self._offer(top_up(market, nothing))
+
+    def _generate_columns(self) -> Groups:
+        """Solve the linear program by adding columns that price out. Returns those it used."""
+        market = self.market
+        prices = rough_prices(market)
+        found = search(market, prices, exact=True)
+        self._lower_bound(prices, found.ceiling)
+        near = self._near(prices)
+        net = market.net(near, prices)
+        base = fill(market, self.plan, near, _falling(net))
+        self._offer(top_up(market, base))
+        base = self.plan
+        places = int(market.supply[:-1].sum())
+        near = Groups.join([market.nothing(), near])
+        regret = found.best[near.row] - market.net(near, prices)
+        others = np.flatnonzero(~_held(base, near))
+        count = max(300, 10 * len(market.supply), places // 10)
+        # A row whose greedy column is not its best needs that best on offer, whatever the count.
+        missed = (found.best - market.net(base, prices) > 1e-9).sum()
+        offered = near.take(others[_falling(-regret[others])[: count + 2 * missed]])
+
+        solved = None
+        for _ in range(_PRICING_ROUNDS):
+            if self._gap() <= _GAP * self.bound / 10 or not len(offered):
+                break
+            if not (answer := self._relax(base, offered)):
+                break
+            shares, prices = answer
+            solved = offered, shares
+            found = search(market, prices, exact=True)
+            self._lower_bound(prices, found.ceiling)
+            reached = base.worth.sum() + shares @ (offered.worth - base.worth[offered.row])
+            if self.bound - reached <= _GAP * self.bound / 10:
+                break
+            have = market.net(base, prices)
+            np.maximum.at(have, offered.row, market.net(offered, prices))
+            lacking = found.best - have
+            rows = _falling(lacking)[: min((lacking > 1e-6).sum(), count)]
+            if not len(rows):
+                break
+            offered = Groups.join([offered, swapped(market.nothing(), found.winners()).take(rows)])
+        if solved:
+            self._round(base, *solved)
+        return Groups.join([base, offered])
+
+    def _near(self, prices: Floats) -> Groups:
+        """Groups that are best at these prices or slightly lower ones, and all single sends."""
+        market = self.market
+        seen = [search(market, prices * share, exact=share == 1).seen for share in (1, 0.95)]
+        larger = _distinct(Groups.join([groups.take(groups.size > 1) for groups in seen]))
+        return Groups.join([market.singles(np.arange(len(market.row))), larger])
+
+    def _relax(self, base: Groups, offered: Groups) -> tuple[Floats, Floats] | None:
+        if not (seconds := self._seconds_left()):
+            return None
+        answer = relax(self.market, swaps_of(self.market, base, offered), seconds)
+        if answer is None:
+            self._seconds_left()
+        return answer
+
+    def _round(self, base: Groups, offered: Groups, shares: Floats) -> None:
+        """Keep the rows on which the linear optimum is whole, and fill the rest greedily."""
+        market = self.market
+        whole = shares > 1 - 1e-6
+        split = np.flatnonzero((shares > 1e-6) & ~whole)
+        plan = swapped(base, offered.take(whole))
+        if len(split):
+            rows = np.unique(offered.row[split])
+            kept = 1 - np.bincount(offered.row[split], shares[split])[rows]
+            parts = Groups.join([offered.take(split), base.take(rows)])
+            order = _falling(np.append(shares[split], kept))
+            plan = swapped(plan, market.nothing().take(rows))
+            plan = fill(market, plan, parts, order[parts.size[order] > 0])
+        if (market.use(plan.members) <= market.supply).all():
+            self._offer(plan, ties=True)
+        if self._gap() > 1e-5:
+            self._offer(top_up(market, self.plan))
+
+    def _settle(self, groups: Groups, tolerance: float, complete: bool) -> None:
+        """Hand CP-SAT the rows whose choice is closest, and more of them while the gap asks.
+
+        `complete` says that `groups` are all there are, so that CP-SAT's bound can hold for all.
+        """
+        market = self.market
+        if self._gap() <= tolerance * (1 + complete * market.supply[:-1].sum()):
+            return
+        groups = Groups.join([market.nothing(), groups])
+        net = market.net(groups, self.prices)
+        best = np.zeros(market.rows)
+        np.maximum.at(best, groups.row, net)
+        regret = best[groups.row] - net
+        rows = max(60, 4 * len(market.supply))
+        for _ in range(3):
+            if not (seconds := self._seconds_left()):
+                return
+            # A column that gives up more than the gap at these prices is in no better plan.
+            useful = np.flatnonzero((regret <= self._gap() + 1e-6) & ~_held(self.plan, groups))
+            useful = useful[_falling(-regret[useful])]
+            seen, first = np.unique(groups.row[useful], return_index=True)
+            core = useful[np.isin(groups.row[useful], seen[np.argsort(first)[:rows]])][: 8 * rows]
+            before = float(self.plan.worth.sum())
+            offered = groups.take(core)
+            picked = pick(swaps_of(market, self.plan, offered), tolerance, rows / 500, seconds)
+            self._offer(swapped(self.plan, offered.take(picked.swaps)), ties=True)
+            self._seconds_left()
+            if len(core) == len(useful):
+                if complete:
+                    self.bound = min(self.bound, before + picked.bound + tolerance)
+                return
+            if not complete and self._gap() <= 4 * tolerance:
+                return
+            rows *= 3
+
+    def _offer(self, plan: Groups, ties: bool = False) -> None:
+        if plan.worth.sum() > self.plan.worth.sum() - ties * 1e-9:
+            self.plan = plan
+
+    def _lower_bound(self, prices: Floats, ceiling: Floats) -> None:
+        bound = float(ceiling.sum() + prices @ self.market.supply)
+        if bound <= self.bound:
+            self.bound, self.prices = bound, prices
+
+    def _gap(self) -> float:
+        return self.bound - float(self.plan.worth.sum())
+
+    def _seconds_left(self) -> float:
+        left = max(0.0, self.deadline - time.monotonic())
+        self.timed_out = self.timed_out or not left
+        return left
+
+
+def _falling(score: Floats) -> Ints:
+    """Positions by falling score. Ties are spread evenly, so that no limit is crowded by them."""
+    spread = np.arange(len(score)) * 0.6180339887498949 % 1
+    return np.argsort(1e-10 * spread - score)
+
+
+def _held(plan: Groups, groups: Groups) -> Bools:
+    """Whether each group is the one that the plan has for its row."""
+    held = np.abs(groups.worth - plan.worth[groups.row]) < 1e-12
+    lines = np.flatnonzero(held)
+    own = np.sort(plan.members[groups.row[lines]], axis=1)
+    held[lines] = (np.sort(groups.members[lines], axis=1) == own).all(axis=1)
+    return held
+
+
+def _distinct(groups: Groups) -> Groups:
+    """The groups that are not empty, once each."""
+    members = np.sort(groups.members, axis=1)
+    order = np.lexsort(members.T)
+    fresh = (np.diff(members[order], axis=0, prepend=-1) != 0).any(axis=1)
+    return groups.take(order[fresh])

@@ -1,0 +1,56 @@
+"""The expected best of independent chances (Algorithm 1 of the paper), as a group's worth."""
+
+import numpy as np
+
+from ..domain.arrays import Floats, Ints
+from .program import Worth
+
+
+def best_of(value: Floats, chance: Floats) -> Worth:
+    """The worth of groups of choices that each earn `value` with `chance`; the best one counts."""
+
+    def worth(members: Ints) -> Floats:
+        values = [value[column] for column in members.T]
+        chances = [chance[column] for column in members.T]
+        total = np.zeros(len(members))
+        for own, (v, p) in enumerate(zip(values, chances, strict=True)):
+            term = v * p
+            for other, (u, q) in enumerate(zip(values, chances, strict=True)):
+                if other != own:
+                    term *= 1 - q * (u >= v if other < own else u > v)
+            total += term
+        return total
+
+    return worth
+
+
+def headroom(
+    rows: int, row: Ints, value: Floats, chance: Floats, new_row: Ints, new_value: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's expected best of the chances it has, and what each new value would add if certain.
+
+    With those additions as values, `best_of` gives what a group adds to the chances a row has.
+    """
+    if not len(row):
+        return np.zeros(rows), new_value
+    keys = row - 1j * value
+    order = np.argsort(keys, kind="stable")
+    keys, row, value = keys[order], row[order], value[order]
+    # Sums of logarithms stand in for products within each row; the floor keeps them finite.
+    logs = np.log(np.maximum(1 - chance[order], 1e-15))
+    last = np.append(row[1:] != row[:-1], True)
+    first = np.flatnonzero(np.append(True, last[:-1]))
+    counts = np.diff(first, append=len(row))
+    summed = np.cumsum(logs)
+    missed = np.exp(summed - np.repeat(summed[first] - logs[first], counts))
+    # From each value down to the next, the row falls short with the chance `missed`.
+    strips = missed * (value - np.where(last, 0, np.append(value[1:], 0)))
+    summed = np.cumsum(strips)
+    below = np.repeat(summed[last], counts) - summed + strips
+    expected = np.zeros(rows)
+    expected[row[first]] = value[first] - below[first]
+
+    above = np.searchsorted(keys, new_row - 1j * new_value, side="right") - 1
+    beaten = (above >= 0) & (row[above] == new_row)
+    under = below[above] - missed[above] * (value[above] - new_value)
+    return expected, np.maximum(np.where(beaten, under, new_value - expected[new_row]), 0)

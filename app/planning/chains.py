@@ -1,0 +1,47 @@
+"""Each request's opportunities in order of time, for recursions over all requests at once."""
+
+import numpy as np
+
+from ..allocation.program import ranks
+from ..domain.arrays import Floats, Ints
+
+
+class Chains:
+    """Links sorted by request and then time.
+
+    A recursion takes one step for every request together, so its cost in Python is the length of
+    the longest chain. For that the links are laid out by step, longest chains first.
+    """
+
+    def __init__(self, request: Ints) -> None:
+        self._rank = ranks(request)
+        self.first = np.flatnonzero(self._rank == 0)
+        """Where each chain starts."""
+        self.lengths = np.diff(self.first, append=len(request))
+        self._place = np.empty(len(self.first), dtype=np.intp)
+        self._place[np.argsort(-self.lengths, kind="stable")] = np.arange(len(self.first))
+        edges = np.append(0, np.cumsum(np.bincount(self._rank)))
+        self._edges: list[int] = edges.tolist()
+        self._slot = edges[self._rank] + np.repeat(self._place, self.lengths)
+
+    def carry_on(self, net: Floats, miss: Floats) -> tuple[Floats, Floats]:
+        """Backwards from 0, W = max(W, net + miss × W): W after each link, and of each chain."""
+        laid_net, laid_miss, after = np.empty(len(net)), np.empty(len(net)), np.empty(len(net))
+        laid_net[self._slot], laid_miss[self._slot] = net, miss
+        worth = np.zeros(len(self.first))
+        for start, end in zip(self._edges[-2::-1], self._edges[:0:-1], strict=True):
+            own, tried = worth[: end - start], laid_miss[start:end]
+            after[start:end] = own
+            tried *= own
+            tried += laid_net[start:end]
+            np.maximum(own, tried, out=own)
+        return after[self._slot], worth[self._place]
+
+    def summed_before(self, terms: Floats) -> Floats:
+        """For each link, the sum over the earlier links of its chain."""
+        before = np.cumsum(terms) - terms
+        return np.asarray(before - np.repeat(before[self.first], self.lengths))
+
+    def all_missed_before(self, chance: Floats) -> Floats:
+        """For each link, the chance that every earlier link of its chain fails."""
+        return np.exp(self.summed_before(np.log(np.maximum(1 - chance, 1e-12))))

@@ -1,0 +1,85 @@
+"""The paper's policy, and its myopic baseline."""
+
+import numpy as np
+
+from ..allocation.worth import best_of, headroom
+from ..domain.arrays import Floats, Ints
+from ..estimation.estimators import Rows
+from .snapshot import Snapshot
+from .stakes import Outlook, Stakes, next_phases, predict, usable
+
+
+def paper_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:
+    """Eq. 2 and Algorithm 1. Next phases, later ones and those in flight are disjoint."""
+    ahead, flight = snapshot.opportunities, snapshot.in_flight
+    chance = outlook.ahead * (1 - ahead.cloud)
+    ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
+    is_next = next_phases(snapshot)[ahead.phase]
+    rows, later = np.flatnonzero(ordinary & is_next), np.flatnonzero(ordinary & ~is_next)
+    means = [planner.estimators.send.mean for planner in snapshot.planners]
+    p_send = predict(means, ahead.planner[later], send_features(snapshot, outlook, later))
+    request, value, missed = _merged(
+        ahead.request[later], ahead.value[later], 1 - p_send * chance[later]
+    )
+    expected, added = headroom(
+        len(snapshot.queue),
+        np.concatenate([request, flight.request]),
+        np.concatenate([value, flight.value]),
+        np.concatenate([1 - missed, outlook.in_flight * (1 - flight.cloud)]),
+        ahead.request[rows],
+        ahead.value[rows],
+    )
+    idle = float(expected[~snapshot.queue.urgent].sum())
+    return Stakes(rows, best_of(added, chance[rows]), ahead.fee[rows], idle)
+
+
+def myopic_stakes(snapshot: Snapshot) -> Stakes:
+    """A group is worth its best value, as if every send succeeded and no other were made."""
+    ahead = snapshot.opportunities
+    ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
+    rows = np.flatnonzero(ordinary & next_phases(snapshot)[ahead.phase])
+    return Stakes(rows, best_of(ahead.value[rows], np.ones(len(rows))), ahead.fee[rows], 0.0)
+
+
+def send_rows(snapshot: Snapshot, outlook: Outlook, sends: Ints) -> dict[int, Rows]:
+    """By planner, one row for each opportunity in a due phase, labelled by whether it was sent."""
+    ahead = snapshot.opportunities
+    due = np.flatnonzero(snapshot.phases.due[ahead.phase])
+    label = np.zeros(len(due), dtype=bool)
+    label[np.searchsorted(due, sends)] = True
+    cutoff_s = snapshot.phases.cutoff_s[ahead.phase[due]]
+    rows, planner = Rows(send_features(snapshot, outlook, due), label, cutoff_s), ahead.planner[due]
+    return {int(own): rows.take(planner == own) for own in np.flatnonzero(np.bincount(planner))}
+
+
+def send_features(snapshot: Snapshot, outlook: Outlook, rows: Ints) -> Floats:
+    """A constant, the worth alone, and the worth accepted on all planners and on this one."""
+    ahead, flight = snapshot.opportunities, snapshot.in_flight
+    features = np.zeros((len(rows), 4))
+    features[:, 0] = 1
+    features[:, 1] = outlook.ahead[rows] * (1 - ahead.cloud[rows]) * ahead.value[rows]
+    held = np.flatnonzero(flight.accepted)
+    if len(held):
+        request, planners = ahead.request[rows], len(snapshot.planners)
+        value, chance = flight.value[held], outlook.in_flight[held] * (1 - flight.cloud[held])
+        none = np.zeros(0, dtype=np.intp), np.zeros(0)
+        anywhere, _ = headroom(len(snapshot.queue), flight.request[held], value, chance, *none)
+        features[:, 2] = anywhere[request]
+        keys = flight.request[held] * planners + flight.planner[held]
+        pairs, pair = np.unique(keys, return_inverse=True)
+        here, _ = headroom(len(pairs), pair, value, chance, *none)
+        some = np.flatnonzero(features[:, 2])
+        wanted = request[some] * planners + ahead.planner[rows[some]]
+        place = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
+        features[some, 3] = here[place] * (pairs[place] == wanted)
+    return features
+
+
+def _merged(request: Ints, value: Floats, missed: Floats) -> tuple[Ints, Floats, Floats]:
+    """Neighbouring chances of one request and value as one, which leaves far fewer to sort."""
+    if not len(request):
+        return request, value, missed
+    first = np.flatnonzero(
+        np.append(True, (request[1:] != request[:-1]) | (value[1:] != value[:-1]))
+    )
+    return request[first], value[first], np.multiply.reduceat(missed, first)

@@ -1,0 +1,44 @@
+"""Solving one allocation problem from a file."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from ..allocation.allocate import allocate
+from ..allocation.program import Choices, Program
+from ..allocation.solvers import load_solvers
+from ..allocation.worth import best_of, headroom
+from ..formats.problems import Problem
+
+
+def solve(
+    problem: Problem, time_limit_s: float = 60, whole_program: bool = False
+) -> dict[str, Any]:
+    """The sends, with an objective and a bound that include what sending nothing earns."""
+    load_solvers()
+    started = time.perf_counter()
+    pairs = problem.pairings
+    expected, added = headroom(
+        len(problem.requests), pairs.request, pairs.value, pairs.p_other, pairs.request, pairs.value
+    )
+    program = Program(
+        Choices(pairs.request, pairs.planner, problem.fee[pairs.planner]),
+        best_of(added, pairs.p_now),
+        problem.capacity,
+        problem.budget,
+        problem.max_planners,
+    )
+    answer = allocate(program, time_limit_s, whole_program)
+    idle = float(expected.sum())
+    sent = np.column_stack([pairs.request, pairs.planner])[answer.chosen].tolist()
+    return {
+        "sends": [[problem.requests[row], problem.planners[planner]] for row, planner in sent],
+        "objective": idle + answer.worth,
+        "bound": idle + answer.bound,
+        "idle": idle,
+        "prices": dict(zip(map(str, problem.planners), answer.room_prices.tolist(), strict=True)),
+        "money_price": answer.money_price,
+        "timed_out": answer.timed_out,
+        "solve_s": time.perf_counter() - started,
+    }
