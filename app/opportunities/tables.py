@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..domain.arrays import Columns, Floats, Ints
 from ..domain.elements import Elements
 from ..domain.planners import PlannerBody
@@ -59,6 +61,11 @@ class Found(Columns):
     """From 0 to 1: 1 - highest elevation / 90 degrees, or distance / reach."""
     coverage: Floats
     """From 0 to 1: the window's share of 15 minutes for a satellite, else of the phase."""
+
+    @classmethod
+    def empty(cls) -> "Found":
+        ints, floats = np.empty(0, dtype=np.intp), np.empty(0)
+        return cls(ints, ints, ints, ints, ints, floats, floats, floats, floats, floats, floats)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,153 @@
+"""The opportunities of targets with planners: the best window of each phase."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import fields, replace
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from ..domain.arrays import Bools
+from ..domain.planners import Satellite
+from .fit import in_area, in_phases, sensor_quality
+from .phasing import Cycles, by_phase, long_enough
+from .runs import least
+from .satellites import FULL_PASS_S, Flight, flights, satellite_windows
+from .tables import Found, Notice, Offer, Quality, Targets
+from .terrestrial import terrestrial_windows
+
+_TASK_TARGETS = 4096
+_PENDING_ROWS = 1_000_000
+
+
+def find_opportunities(
+    targets: Targets, quality: Quality, offers: Sequence[Offer], executor: Executor | None = None
+) -> tuple[Found, list[Notice]]:
+    """The best window for each target, offer and phase that has one, sorted by those three.
+
+    A target's rows do not depend on the other targets, nor on the executor, which is used only
+    when the targets make more than one task.
+    """
+    if not len(targets) or not offers:
+        return Found.empty(), []
+    fleet, notices = flights(targets, offers)
+    task = partial(_find, quality, list(offers), fleet)
+    offsets = range(0, len(targets), _TASK_TARGETS)
+    shares = [targets.take(slice(offset, offset + _TASK_TARGETS)) for offset in offsets]
+    if executor is None or len(shares) == 1:
+        return _joined(map(task, shares, offsets)), notices
+    return _joined(executor.map(task, shares, offsets)), notices
+
+
+def may_serve(targets: Targets, quality: Quality, offer: Offer) -> Bools:
+    """The targets that a sensor fits, in the service area, with a window that meets the phases."""
+    sensors = {(s.key, s.gsd_m): s for asset in offer.planner.assets for s in asset.sensors}
+    fits = np.zeros(len(targets), dtype=bool)
+    for sensor in sensors.values():
+        fits |= ~np.isnan(sensor_quality(targets, quality, sensor))
+    return fits & in_area(targets, offer) & in_phases(targets, offer)
+
+
+def from_finder(
+    targets: Targets, quality: Quality, offer: Offer, offer_index: int, windows: Found
+) -> Found:
+    """The opportunities in windows that a planner found itself, sorted by target and phase.
+
+    It reads `target`, `asset`, `sensor`, `start_s`, `end_s`, `difficulty` and `coverage`. A NaN
+    coverage is computed and a NaN difficulty is 0.5. Rows that name nothing known are dropped.
+    """
+    assets = offer.planner.assets
+    known = (windows.target >= 0) & (windows.target < len(targets))
+    windows = windows.take(known & (windows.start_s < windows.end_s))
+    wanted = targets.take(windows.target)
+    fit = np.full(len(windows), np.nan)
+    for asset_index, asset in enumerate(assets):
+        on_asset = np.flatnonzero(windows.asset == asset_index)
+        for sensor_index, sensor in enumerate(asset.sensors):
+            rows = on_asset[windows.sensor[on_asset] == sensor_index]
+            fit[rows] = sensor_quality(wanted.take(rows), quality, sensor)
+    usable = ~np.isnan(fit) & in_area(wanted, offer) & in_phases(wanted, offer)
+    windows, wanted = replace(windows, quality=fit).take(usable), wanted.take(usable)
+
+    is_pass = np.array([isinstance(asset, Satellite) for asset in assets])[windows.asset]
+    parts, phase = by_phase(
+        Cycles.of([offer]).take(np.zeros(len(windows), dtype=np.intp)),
+        np.maximum(windows.start_s, wanted.start_s),
+        np.minimum(windows.end_s, wanted.end_s),
+        is_pass,
+    )
+    parts, kept = long_enough(parts, wanted.duration_s[parts.row])
+    windows = windows.take(parts.row)
+    full_s = np.where(is_pass[parts.row], FULL_PASS_S, offer.planner.cycle.phase_s)
+    share = (parts.high - parts.low) / full_s
+    found = replace(
+        windows,
+        offer=np.full(len(parts), offer_index),
+        phase=phase[kept],
+        start_s=parts.low,
+        end_s=parts.high,
+        best_s=(parts.low + parts.high) / 2,
+        difficulty=np.clip(np.nan_to_num(windows.difficulty, nan=0.5), 0, 1),
+        coverage=np.clip(np.where(np.isnan(windows.coverage), share, windows.coverage), 0, 1),
+    )
+    return _best(found, [offer], offer_index)
+
+
+def _find(
+    quality: Quality, offers: list[Offer], fleet: list[Flight], targets: Targets, offset: int
+) -> Found:
+    served = [in_area(targets, offer) & in_phases(targets, offer) for offer in offers]
+    sources = [satellite_windows(targets, quality, offers, served, fleet)]
+    for index, offer in enumerate(offers):
+        sources.append(terrestrial_windows(targets, quality, offer, index, served[index]))
+    pending, rows, limit = [Found.empty()], 0, _PENDING_ROWS
+    for windows in chain(*sources):
+        pending.append(windows)
+        rows += len(windows)
+        if rows > limit:
+            pending = [_best(Found.join(pending), offers)]
+            rows = len(pending[0])
+            limit = max(limit, 2 * rows)
+    found = _best(Found.join(pending), offers)
+    return replace(found, target=found.target + offset)
+
+
+def _best(windows: Found, offers: Sequence[Offer], first_offer: int = 0) -> Found:
+    """The best window of each target, offer and phase, in that order.
+
+    Best is highest in quality, then cheapest, easiest, longest and earliest.
+    """
+    if not len(windows):
+        return Found.empty()
+    offer = windows.offer - first_offer
+    phase = windows.phase - np.array([each.phases.start for each in offers])[offer]
+    group = (windows.target * len(offers) + offer) * (phase.max() + 1) + phase
+    order = np.argsort(group, kind="stable")
+
+    fees: list[float] = []
+    first_sensor, first_asset = [], []
+    for each in offers:
+        first_asset.append(len(first_sensor))
+        for asset in each.planner.assets:
+            first_sensor.append(len(fees))
+            fees.extend(float(each.planner.fee_of(sensor)) for sensor in asset.sensors)
+    sensor = np.array(first_sensor)[np.array(first_asset)[offer] + windows.asset] + windows.sensor
+    keys = (
+        -windows.quality,
+        np.array(fees)[sensor],
+        windows.difficulty,
+        windows.start_s - windows.end_s,
+        windows.start_s,
+        sensor.astype(float),
+    )
+    return windows.take(order[least(group[order], *(key[order] for key in keys))])
+
+
+def _joined(parts: Iterable[Found]) -> Found:
+    """`Found.join`, a column at a time, so that the whole result is never held twice."""
+    columns: dict[str, list[np.ndarray]] = {field.name: [] for field in fields(Found)}
+    for part in parts:
+        for name, column in columns.items():
+            column.append(getattr(part, name))
+    return Found(**{name: np.concatenate(columns.pop(name)) for name in list(columns)})

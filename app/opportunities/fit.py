@@ -1,0 +1,48 @@
+"""Which targets a planner's sensors and aircraft could serve, whatever the time."""
+
+import numpy as np
+
+from ..domain.arrays import Bools, Floats
+from ..domain.planners import Aircraft, Sensor
+from .phasing import span_s
+from .tables import Offer, Quality, Targets
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def sensor_quality(targets: Targets, quality: Quality, sensor: Sensor) -> Floats:
+    """The sensor's quality for each target; NaN where its type or resolution will not do."""
+    if sensor.key not in quality:
+        return np.full(len(targets), np.nan)
+    sharp = (np.inf if sensor.gsd_m is None else sensor.gsd_m) <= targets.max_gsd_m
+    return np.where(sharp, quality[sensor.key][targets.taste], np.nan)
+
+
+def in_area(targets: Targets, offer: Offer) -> Bools:
+    area = offer.planner.service_area
+    if area is None:
+        return np.ones(len(targets), dtype=bool)
+    return np.asarray(area.covers(targets.lon_deg, targets.lat_deg), dtype=bool)
+
+
+def in_phases(targets: Targets, offer: Offer) -> Bools:
+    start_s, end_s = span_s(offer)
+    return np.maximum(targets.start_s, start_s) < np.minimum(targets.end_s, end_s)
+
+
+def distance_km(targets: Targets, aircraft: Aircraft) -> Floats:
+    """From the base, along a great circle."""
+    lat, base_lat = np.radians(targets.lat_deg), np.radians(aircraft.base.lat_deg)
+    across = np.sin(np.radians(targets.lon_deg - aircraft.base.lon_deg) / 2) ** 2
+    haversine = np.sin((lat - base_lat) / 2) ** 2 + np.cos(lat) * np.cos(base_lat) * across
+    distance: Floats = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return distance
+
+
+def range_km(targets: Targets, aircraft: Aircraft) -> Floats:
+    """How far out the aircraft can observe each target and still return; negative if nowhere."""
+    return aircraft.speed_kmh * (aircraft.endurance_h - targets.duration_s / 3600) / 2
+
+
+def under_ceiling(targets: Targets, aircraft: Aircraft) -> Bools:
+    return targets.altitude_m <= (aircraft.ceiling_m or np.inf)

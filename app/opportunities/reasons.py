@@ -1,0 +1,135 @@
+"""Why a request has no opportunity with a planner."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..domain.planners import Aircraft, Asset, Satellite
+from .finder import find_opportunities
+from .fit import distance_km, in_area, in_phases, range_km, sensor_quality, under_ceiling
+from .phasing import span_s
+from .tables import Offer, Quality, Targets
+from .tracks import health
+
+Reason = tuple[str, str]
+
+_PRECEDENCE = ("bad_elements", "above_ceiling", "out_of_reach")
+
+
+def why_not(targets: Targets, quality: Quality, offer: Offer) -> Reason:
+    """A stable code and a sentence, for one target that got no opportunity from the offer.
+
+    Of several assets, the one that comes nearest to serving it gives the reason.
+    """
+    unlimited = replace(targets, max_gsd_m=np.array([np.inf]))
+    if not _fitting(unlimited, quality, offer):
+        return "no_sensor", "It has no sensor of a type that can serve this request."
+    assets = _fitting(targets, quality, offer)
+    if not assets:
+        limit_m = targets.max_gsd_m[0]
+        return "too_coarse", f"No suitable sensor states a resolution of {limit_m:g} m or finer."
+    if not in_area(targets, offer)[0]:
+        return "outside_service_area", "The target is outside its service area."
+    if not in_phases(targets, offer)[0]:
+        return "no_phase", "None of the phases that can still be planned overlaps the window."
+    if offer.planner.finder_url:
+        return "not_offered", "Its own finder offered no window that suits this request."
+
+    obstacles = [_obstacle(targets, asset) for asset in assets]
+    able = [asset for asset, obstacle in zip(assets, obstacles, strict=True) if not obstacle]
+    if able and (reason := _binding_limit(targets, quality, offer, able)):
+        return reason
+    # Elements that fail hide whether there is a pass, so they are named before its absence.
+    failures = [_failure(targets, offer, asset) for asset in able if isinstance(asset, Satellite)]
+    if reasons := [reason for reason in (*failures, *obstacles) if reason]:
+        return min(reasons, key=lambda reason: _PRECEDENCE.index(reason[0]))
+    return (
+        "no_pass",
+        "No suitable satellite passes over the target in the time that can be planned.",
+    )
+
+
+def _fitting(targets: Targets, quality: Quality, offer: Offer) -> list[Asset]:
+    return [
+        asset
+        for asset in offer.planner.assets
+        if any(not np.isnan(sensor_quality(targets, quality, s)[0]) for s in asset.sensors)
+    ]
+
+
+def _obstacle(targets: Targets, asset: Asset) -> Reason | None:
+    """What keeps an aircraft from the target at all times."""
+    if not isinstance(asset, Aircraft):
+        return None
+    distance, reach = distance_km(targets, asset)[0], range_km(targets, asset)[0]
+    if reach < 0:
+        return "out_of_reach", f"The duration is longer than {asset.name} can stay in the air."
+    if distance > reach:
+        return "out_of_reach", (
+            f"The target is {distance:,.0f} km from the base of {asset.name}, which can observe "
+            f"it and return from {reach:,.0f} km at most."
+        )
+    if not under_ceiling(targets, asset)[0]:
+        return "above_ceiling", (
+            f"The target, at {targets.altitude_m[0]:,.0f} m, is above the ceiling of "
+            f"{asset.name}, {asset.ceiling_m:,.0f} m."
+        )
+    return None
+
+
+def _failure(targets: Targets, offer: Offer, satellite: Satellite) -> Reason | None:
+    elements = offer.elements.get(satellite.name)
+    failure: str | None = "it has no usable elements"
+    if elements is not None:
+        start_s, end_s = span_s(offer)
+        start_s, end_s = max(start_s, targets.start_s[0]), min(end_s, targets.end_s[0])
+        failure = health(elements, start_s, end_s).failure
+    if failure is None:
+        return None
+    return "bad_elements", f"The passes of {satellite.name} are not known, because {failure}."
+
+
+def _binding_limit(
+    targets: Targets, quality: Quality, offer: Offer, assets: Sequence[Asset]
+) -> Reason | None:
+    """Drop the duration, then the Sun limits, then the angles, until there is a window."""
+
+    def has_window() -> bool:
+        relaxed = replace(offer, planner=offer.planner.model_copy(update={"assets": assets}))
+        return len(find_opportunities(targets, quality, [relaxed])[0]) > 0
+
+    duration_s = targets.duration_s[0]
+    targets = replace(targets, duration_s=np.zeros(1))
+    if has_window():
+        return "too_short", f"No window within one phase lasts the {duration_s:g} s that it needs."
+
+    targets = replace(targets, min_sun_elevation_deg=np.array([-np.inf]))
+    assets = [_without(asset, "min_sun_elevation_deg") for asset in assets]
+    if has_window():
+        return "dark", "The Sun is too low whenever the target can be seen."
+
+    assets = [_without(asset, "min_off_nadir_deg", "look_side") for asset in assets]
+    if has_window():
+        return "outside_band", (
+            "On every pass the target is too near the ground track, or on the side to which the "
+            "sensor does not look."
+        )
+
+    targets = replace(targets, max_off_nadir_deg=np.array([np.inf]))
+    assets = [_without(asset, "max_off_nadir_deg", "min_elevation_deg") for asset in assets]
+    if has_window():
+        return "too_oblique", "Every pass is too far off nadir, or too low in the target's sky."
+    if not all(isinstance(asset, Satellite) for asset in assets):
+        return "too_short", "The window overlaps the phases by less than a millisecond."
+    return None
+
+
+def _without(asset: Asset, *limits: str) -> Asset:
+    """The asset with these limits lifted from it and from its sensors."""
+    sensors = [
+        sensor.model_copy(update={name: None for name in limits if hasattr(sensor, name)})
+        for sensor in asset.sensors
+    ]
+    lifted = {name: None for name in limits if hasattr(asset, name)}
+    return asset.model_copy(update={**lifted, "sensors": sensors})

@@ -1,0 +1,136 @@
+"""The opportunities of satellites."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..domain.arrays import Bools, Floats, Ints
+from ..domain.elements import Elements
+from ..domain.planners import Satellite, Sensor
+from .fit import sensor_quality
+from .phasing import Cycles, by_phase, long_enough, span_s
+from .search import Look, search
+from .sites import Sites
+from .tables import Found, Notice, Offer, Quality, Targets
+from .tracks import health
+
+FULL_PASS_S = 15 * 60
+
+_SIDES = {"left": 1, "right": -1, None: 0}
+_LOW_ORBIT_REV_DAY = 11
+_LONGEST_OVERHANG_S = 2 * 86_400
+
+
+@dataclass(frozen=True)
+class Flight:
+    """A satellite of an offer, and the span in which to search it."""
+
+    offer: int
+    asset: int
+    satellite: Satellite
+    elements: Elements
+    start_s: float
+    end_s: float
+
+
+def flights(targets: Targets, offers: Sequence[Offer]) -> tuple[list[Flight], list[Notice]]:
+    """The satellites that can be searched in the time that the targets and phases share."""
+    usable, notices = [], []
+    earliest_s, latest_s = float(targets.start_s.min()), float(targets.end_s.max())
+    for number, offer in enumerate(offers):
+        start_s, end_s = span_s(offer)
+        start_s, end_s = max(start_s, earliest_s), min(end_s, latest_s)
+        if start_s >= end_s:
+            continue
+        for position, asset in enumerate(offer.planner.assets):
+            elements = offer.elements.get(asset.name)
+            if not isinstance(asset, Satellite) or elements is None:
+                continue
+            overhang_s = min(offer.planner.cycle.phase_s + 1, _longest_pass_s(elements))
+            low, high = max(start_s - overhang_s, earliest_s), min(end_s + overhang_s, latest_s)
+            wide = state = health(elements, low, high)
+            if wide.failure or wide.warning:
+                state = health(elements, start_s, end_s)
+            if detail := state.failure or state.warning:
+                notices.append(Notice(number, asset.name, detail))
+            if state.usable and wide.usable:
+                usable.append(Flight(number, position, asset, elements, wide.start_s, wide.end_s))
+    return usable, notices
+
+
+def _longest_pass_s(elements: Elements) -> float:
+    """How far past the phases to search, to see which side holds more of a pass."""
+    if elements.mean_motion_rev_day > _LOW_ORBIT_REV_DAY:
+        return 86_400 / elements.mean_motion_rev_day / 2
+    return _LONGEST_OVERHANG_S
+
+
+def satellite_windows(
+    targets: Targets,
+    quality: Quality,
+    offers: Sequence[Offer],
+    served: Sequence[Bools],
+    fleet: Sequence[Flight],
+) -> Iterator[Found]:
+    """Every window of every sensor. `served` says which targets each offer takes."""
+    looks, owners = [], []
+    kinds: dict[tuple[str, float | None], int] = {}
+    qualities: list[Floats] = []
+    for flight in fleet:
+        for position, sensor in enumerate(flight.satellite.sensors):
+            kind = kinds.setdefault((sensor.key, sensor.gsd_m), len(kinds))
+            if kind == len(qualities):
+                qualities.append(sensor_quality(targets, quality, sensor))
+            (rows,) = (served[flight.offer] & ~np.isnan(qualities[kind])).nonzero()
+            if len(rows):
+                looks.append(_look(flight, sensor, rows))
+                owners.append((flight.offer, flight.asset, position, kind))
+    if not looks:
+        return
+    offer_of, asset_of, sensor_of, kind_of = np.array(owners, dtype=np.intp).T
+    cycles, quality_of = Cycles.of(offers).take(offer_of), np.array(qualities)
+    sites = Sites.at(
+        targets.lon_deg,
+        targets.lat_deg,
+        targets.altitude_m,
+        targets.start_s,
+        targets.end_s,
+        targets.max_off_nadir_deg,
+        targets.min_sun_elevation_deg,
+    )
+    for passes in search(looks, sites):
+        parts, phase = by_phase(cycles.take(passes.look), passes.start_s, passes.end_s, True)
+        parts, kept = long_enough(parts, targets.duration_s[passes.site[parts.row]])
+        look, target, views = passes.look[parts.row], passes.site[parts.row], passes.during(parts)
+        yield Found(
+            target=target,
+            offer=offer_of[look],
+            phase=phase[kept],
+            asset=asset_of[look],
+            sensor=sensor_of[look],
+            start_s=parts.low,
+            end_s=parts.high,
+            best_s=np.clip(views.closest_s(), parts.low, parts.high),
+            quality=quality_of[kind_of[look], target],
+            difficulty=np.minimum(1 - views.highest()[1] / 90, 1),
+            coverage=np.minimum((parts.high - parts.low) / FULL_PASS_S, 1),
+        )
+
+
+def _look(flight: Flight, sensor: Sensor, rows: Ints) -> Look:
+    satellite, sun_deg = flight.satellite, sensor.min_sun_elevation_deg
+    return Look(
+        flight.elements,
+        rows,
+        flight.start_s,
+        flight.end_s,
+        min_elevation_deg=satellite.min_elevation_deg or 0,
+        max_off_nadir_deg=min(
+            satellite.max_off_nadir_deg or math.inf, sensor.max_off_nadir_deg or math.inf
+        ),
+        min_sun_elevation_deg=-math.inf if sun_deg is None else sun_deg,
+        min_roll_deg=sensor.min_off_nadir_deg or 0,
+        side=_SIDES[sensor.look_side],
+    )

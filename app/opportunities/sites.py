@@ -1,0 +1,63 @@
+"""Places on the WGS 84 ellipsoid, with the limits that each puts on a satellite."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from skyfield.toposlib import wgs84
+
+from ..domain.arrays import Floats
+
+_EQUATOR_KM = wgs84.radius.km
+_POLAR_RATIO_2 = (1 - 1 / wgs84.inverse_flattening) ** 2
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The last axis of each array is the place."""
+
+    lon_deg: Floats
+    lat_deg: Floats
+    start_s: Floats
+    end_s: Floats
+    max_off_nadir_deg: Floats
+    min_sun_elevation_deg: Floats
+    frame: Floats
+    """Earth-fixed position in km (3 rows), vertical (3), and position dotted with each (2)."""
+    radius_km: Floats
+    direction: Floats
+    """The unit vector from the Earth's centre."""
+    central_lat_rad: Floats
+
+    def __len__(self) -> int:
+        return len(self.lon_deg)
+
+    @classmethod
+    def at(
+        cls,
+        lon_deg: Floats,
+        lat_deg: Floats,
+        altitude_m: Floats,
+        start_s: Floats | float = -np.inf,
+        end_s: Floats | float = np.inf,
+        max_off_nadir_deg: Floats | float = np.inf,
+        min_sun_elevation_deg: Floats | float = -np.inf,
+    ) -> "Sites":
+        lon, lat, zero = np.radians(lon_deg), np.radians(lat_deg), np.zeros(len(lon_deg))
+        up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        normal_km = _EQUATOR_KM / np.sqrt(1 - (1 - _POLAR_RATIO_2) * up[2] ** 2)
+        position = up * (normal_km + altitude_m / 1000)
+        position[2] -= up[2] * normal_km * (1 - _POLAR_RATIO_2)
+        radius_km2 = (position**2).sum(0)
+        direction = position / np.sqrt(radius_km2)
+        return cls(
+            lon_deg,
+            lat_deg,
+            zero + start_s,
+            zero + end_s,
+            zero + max_off_nadir_deg,
+            zero + min_sun_elevation_deg,
+            frame=np.vstack([position, up, radius_km2, (position * up).sum(0)]),
+            radius_km=np.sqrt(radius_km2),
+            direction=direction,
+            central_lat_rad=np.arcsin(np.clip(direction[2], -1, 1)),
+        )
