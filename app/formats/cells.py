@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 
 from .text import quoted
 
@@ -21,10 +22,17 @@ def is_missing(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and cell.strip().lower() in _NO_VALUE)
 
 
+def _tidy(text: str) -> str:
+    """Without the padding, no-break spaces and split accents that copying and exports leave."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    return text.rstrip("\x00").strip()
+
+
 def _needs_shield(text: str) -> bool:
-    """Whether a spreadsheet would run this text, or reading would trim it."""
+    """Whether a spreadsheet would run this text, or reading would tidy it."""
     bare = text.lstrip("'")
-    return not bare or bare.startswith(_FORMULA_STARTS) or bare != bare.strip()
+    return not bare or bare.startswith(_FORMULA_STARTS) or bare != _tidy(bare)
 
 
 def shielded(text: str) -> str:
@@ -32,10 +40,11 @@ def shielded(text: str) -> str:
     return f"'{text}" if _needs_shield(text) else text
 
 
-def unshielded(cell: str) -> str:
+def unshielded(cell: str) -> str | None:
+    """A cell's text, tidied unless it is shielded; None if it is blank."""
     if cell.startswith("'") and _needs_shield(cell):
         return cell[1:]
-    return cell.strip()
+    return _tidy(cell) or None
 
 
 def read_text(cell: object) -> str:
@@ -50,7 +59,9 @@ def read_text(cell: object) -> str:
 def joined(labels: list[str]) -> str:
     """Labels in one cell: with semicolons between them, or as JSON where that would not do."""
     text = ";".join(labels)
-    if any(map(_LIST_SEPARATOR.search, labels)) or text.startswith("[") or is_missing(text):
+    # Some spreadsheets split cells at semicolons, so no label after one may look like a formula.
+    awkward = any(_LIST_SEPARATOR.search(label) or _needs_shield(label) for label in labels)
+    if awkward or text.startswith("[") or is_missing(text):
         return json.dumps(labels, ensure_ascii=False)
     return text
 

@@ -1,60 +1,75 @@
-"""Requests from a file."""
+"""Requests from a file of any format, validated as a single request is."""
 
-import csv
-import io
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from ..domain import limits
-from ..domain.errors import Fault, Invalid, TooLarge
+from ..domain.errors import Fault, Invalid
 from ..domain.requests import RequestBody
-from ..domain.values import parse
+from .drafts import Draft, read_drafts
+from .headers import FIELDS
 from .options import ImportOptions
-from .text import decode, load_json
+from .times import Times
 
 __all__ = ["ImportOptions", "Reading", "read_requests"]
 
 
 @dataclass
 class Reading:
-    """What a file holds. Rows are numbered as its author sees them."""
+    """What a file holds. Rows are numbered as a spreadsheet shows them; features from 1."""
 
     requests: list[tuple[int, RequestBody]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def documents(data: bytes) -> list[tuple[int, Any]]:
-    """The rows of a JSON array or a plain CSV, as request bodies yet to be validated."""
-    text = decode(data)
-    if text.lstrip().startswith("["):
-        return list(enumerate(load_json(text), 1))
-    rows: list[tuple[int, Any]] = []
-    for number, row in enumerate(csv.DictReader(io.StringIO(text, newline="")), 2):
-        try:
-            position = [float(row["longitude"]), float(row["latitude"])]
-            position += [float(row["altitude_m"])] if row.get("altitude_m") else []
-        except (KeyError, TypeError, ValueError):
-            raise Invalid(f"row {number} needs a latitude and a longitude in degrees") from None
-        window = {key: row[key] for key in ("start", "end") if row.get(key)}
-        point = {"type": "Point", "coordinates": position}
-        rows.append((number, {"name": row.get("name"), "geometry": point, "window": window}))
-    return rows
-
-
 def read_requests(data: bytes, options: ImportOptions, now: datetime) -> Reading:
-    """Every good row as an opened request, and every bad row's faults."""
-    rows, reading = documents(data), Reading()
-    if len(rows) > limits.IMPORT_ROWS:
-        raise TooLarge(f"the file is over the limit of {limits.IMPORT_ROWS:,} rows")
-    window = options.model_dump(include={"start", "end"}, exclude_none=True)
-    gaps = options.model_dump(include={"priority", "sensors", "tags"}, exclude_none=True)
-    for number, body in rows:
-        if isinstance(body, dict) and isinstance(own := body.get("window", {}), dict):
-            body = {**gaps, **body, "window": window | own}
-        try:
-            reading.requests.append((number, parse(RequestBody, body).opened(now)))
-        except Invalid as refusal:
-            reading.faults += [replace(fault, row=number) for fault in refusal.faults]
+    """Every good row as an opened request, and every bad row's faults.
+
+    Raises `Invalid` for a fault of the whole file or of the options, and `TooLarge` past a limit.
+    """
+    reading = Reading()
+    window = _window(options, reading.warnings)
+    others = options.model_dump(include={"priority", "sensors", "tags"}, exclude_defaults=True)
+    drafts = read_drafts(data, options, FIELDS, reading.warnings)
+    if drafts.from_table and "end" not in window and "#/window/end" not in drafts.labels:
+        detail = "the file has no column for the end of the window; add one, or set end"
+        raise Invalid(detail, "#/end")
+
+    def opened(body: RequestBody) -> RequestBody:
+        return body.opened(now)
+
+    for draft in drafts.rows:
+        _fill_gaps(draft, window, others)
+        body, faults = drafts.validated(draft, RequestBody, opened)
+        if body is not None:
+            reading.requests.append((draft.row, body))
+        reading.faults += faults
+        draft.body = None  # A large file is then not held twice.
     return reading
+
+
+def _window(options: ImportOptions, warnings: list[str]) -> dict[str, str]:
+    times, window = Times(options, [], warnings), {}
+    for name, written in (("start", options.start), ("end", options.end)):
+        if written is not None:
+            try:
+                window[name] = times.read(written, name == "end")
+            except ValueError as error:
+                raise Invalid(str(error), f"#/{name}") from None
+    return window
+
+
+def _fill_gaps(draft: Draft, window: dict[str, str], others: dict[str, Any]) -> None:
+    body = draft.body
+    if not isinstance(body, dict):
+        return
+    if body.get("window") is None:
+        body["window"] = {}
+    for owner, values in ((body, others), (body["window"], window)):
+        for name, value in values.items():
+            if isinstance(owner, dict) and owner.get(name) in (None, []):
+                owner[name] = value
+    endless = isinstance(body["window"], dict) and "end" not in body["window"]
+    if endless and all(fault.pointer not in ("#", "#/window/end") for fault in draft.faults):
+        draft.refuse("has no value; give one in the row, or set end", "#/window/end")

@@ -103,7 +103,7 @@ def _positions(items: list[dict[str, Any]], at: str) -> dict[Id, int]:
 def _number(
     parent: dict[str, Any], name: str, at: str, most: float = 1e15, default: float | None = None
 ) -> float:
-    number = parent.get(name, default)
+    number: Any = parent.get(name, default)
     if type(number) not in (int, float) or not 0 <= number <= most:
         raise Invalid(f"must be a number from 0 to {most:g}", f"{at}/{name}")
     return float(number)

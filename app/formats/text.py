@@ -3,10 +3,16 @@
 import codecs
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from ..domain.errors import Invalid
 from ..domain.values import printable
+
+NOT_UNICODE = (
+    "The file is not Unicode and was read as Windows-1252; if names look wrong, "
+    "set encoding, such as encoding=windows-1251."
+)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -19,13 +25,19 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 _BINARY = re.compile("[\x00-\x08]")
-_LINE_END = re.compile(r"\r*\n|\r")
+_FENCE = re.compile(r"(\s*)```\w*")
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
 def quoted(value: object) -> str:
     """A value from a file, short and safe enough for a message."""
     text = str(value)
     return repr(printable(text, 60) + ("…" if len(text) > 60 else ""))
+
+
+def listed(values: Sequence[object], most: int = 12) -> str:
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + more
 
 
 def is_encoding(name: str) -> bool:
@@ -46,14 +58,18 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
             raise Invalid(f"the file is not valid {encoding} text") from None
         text = data.decode("cp1252", "replace")
         if warnings is not None:
-            warnings.append(
-                "The file is not Unicode and was read as Windows-1252; if names look wrong, "
-                "set encoding, such as encoding=windows-1251."
-            )
+            warnings.append(NOT_UNICODE)
     # Old DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if _BINARY.search(text, 0, 16):
         raise Invalid("the file is not text, nor any other format that is read here")
+    return _unfenced(text)
+
+
+def _unfenced(text: str) -> str:
+    """Text copied from a chat or a README may bring its code fence. Line numbers are kept."""
+    if opening := _FENCE.match(text):
+        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
     return text
 
 

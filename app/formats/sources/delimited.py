@@ -1,0 +1,75 @@
+"""CSV, TSV and their kin, with any separator."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from ...domain.errors import Invalid, TooLarge
+from ..columns import no_position
+from ..options import ImportOptions
+from ..table import Table
+from .grid import HEADER_WITHIN_ROWS, best_header, grid_table
+
+MAX_LINE_CHARACTERS = 2**20
+_SEPARATORS = ",;\t|~^\x1f"
+# These occur inside headers and titles too, so they are tried only when no other fits.
+_LAST_RESORTS = ": "
+_STATED = re.compile(r'"?sep=([^\r\n"])"?[,;]*(?:\r\n|\r|\n)', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
+
+
+def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Table:
+    groups = [_SEPARATORS, _LAST_RESORTS]
+    if stated := _STATED.match(text):
+        # Excel does not show this line, so it is no row.
+        groups, text = [stated[1], *groups], text[stated.end() :]
+    first_rows = []
+    for group in groups:
+        best = (0, 0, "")
+        for separator in (mark for mark in group if mark == group[0] or mark in text):
+            head = _head(text, separator)
+            score, index = best_header(head, options)
+            best = max(best, (score, index, separator), key=lambda found: found[0])
+            if group != _LAST_RESORTS:
+                first_rows.append(max(head[:10], key=len, default=[]))
+        score, index, separator = best
+        if score:
+            return grid_table(_records(text, separator), index, True, warnings)
+    raise no_position(max(first_rows, key=len))
+
+
+def _head(text: str, separator: str) -> list[list[str]]:
+    head = []
+    # Under the wrong separator, quotes may well seem broken.
+    with suppress(Invalid):
+        for cells in islice(_records(text, separator), HEADER_WITHIN_ROWS):
+            head.append(cells)
+    return head
+
+
+def _records(text: str, separator: str) -> Iterator[list[str]]:
+    pending: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for match in _LINE.finditer(text):
+            if match.end() - match.start() > MAX_LINE_CHARACTERS:
+                raise TooLarge(f"a line is over the limit of {MAX_LINE_CHARACTERS:,} characters")
+            pending.append(match[0])
+            yield match[0]
+
+    row = 1
+    try:
+        for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            # A stray quote swallows the rows after it, which only a strict reading notices.
+            if len(pending) > 1:
+                list(csv.reader(pending, delimiter=separator, skipinitialspace=True, strict=True))
+            pending.clear()
+            yield cells
+            row += 1
+    except csv.Error:
+        raise Invalid(
+            f"row {row}: a quote is not closed, or a cell is over the limit of "
+            f"{csv.field_size_limit():,} characters"
+        ) from None

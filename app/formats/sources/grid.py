@@ -1,0 +1,97 @@
+"""The table inside a sheet of cells, among titles, units, blank rows and totals."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ...domain.errors import TooLarge
+from ..cells import is_blank
+from ..columns import header_score
+from ..headers import is_unit
+from ..options import ImportOptions
+from ..table import MAX_COLUMNS, Table, check_rows
+
+HEADER_WITHIN_ROWS = 100
+MAX_CELLS = 20_000_000
+MAX_SHEET_ROWS = 2**20  # Blank ones included, as in Excel.
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+
+
+def best_header(head: Sequence[Sequence[object]], options: ImportOptions) -> tuple[int, int]:
+    """The score and index of the row that looks most like the headers; score 0 if none does."""
+    scores = [header_score(cells, options) for cells in head]
+    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+
+
+def grid_table(
+    grid: Iterable[list[Any]], header_index: int, delimited: bool, warnings: list[str]
+) -> Table:
+    """The rows under the headers. `delimited` cells may have been split in the wrong places."""
+    rows: list[list[Any]] = []
+    table = Table([], rows=rows)
+    header_cells: list[Any] = []
+    cell_count = 0
+    for number, cells in enumerate(grid, 1):
+        cell_count += len(cells)
+        _check_size(number, len(cells), cell_count)
+        if number <= header_index + 1:
+            header_cells = cells
+            table.headers = ["" if cell is None else str(cell).strip() for cell in cells]
+        elif all(map(is_blank, cells)) or cells == header_cells or _is_remark(cells):
+            continue
+        elif number == header_index + 2 and _are_units(cells):
+            for index, unit in enumerate(cells[: len(table.headers)]):
+                table.headers[index] += "" if is_blank(unit) else f" ({unit.strip(' ()[]')})"
+        else:
+            rows.append(cells)
+            table.numbers.append(number)
+            check_rows(len(rows))
+    if rows and _is_total(rows[-1]):
+        rows.pop()
+        warnings.append(f"Row {table.numbers.pop()} was left out as a row of totals.")
+    _check_unheaded(table, rows, delimited, warnings)
+    return table
+
+
+def _check_size(rows: int, columns: int, cells: int) -> None:
+    if rows > MAX_SHEET_ROWS:
+        raise TooLarge(
+            f"the file is over the limit of {MAX_SHEET_ROWS:,} rows, blank ones included"
+        )
+    if columns > MAX_COLUMNS:
+        raise TooLarge(f"row {rows} is over the limit of {MAX_COLUMNS:,} columns")
+    if cells > MAX_CELLS:
+        raise TooLarge(f"the file is over the limit of {MAX_CELLS:,} cells")
+
+
+def _is_remark(cells: list[Any]) -> bool:
+    first = cells[0]
+    return isinstance(first, str) and first.startswith("#") and all(map(is_blank, cells[1:]))
+
+
+def _are_units(cells: list[Any]) -> bool:
+    return all(cell is None or (isinstance(cell, str) and is_unit(cell)) for cell in cells)
+
+
+def _is_total(cells: list[Any]) -> bool:
+    first = next(cell for cell in cells if not is_blank(cell))
+    return isinstance(first, str) and _TOTAL.fullmatch(first.strip()) is not None
+
+
+def _check_unheaded(
+    table: Table, rows: list[list[Any]], delimited: bool, warnings: list[str]
+) -> None:
+    width = max((i + 1 for i, header in enumerate(table.headers) if header), default=0)
+    spilled = [
+        (number, len(cells))
+        for number, cells in zip(table.numbers, rows, strict=True)
+        if len(cells) > width and not all(map(is_blank, cells[width:]))
+    ]
+    for number, count in spilled:
+        if delimited and count > len(table.headers):
+            table.broken[number] = (
+                f"has {count} cells under {len(table.headers)} headers; "
+                "put quotes around a value that holds the separator"
+            )
+    if len(spilled) > len(table.broken):
+        warnings.append("Cells to the right of the last header were ignored.")

@@ -1,0 +1,81 @@
+"""Zipped shapefiles."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from ...domain.errors import Invalid, Refusal
+from ..options import ImportOptions
+from ..table import Table, check_rows, feature_table
+from ..text import NOT_UNICODE, is_encoding, quoted
+from .archive import Archive
+
+
+def read_shapefile(
+    archive: Archive, name: str, options: ImportOptions, warnings: list[str]
+) -> Table:
+    stem = name[:-3].lower()
+    parts = {
+        other[-3:].lower(): archive.read(other)
+        for other in archive.names
+        if other.lower() in (stem + ending for ending in ("shp", "dbf", "prj", "cpg"))
+    }
+    encoding = options.encoding or _code_page(parts.get("cpg", b""))
+    table = _table(parts, encoding or "utf-8", "replace" if encoding else "strict")
+    if table is None:
+        warnings.append(NOT_UNICODE)
+        table = _table(parts, "cp1252", "replace")
+    if table is None:
+        raise Invalid(f"the shapefile {quoted(name)} is damaged")
+    table.crs = parts.get("prj", b"").decode("utf-8-sig", "replace").strip() or None
+    if not (table.crs or options.crs):
+        warnings.append("The shapefile has no .prj, so it was read as degrees on WGS 84.")
+    if "dbf" not in parts:
+        warnings.append("The shapefile has no .dbf, so only its positions were read.")
+    return table
+
+
+def _code_page(cpg: bytes) -> str | None:
+    name = cpg[:40].decode("ascii", "ignore").strip().removeprefix("ANSI ")
+    spellings = (name, f"cp{name}", f"iso8859-{name.removeprefix('8859')}")
+    return next(filter(is_encoding, spellings), None) if name else None
+
+
+def _table(parts: dict[str, bytes], encoding: str, errors: str) -> Table | None:
+    """None if it cannot be read, for its encoding or for damage."""
+    try:
+        return feature_table(_features(parts, encoding, errors))
+    except Refusal:
+        raise
+    except Exception:  # pyshp raises whatever the bytes lead it to.
+        return None
+
+
+def _features(
+    parts: dict[str, bytes], encoding: str, errors: str
+) -> Iterator[tuple[Any, dict[str, Any]]]:
+    import shapefile
+
+    files: dict[str, Any] = {k: io.BytesIO(parts[k]) for k in ("shp", "dbf") if k in parts}
+    reader = shapefile.Reader(encoding=encoding, encodingErrors=errors, **files)
+    if "dbf" in files:
+        check_rows(reader.numRecords or 0)
+    count = 0
+    for count, shape in enumerate(reader.iterShapes(), 1):
+        check_rows(count)
+        if "dbf" not in files:
+            yield _geometry(shape), {}
+        elif (record := reader.record(count - 1)) is not None:  # None was deleted.
+            yield _geometry(shape), record.as_dict()
+    if "dbf" in files and count != reader.numRecords:
+        raise Invalid(f"the shapefile has {count:,} shapes but {reader.numRecords:,} records")
+
+
+def _geometry(shape: Any) -> dict[str, Any] | None:
+    kind = shape.shapeTypeName
+    if kind == "NULL":
+        return None
+    if "POINT" not in kind or len(shape.points) != 1:
+        return {"type": kind.title()}
+    height = [z for z in getattr(shape, "z", ()) if z]
+    return {"type": "Point", "coordinates": [*shape.points[0][:2], *height]}
