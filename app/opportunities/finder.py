@@ -126,7 +126,8 @@ def _best(windows: Found, offers: Sequence[Offer], first_offer: int = 0) -> Foun
     order = np.argsort(group, kind="stable")
 
     fees: list[float] = []
-    first_sensor, first_asset = [], []
+    first_sensor: list[int] = []
+    first_asset: list[int] = []
     for each in offers:
         first_asset.append(len(first_sensor))
         for asset in each.planner.assets:

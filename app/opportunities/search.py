@@ -178,7 +178,9 @@ def _near(look: Look, path: Track, sites: Sites) -> Iterator[tuple[Ints, Ints]]:
     if len(look.sites) <= _FEW_SITES:
         cosines = np.cos(_footprint_rad(look, path, sites, look.sites))
         for row, cosine in zip(look.sites, cosines, strict=True):
-            (step,) = (sites.direction[:, row] @ path.middle[:, first:stop] >= cosine).nonzero()
+            # A matrix product would wake BLAS threads, which costs more than it saves here.
+            along = np.einsum("i,ij->j", sites.direction[:, row], path.middle[:, first:stop])
+            (step,) = (along >= cosine).nonzero()
             yield np.full(len(step), row), step + first
         return
     for offset in range(0, len(look.sites), _INDEXED_SITES):

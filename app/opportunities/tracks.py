@@ -51,7 +51,7 @@ class Track:
 
     @property
     def end_s(self) -> int:
-        return self.start_s + self.step_s * self.terms.shape[1]
+        return self.start_s + self.step_s * len(self.terms[0])
 
     @property
     def size_bytes(self) -> int:
@@ -195,11 +195,17 @@ def _step_s(elements: Elements) -> int:
 
 def _propagate(elements: Elements, start_s: int, end_s: int) -> Track:
     step_s = _step_s(elements)
-    time_s, cos, sin, spin_rad_s = _earth_rotation(start_s, end_s, step_s)
+    time_s, cos, sin, spin_rad_s = _earth_rotation(start_s - 2 * step_s, end_s + 2 * step_s, step_s)
     (x, y, z), (vx, vy, vz), good = _inertial(elements, time_s)
     x, y = cos * x + sin * y, cos * y - sin * x
     vx, vy = cos * vx + sin * vy + spin_rad_s * y, cos * vy - sin * vx - spin_rad_s * x
     position, velocity = np.array([x, y, z]), np.array([vx, vy, vz]) * step_s
+    # SGP4's velocity is not quite the rate of its position, least of all under heavy drag.
+    # Five positions in a row give a truer one.
+    smooth = good[:-4] & good[1:-3] & good[3:-1] & good[4:]
+    rate = (8 * (position[:, 3:-1] - position[:, 1:-3]) - (position[:, 4:] - position[:, :-4])) / 12
+    position, velocity = position[:, 2:-2], np.where(smooth, rate, velocity[:, 2:-2])
+    good = good[2:-2]
     position[:, ~good], velocity[:, ~good] = _LOWEST_RADIUS_KM, 0
     sound = good[:-1] & good[1:]
 
