@@ -146,9 +146,12 @@ def _best(windows: Found, offers: Sequence[Offer], first_offer: int = 0) -> Foun
 
 
 def _joined(parts: Iterable[Found]) -> Found:
-    """`Found.join`, a column at a time, so that the whole result is never held twice."""
-    columns: dict[str, list[np.ndarray]] = {field.name: [] for field in fields(Found)}
+    """`Found.join`, but growing each column in place, so that the result is never held twice."""
+    empty = Found.empty()
+    columns = {field.name: getattr(empty, field.name).copy() for field in fields(Found)}
     for part in parts:
         for name, column in columns.items():
-            column.append(getattr(part, name))
-    return Found(**{name: np.concatenate(columns.pop(name)) for name in list(columns)})
+            filled = len(column)
+            column.resize(filled + len(part), refcheck=False)
+            column[filled:] = getattr(part, name)
+    return Found(**columns)

@@ -62,10 +62,12 @@ def pass_table(
     warnings, failures, looks = [], [], []
     for elements in satellites:
         state = health(elements, start.timestamp(), end.timestamp())
+        # Names repeat: every object that is not yet identified is called UNKNOWN.
+        number = "" if elements.catalogue_number is None else f" [{elements.catalogue_number}]"
         if state.warning:
-            warnings.append(f"{elements.name}: {state.warning}")
+            warnings.append(f"{elements.name}{number}: {state.warning}")
         if state.failure:
-            failures.append(f"{elements.name}: {state.failure}")
+            failures.append(f"{elements.name}{number}: {state.failure}")
         if state.usable:
             looks.append(Look(elements, every_site, state.start_s, state.end_s, min_elevation_deg))
     return PassTable(_csv(looks, sites, [place[0] for place in places]), warnings, failures)

@@ -40,7 +40,7 @@ def found(elements, lon, lat, start_s, end_s, altitude_m=0.0, **limits):
 
 
 def assert_same_windows(ours, theirs, tolerance_s, shortest_s):
-    """Each side's windows are on the other, except those that a scan could step over."""
+    """Each side's windows are on the other, except those too short for a scan to time."""
     for some, others in ((ours, theirs), (theirs, ours)):
         for window in some[some[:, 1] - some[:, 0] > shortest_s]:
             assert np.abs(others - window).max(axis=1).min(initial=np.inf) < tolerance_s
@@ -111,11 +111,11 @@ def test_odd_orbits_match_a_scan_near_their_epochs():
     for elements in read_elements(shared("data/orbits/oddities.tle").read_bytes()):
         epoch_s = elements.epoch.timestamp()
         state = health(elements, epoch_s, epoch_s + 12 * HOUR)
-        scan = Scan(elements, np.linspace(state.start_s, state.end_s, 10_801))
+        scan = Scan(elements, np.linspace(state.start_s, state.end_s, 21_601))
         site, *columns = found(elements, lon, lat, state.start_s, state.end_s, min_elevation_deg=5)
         for row in range(len(lon)):
             theirs = scan.windows(scan.of(lon[row], lat[row])[0] - 5)
-            assert_same_windows(np.array(columns[:2]).T[site == row], theirs, 0.1, shortest_s=30)
+            assert_same_windows(np.array(columns[:2]).T[site == row], theirs, 0.05, shortest_s=30)
             checked |= {elements.name} if len(theirs) else set()
     assert len(checked) == 15
 
