@@ -2,9 +2,8 @@
 
 import json
 import re
-import unicodedata
 
-from .text import quoted
+from .text import quoted, tidy
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _LIST_SEPARATOR = re.compile(r"[,;|\n]")
@@ -22,17 +21,10 @@ def is_missing(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and cell.strip().lower() in _NO_VALUE)
 
 
-def _tidy(text: str) -> str:
-    """Without the padding, no-break spaces and split accents that copying and exports leave."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
-    return text.rstrip("\x00").strip()
-
-
 def _needs_shield(text: str) -> bool:
     """Whether a spreadsheet would run this text, or reading would tidy it."""
     bare = text.lstrip("'")
-    return not bare or bare.startswith(_FORMULA_STARTS) or bare != _tidy(bare)
+    return not bare or bare.startswith(_FORMULA_STARTS) or bare != tidy(bare)
 
 
 def shielded(text: str) -> str:
@@ -44,7 +36,7 @@ def unshielded(cell: str) -> str | None:
     """A cell's text, tidied unless it is shielded; None if it is blank."""
     if cell.startswith("'") and _needs_shield(cell):
         return cell[1:]
-    return _tidy(cell) or None
+    return tidy(cell) or None
 
 
 def read_text(cell: object) -> str:

@@ -19,6 +19,7 @@ from .text import listed, quoted
 AXES = ("latitude", "longitude")
 _OWN_PARAMETER = (*AXES, "name")
 _EXPORTED = {"id", "status", "spent", "value", "probability"}
+_MAX_RIVALS = 20
 _ANGLE_PARTS = (
     {"m", "min", "mins", "minute", "minutes"},
     {"s", "sec", "secs", "second", "seconds"},
@@ -142,7 +143,11 @@ class _Finder:
         rivals = [index for index, meaning in free.items() if meaning.fit == fit]
         parts = self._angle_parts(name, rivals) if name in AXES else []
         rivals = [index for index in rivals if index not in parts]
-        if len(rivals) > 20:
+        if name == "name" and fit == Fit.LOOSE and len(rivals) > 1:
+            headers = listed([self.headers[index] for index in rivals])
+            self.warnings.append(f"No names were read; set name_column to one of {headers}.")
+            return None
+        if len(rivals) > _MAX_RIVALS:
             raise self._unclear(name, [self.headers[index] for index in rivals])
         columns = [Column(self.headers[i], self._cells(i), free[i].unit) for i in rivals]
         column = self._only(name, columns)

@@ -11,7 +11,7 @@ from ..domain.elements import Elements
 from ..domain.errors import Invalid
 from ..domain.values import EARLIEST, LATEST, printable
 from . import omm, tle
-from .text import decode, numbered_lines, quoted
+from .text import decode, numbered_lines, quoted, tidy
 
 # WGS 72, to which the elements are fitted.
 _EARTH_RADIUS_KM = 6378.135
@@ -65,7 +65,7 @@ def _sets(text: str) -> Iterable[tuple[str, Elements]]:
 
 def _named(elements: Elements, fallback: str) -> Elements:
     number = "" if elements.catalogue_number is None else str(elements.catalogue_number)
-    name = elements.name or fallback or number
+    name = tidy(elements.name) or fallback or number
     return replace(elements, name=printable(name, limits.NAME_CHARACTERS))
 
 

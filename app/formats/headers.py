@@ -45,7 +45,7 @@ FIELDS = {
     "name": Field(
         "text",
         "name",
-        "title label site target place location station nom nombre nome naam bezeichnung",
+        "nom nombre nome naam bezeichnung",
     ),
     "latitude": Field(
         "place",
@@ -131,6 +131,7 @@ _SPELLINGS = {
     )
     for spelling in spellings.split()
 }
+_MAY_BE_NAMES = {"title", "label", "site", "target", "place", "station", "city"}
 _NOTES = {"utc", "gmt", "z", "local", "dd", "dms", "dec", "decimal", "wgs84", "msl", "amsl"}
 _UNITS = {unit for spec in FIELDS.values() for unit in spec.units}
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
@@ -160,8 +161,16 @@ def is_unit(cell: str) -> bool:
 
 def unit_in(header: str, name: str) -> str:
     """The last word of a header that is a unit of the field, if any is."""
-    units = FIELDS[name].units
-    return next((word for word in reversed(words_of(header)[1:]) if word in units), "")
+    units, words = FIELDS[name].units, words_of(header)[1:]
+    found = [word for word in words if word in units]
+    # "E/W" and "d m s" describe the cells, and put the column in no hemisphere.
+    if FIELDS[name].kind == "place" and ("m" in words or {1, -1} <= _hemispheres(found, units)):
+        return ""
+    return found[-1] if found else ""
+
+
+def _hemispheres(words: list[str], units: Mapping[str, float]) -> set[float]:
+    return {units[word] for word in words if word not in _DEGREES}
 
 
 def meanings(header: str) -> list[Meaning]:
@@ -170,14 +179,16 @@ def meanings(header: str) -> list[Meaning]:
     if len(words) > 1 and words[0] in ("constraints", "properties"):
         words = words[1:]
     if words == ["location"]:
-        return [Meaning("geometry", Fit.OTHER), Meaning("name", Fit.OTHER)]
+        return [Meaning("geometry", Fit.OTHER), Meaning("name", Fit.LOOSE)]
+    if len(words) == 1 and words[0] in _MAY_BE_NAMES:
+        return [Meaning("name", Fit.LOOSE)]
     for length in range(len(words), 0, -1):
         if known := _SPELLINGS.get("".join(words[:length])):
             name, fit = known
             if all(word in _NOTES or word in FIELDS[name].units for word in words[length:]):
                 return [Meaning(name, fit, unit_in(header, name))]
     if words and words[-1].endswith("name"):
-        return [Meaning("name", Fit.LOOSE)]
+        return [Meaning("name", Fit.OTHER)]
     axes = [name for name, known in _AXIS_WORDS.items() if known.intersection(words)]
     if len(axes) == 2:
         return [Meaning("geometry", Fit.LOOSE)]

@@ -5,7 +5,8 @@ from datetime import datetime
 from typing import Any
 
 from ..domain.errors import Fault, Invalid
-from ..domain.requests import RequestBody
+from ..domain.requests import RequestBody, Window
+from ..domain.values import parse
 from .drafts import Draft, read_drafts
 from .headers import FIELDS
 from .options import ImportOptions
@@ -39,8 +40,9 @@ def read_requests(data: bytes, options: ImportOptions, now: datetime) -> Reading
     def opened(body: RequestBody) -> RequestBody:
         return body.opened(now)
 
+    shared = _shared_window(window, now)
     for draft in drafts.rows:
-        _fill_gaps(draft, window, others)
+        _fill_gaps(draft, window, shared, others)
         body, faults = drafts.validated(draft, RequestBody, opened)
         if body is not None:
             reading.requests.append((draft.row, body))
@@ -60,12 +62,22 @@ def _window(options: ImportOptions, warnings: list[str]) -> dict[str, str]:
     return window
 
 
-def _fill_gaps(draft: Draft, window: dict[str, str], others: dict[str, Any]) -> None:
+def _shared_window(window: dict[str, str], now: datetime) -> Window | None:
+    """One window for all the rows that have none, which spares validating it for each."""
+    try:
+        return parse(Window, {"start": now, **window})
+    except Invalid:
+        return None
+
+
+def _fill_gaps(
+    draft: Draft, window: dict[str, str], shared: Window | None, others: dict[str, Any]
+) -> None:
     body = draft.body
     if not isinstance(body, dict):
         return
     if body.get("window") is None:
-        body["window"] = {}
+        body["window"] = shared or {}
     for owner, values in ((body, others), (body["window"], window)):
         for name, value in values.items():
             if isinstance(owner, dict) and owner.get(name) in (None, []):

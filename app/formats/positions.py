@@ -9,7 +9,7 @@ from .angles import axis_of, read_angle, split_pair
 from .cells import is_missing
 from .columns import Column
 from .headers import FIELDS, key_of
-from .numbers import Numbers
+from .numbers import Numbers, in_ascii
 from .options import ImportOptions
 from .projections import Projection, projection
 from .text import load_json, quoted
@@ -40,6 +40,11 @@ class Positions:
         if is_missing(cell):
             raise ValueError("has no value")
         units = FIELDS[axis].units
+        if units.get(unit, 1) < 0 and in_ascii(str(cell)).startswith("-"):
+            raise ValueError(
+                f"{quoted(cell)} is negative under a header that names a hemisphere; "
+                "take out the sign or the hemisphere"
+            )
         if isinstance(cell, str) and (cell[-1].isalpha() or cell[0].isalpha()):
             angle = read_angle(cell, axis, units.get(unit, 1))
             if angle is not None:

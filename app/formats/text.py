@@ -3,9 +3,11 @@
 import codecs
 import json
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from ..domain import limits
 from ..domain.errors import Invalid
 from ..domain.values import printable
 
@@ -26,11 +28,14 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 _BINARY = re.compile("[\x00-\x08]")
 _FENCE = re.compile(r"(\s*)```\w*")
+_JSON_COMMENTS = re.compile(r"(?:\s*+//.*+){1,100}+(?=\s*[\[{])")
 _LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
 def quoted(value: object) -> str:
     """A value from a file, short and safe enough for a message."""
+    if value is None:
+        return "null"
     text = str(value)
     return repr(printable(text, 60) + ("…" if len(text) > 60 else ""))
 
@@ -38,6 +43,14 @@ def quoted(value: object) -> str:
 def listed(values: Sequence[object], most: int = 12) -> str:
     more = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(map(quoted, values[:most])) + more
+
+
+def tidy(text: str) -> str:
+    """Without the padding, no-break spaces and split accents that copying and exports leave."""
+    # Composing takes quadratic time on a long run of accents.
+    if not text.isascii() and len(text) <= limits.NAME_CHARACTERS:
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    return text.rstrip("\x00").strip()
 
 
 def is_encoding(name: str) -> bool:
@@ -67,9 +80,11 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
 
 
 def _unfenced(text: str) -> str:
-    """Text copied from a chat or a README may bring its code fence. Line numbers are kept."""
+    """Without the code fence or // heading that copied text may bring. Line numbers are kept."""
     if opening := _FENCE.match(text):
-        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
+        text = opening[1] + text[opening.end() :].rstrip().removesuffix("```")
+    if comments := _JSON_COMMENTS.match(text):
+        text = "\n" * comments[0].count("\n") + text[comments.end() :]
     return text
 
 

@@ -88,7 +88,7 @@ def from_lines(name: str, first: tuple[int, str], second: tuple[int, str]) -> El
     if theory == "4":
         raise Invalid(f"line {first[0]}: ephemeris type 4 is SGP4-XP, which SGP4 cannot propagate")
     return Elements(
-        name=_SPACES.sub(" ", name),
+        name=name,
         catalogue_number=_catalogue_number(number),
         epoch=_epoch(int(year), float(day), first[0]),
         mean_motion_rev_day=float(motion),

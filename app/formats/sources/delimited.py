@@ -8,8 +8,9 @@ from itertools import islice
 
 from ...domain.errors import Invalid, TooLarge
 from ..columns import no_position
+from ..headers import Fit
 from ..options import ImportOptions
-from ..table import Table
+from ..table import MAX_COLUMNS, Table
 from .grid import HEADER_WITHIN_ROWS, best_header, grid_table
 
 MAX_LINE_CHARACTERS = 2**20
@@ -26,18 +27,21 @@ def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Ta
         # Excel does not show this line, so it is no row.
         groups, text = [stated[1], *groups], text[stated.end() :]
     first_rows = []
+    best_score, header_index, best_separator = 0, 0, ""
     for group in groups:
-        best = (0, 0, "")
         for separator in (mark for mark in group if mark == group[0] or mark in text):
             head = _head(text, separator)
             score, index = best_header(head, options)
-            best = max(best, (score, index, separator), key=lambda found: found[0])
+            if score > best_score:
+                best_score, header_index, best_separator = score, index, separator
             if group != _LAST_RESORTS:
                 first_rows.append(max(head[:10], key=len, default=[]))
-        score, index, separator = best
-        if score:
-            return grid_table(_records(text, separator), index, True, warnings)
-    raise no_position(max(first_rows, key=len))
+        # A header line that was not split at all still fits loosely, as one column.
+        if best_score > Fit.LOOSE:
+            break
+    if not best_score:
+        raise no_position(max(first_rows, key=len))
+    return grid_table(_records(text, best_separator), header_index, True, warnings)
 
 
 def _head(text: str, separator: str) -> list[list[str]]:
@@ -45,7 +49,7 @@ def _head(text: str, separator: str) -> list[list[str]]:
     # Under the wrong separator, quotes may well seem broken.
     with suppress(Invalid):
         for cells in islice(_records(text, separator), HEADER_WITHIN_ROWS):
-            head.append(cells)
+            head.append(cells[:MAX_COLUMNS])
     return head
 
 

@@ -1,5 +1,6 @@
 """The table inside a sheet of cells, among titles, units, blank rows and totals."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -46,7 +47,7 @@ def grid_table(
             rows.append(cells)
             table.numbers.append(number)
             check_rows(len(rows))
-    if rows and _is_total(rows[-1]):
+    if rows and _ends_in_totals(rows):
         rows.pop()
         warnings.append(f"Row {table.numbers.pop()} was left out as a row of totals.")
     _check_unheaded(table, rows, delimited, warnings)
@@ -73,9 +74,25 @@ def _are_units(cells: list[Any]) -> bool:
     return all(cell is None or (isinstance(cell, str) and is_unit(cell)) for cell in cells)
 
 
-def _is_total(cells: list[Any]) -> bool:
-    first = next(cell for cell in cells if not is_blank(cell))
-    return isinstance(first, str) and _TOTAL.fullmatch(first.strip()) is not None
+def _ends_in_totals(rows: list[list[Any]]) -> bool:
+    """A place may be called Total, so the row must also add up, or be too bare for a position."""
+    label, *others = (cell for cell in rows[-1] if not is_blank(cell))
+    if not isinstance(label, str) or not _TOTAL.fullmatch(label.strip()):
+        return False
+    totals = {i: number for i, cell in enumerate(rows[-1][:100]) if (number := _number(cell))}
+    if len(others) < 2 and all(map(_number, others)):
+        return True
+    return any(
+        math.isclose(total, sum(_number(row[i]) for row in rows[:-1] if i < len(row)), rel_tol=1e-4)
+        for i, total in totals.items()
+    )
+
+
+def _number(cell: object) -> float:
+    try:
+        return float(str(cell).replace(",", "."))
+    except ValueError:
+        return 0
 
 
 def _check_unheaded(

@@ -106,7 +106,7 @@ def _value(cell: Any) -> object:
         return f"{value.total_seconds()} s"
     if isinstance(value, time):
         return value.isoformat()
-    shown = _LITERALS.sub("", cell.number_format).lower()
+    shown = _LITERALS.sub("", cell.number_format[:255]).lower()
     if isinstance(value, datetime):
         return value.date() if "h" not in shown and value.time() == time() else value
     return f"{value * 100:.12g}%" if "%" in shown else value
