@@ -11,14 +11,14 @@ MAX_DEPTH = 100
 
 def load_xml(text: str) -> Element:
     """The root of a document. Tags lose their prefixes, so namespaces need not be declared."""
+    if text.count("</") + text.count("/>") > MAX_ELEMENTS:
+        raise TooLarge(f"the XML is over the limit of {MAX_ELEMENTS:,} elements")
     builder = TreeBuilder()
-    count = depth = 0
+    depth = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal count, depth
-        count, depth = count + 1, depth + 1
-        if count > MAX_ELEMENTS:
-            raise TooLarge(f"the XML is over the limit of {MAX_ELEMENTS:,} elements")
+        nonlocal depth
+        depth += 1
         if depth > MAX_DEPTH:
             raise TooLarge(f"the XML is nested over the limit of {MAX_DEPTH} levels")
         builder.start(tag.rpartition(":")[2], attributes)

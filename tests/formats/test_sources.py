@@ -12,6 +12,7 @@ from pyproj import CRS
 
 from app.domain import limits
 from app.domain.errors import Invalid, TooLarge
+from app.formats.markup import MAX_ELEMENTS
 from app.formats.places import read_places
 from app.formats.sources import archive
 from tests.formats.files import (
@@ -207,7 +208,8 @@ def test_what_expands_is_refused(monkeypatch):
     entities = '<!DOCTYPE kml [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
     workbook = unzipped(FILES["xlsx"])
     workbook["xl/workbook.xml"] = entities.encode() + workbook["xl/workbook.xml"]
-    for data in (entities + kml("<name>&b;</name>"), zipped(workbook), "<a>" * 500):
+    crowded = kml("<a/>" * MAX_ELEMENTS)
+    for data in (entities + kml("<name>&b;</name>"), zipped(workbook), "<a>" * 500, crowded):
         with pytest.raises(TooLarge, match="limit"):
             read(data)
     monkeypatch.setattr(archive, "MAX_EXPANDED_BYTES", 2**20)
