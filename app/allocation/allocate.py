@@ -15,6 +15,7 @@ _LISTED_GROUPS = 2_000
 _WHOLE_GROUPS = 2_000_000
 """More columns than this are never handed to CP-SAT, which would run out of memory."""
 _PRICING_ROUNDS = 30
+_CONFLICTS = 400
 _GAP = 2e-4
 """The share of the bound that a large program may leave unproved."""
 
@@ -71,7 +72,7 @@ class _Work:
         self._generate_columns()
         if seconds := self._seconds_left():
             nothing = self.market.nothing()
-            picked = pick(swaps_of(self.market, nothing, groups), 1e-6, np.inf, seconds)
+            picked = pick(self.market, swaps_of(self.market, nothing, groups), 1e-6, 2**62, seconds)
             self._offer(swapped(nothing, groups.take(picked.swaps)), ties=True)
             self.bound = min(self.bound, picked.bound + 2e-7 * self.market.supply[:-1].sum())
             self._seconds_left()
@@ -79,7 +80,7 @@ class _Work:
     def solve_priced(self) -> None:
         known = self._generate_columns()
         if self._gap() > _GAP * self.bound:
-            groups = _distinct(Groups.join([known, self._near(self.prices)]))
+            groups = _distinct(Groups.join([known, _near(self.market, self.prices)]))
             self._settle(groups, tolerance=_GAP * self.bound, complete=False)
 
     def _relax_listed(self, groups: Groups) -> None:
@@ -101,22 +102,21 @@ class _Work:
     def _generate_columns(self) -> Groups:
         """Solve the linear program by adding columns that price out. Returns those it used."""
         market = self.market
-        prices = rough_prices(market)
-        found = search(market, prices, exact=True)
-        self._lower_bound(prices, found.ceiling)
-        near = self._near(prices)
-        net = market.net(near, prices)
-        base = fill(market, self.plan, near, _falling(net))
-        self._offer(top_up(market, base))
+        prices, blur = rough_prices(market)
+        self._lower_bound(prices, search(market, prices, exact=True).ceiling)
+        blurred = market.blurred(blur)
+        near = _near(blurred, prices)
+        net = blurred.net(near, prices)
+        self._offer(top_up(market, fill(market, self.plan, near, _falling(net))))
         base = self.plan
-        places = int(market.supply[:-1].sum())
-        near = Groups.join([market.nothing(), near])
-        regret = found.best[near.row] - market.net(near, prices)
+        near, net = Groups.join([market.nothing(), near]), np.append(np.zeros(market.rows), net)
+        best = np.zeros(market.rows)
+        np.maximum.at(best, near.row, net)
         others = np.flatnonzero(~_held(base, near))
-        count = max(300, 10 * len(market.supply), places // 10)
+        count = max(300, 10 * len(market.supply), int(market.supply[:-1].sum()) // 10)
         # A row whose greedy column is not its best needs that best on offer, whatever the count.
-        missed = (found.best - market.net(base, prices) > 1e-9).sum()
-        offered = near.take(others[_falling(-regret[others])[: count + 2 * missed]])
+        missed = (best - blurred.net(base, prices) > 1e-9).sum()
+        offered = near.take(others[_falling((net - best[near.row])[others])[: count + 2 * missed]])
 
         solved = None
         for _ in range(_PRICING_ROUNDS):
@@ -137,17 +137,11 @@ class _Work:
             rows = _falling(lacking)[: min((lacking > 1e-6).sum(), count)]
             if not len(rows):
                 break
-            offered = Groups.join([offered, swapped(market.nothing(), found.winners()).take(rows)])
+            winners = search(market.blurred(1e-7), prices, exact=True).winners()
+            offered = Groups.join([offered, swapped(market.nothing(), winners).take(rows)])
         if solved:
             self._round(base, *solved)
         return Groups.join([base, offered])
-
-    def _near(self, prices: Floats) -> Groups:
-        """Groups that are best at these prices or slightly lower ones, and all single sends."""
-        market = self.market
-        seen = [search(market, prices * share, exact=share == 1).seen for share in (1, 0.95)]
-        larger = _distinct(Groups.join([groups.take(groups.size > 1) for groups in seen]))
-        return Groups.join([market.singles(np.arange(len(market.row))), larger])
 
     def _relax(self, base: Groups, offered: Groups) -> tuple[Floats, Floats] | None:
         if not (seconds := self._seconds_left()):
@@ -199,7 +193,9 @@ class _Work:
             core = useful[np.isin(groups.row[useful], seen[np.argsort(first)[:rows]])][: 8 * rows]
             before = float(self.plan.worth.sum())
             offered = groups.take(core)
-            picked = pick(swaps_of(market, self.plan, offered), tolerance, rows / 500, seconds)
+            picked = pick(
+                market, swaps_of(market, self.plan, offered), tolerance, _CONFLICTS, seconds
+            )
             self._offer(swapped(self.plan, offered.take(picked.swaps)), ties=True)
             self._seconds_left()
             if len(core) == len(useful):
@@ -226,6 +222,13 @@ class _Work:
         left = max(0.0, self.deadline - time.monotonic())
         self.timed_out = self.timed_out or not left
         return left
+
+
+def _near(market: Market, prices: Floats) -> Groups:
+    """Groups that are best at these prices or slightly lower ones, and all single sends."""
+    seen = [search(market, prices * share, exact=share == 1).seen for share in (1, 0.95)]
+    larger = _distinct(Groups.join([groups.take(groups.size > 1) for groups in seen]))
+    return Groups.join([market.singles(np.arange(len(market.row))), larger])
 
 
 def _falling(score: Floats) -> Ints:

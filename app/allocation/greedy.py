@@ -6,7 +6,8 @@ from ..domain.arrays import Floats, Ints
 from .groups import search
 from .program import Groups, Market, ranks
 
-_PRICE_STEPS = 40
+_PRICE_STEPS = 60
+_BLUR = (0.2, 0.004)
 
 
 def swapped(plan: Groups, groups: Groups) -> Groups:
@@ -87,8 +88,11 @@ def trim(market: Market, plan: Groups) -> Groups:
     return plan
 
 
-def rough_prices(market: Market) -> Floats:
-    """Subgradient steps, from the prices at which single sends would just fill each limit."""
+def rough_prices(market: Market) -> tuple[Floats, float]:
+    """Subgradient steps, from the prices at which single sends would just fill each limit.
+
+    The market is blurred, less with each step. Returns the prices, and the last blur.
+    """
     limit, supply = market.limit[:-1], market.supply
     order = np.argsort(limit - market.single / 2)
     first_out = order[ranks(limit[order]) == supply[limit[order]]]
@@ -98,10 +102,10 @@ def rough_prices(market: Market) -> Floats:
     steps = np.full(len(supply), 0.1 * typical)
     steps[-1] /= max(float(market.cost.mean()), 1e-9)
     longest, before = 2 * steps, np.zeros(len(supply))
-    for _ in range(_PRICE_STEPS):
-        demand = market.use(search(market, prices, exact=False).winners().members)
+    for blur in (typical * np.geomspace(*_BLUR, _PRICE_STEPS)).tolist():
+        demand = market.use(search(market.blurred(blur), prices, exact=False).winners().members)
         excess = (demand - supply) / np.maximum(np.maximum(demand, supply), 1)
         steps = np.minimum(steps * np.where(excess * before < 0, 0.5, 1.15), longest)
         prices = np.maximum(prices + steps * np.clip(2 * excess, -1, 1), 0)
         before = excess
-    return prices
+    return prices, blur

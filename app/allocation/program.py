@@ -4,7 +4,7 @@ Each row takes at most one column: a group of its choices. Only the limits tie r
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -89,13 +89,23 @@ class Market:
     source_limits: Ints
     worth_unit: float
     cost_unit: float
+    surcharge: Floats | float = 0.0
+
+    def blurred(self, width: float) -> "Market":
+        """This market with a fixed, scattered surcharge of up to `width` on each choice.
+
+        Tied rows all change their mind at one price. Blurred, their demand falls smoothly.
+        """
+        return replace(self, surcharge=np.append(width * scatter(len(self.row)), 0.0))
 
     def worth(self, members: Ints) -> Floats:
         return self.program_worth(self.source[members]) / self.worth_unit
 
     def charges(self, prices: Floats) -> Floats:
         """What each choice, and then the padding, pays at these prices."""
-        return np.asarray(np.append(prices[:-1], 0.0)[self.limit] + prices[-1] * self.cost)
+        return np.asarray(
+            np.append(prices[:-1], 0.0)[self.limit] + prices[-1] * self.cost + self.surcharge
+        )
 
     def net(self, groups: Groups, prices: Floats) -> Floats:
         return np.asarray(groups.worth - self.charges(prices)[groups.members].sum(axis=1))
@@ -158,6 +168,11 @@ def market_of(program: Program) -> Market | None:
         worth_unit=top,
         cost_unit=cost_unit,
     )
+
+
+def scatter(count: int) -> Floats:
+    """Numbers from 0 to 1 with no pattern, and the same at every call."""
+    return np.random.default_rng(0).random(count)
 
 
 def ranks(keys: Ints) -> Ints:

@@ -5,6 +5,7 @@ Rows with no column on offer stay as they are, and cost the solver nothing.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from .program import Groups, Market
 
 _PER_SEND = 1e-7
 """Taken off each send's worth, so that ties go to fewer sends."""
+_SMALL_COLUMNS = 2_000
+"""Up to this size GLOP is done before scipy has checked its arguments for HiGHS."""
+_WHOLE = 1e8
+"""CP-SAT takes worths as whole numbers, multiplied by this."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Swaps:
 def load_solvers() -> None:
     """Import now what would otherwise be imported in the middle of a solve."""
     import scipy.optimize  # noqa: F401
+    from ortools.linear_solver.python import model_builder_helper  # noqa: F401
     from ortools.sat.python import cp_model  # noqa: F401
 
 
@@ -68,7 +74,6 @@ def swaps_of(market: Market, plan: Groups, offered: Groups) -> Swaps:
 
 def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats] | None:
     """The share of each swap in the linear optimum, and the prices. None if time ran out."""
-    from scipy.optimize import linprog
     from scipy.sparse import csr_matrix
 
     money = len(market.supply) - 1
@@ -76,21 +81,44 @@ def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats]
     entry, upper = swaps.entry.copy(), swaps.upper.copy()
     entry[swaps.start[money] : swaps.start[money + 1]] /= dearest
     upper[money] /= dearest
-    matrix = csr_matrix((entry, swaps.column, swaps.start), shape=(len(upper), len(swaps.gain)))
-    # The factor lifts the price of a send above the solver's tolerance.
-    answer = linprog(
-        -100 * swaps.gain,
-        A_ub=matrix,
-        b_ub=upper,
-        bounds=(0, 1),
-        method="highs-ds",
-        options={"presolve": False, "time_limit": seconds},
-    )
-    if not answer.success:
+    indices = swaps.column.astype(np.int32), swaps.start.astype(np.int32)
+    matrix = csr_matrix((entry, *indices), shape=(len(upper), len(swaps.gain)))
+    # The factor lifts the price of a send above the solvers' tolerance.
+    solver = _glop if len(swaps.gain) <= _SMALL_COLUMNS else _highs
+    if not (answer := solver(100 * swaps.gain, matrix, upper, seconds)):
         return None
-    prices = np.maximum(-answer.ineqlin.marginals[: money + 1] / 100, 0)
+    shares, duals = answer
+    prices = np.maximum(duals[: money + 1] / 100, 0)
     prices[money] /= dearest
-    return answer.x, prices
+    return shares, prices
+
+
+def _highs(
+    gain: Floats, matrix: Any, upper: Floats, seconds: float
+) -> tuple[Floats, Floats] | None:
+    from scipy.optimize import linprog
+
+    options = {"presolve": False, "time_limit": seconds}
+    answer = linprog(-gain, matrix, upper, bounds=(0, 1), method="highs-ds", options=options)
+    return (answer.x, -answer.ineqlin.marginals) if answer.success else None
+
+
+def _glop(gain: Floats, matrix: Any, upper: Floats, seconds: float) -> tuple[Floats, Floats] | None:
+    from ortools.linear_solver.python import model_builder_helper as glop
+
+    model: Any = glop.ModelBuilderHelper()
+    bounds = np.zeros(len(gain)), np.ones(len(gain))
+    model.fill_model_from_sparse_data(*bounds, gain, np.full(len(upper), -np.inf), upper, matrix)
+    model.set_maximize(True)
+    solver: Any = glop.ModelSolverHelper("glop")
+    solver.set_solver_specific_parameters(
+        "use_preprocessing:false use_scaling:false initial_basis:NONE"
+    )
+    solver.set_time_limit_in_seconds(seconds)
+    solver.solve(model)
+    if solver.status() != glop.SolveStatus.OPTIMAL:
+        return _highs(gain, matrix, upper, seconds)
+    return solver.variable_values(), solver.dual_values()
 
 
 @dataclass(frozen=True)
@@ -100,42 +128,70 @@ class Picked:
     """The most that any set of these swaps gains."""
 
 
-def pick(swaps: Swaps, tolerance: float, effort: float, seconds: float) -> Picked:
+def pick(market: Market, swaps: Swaps, tolerance: float, conflicts: int, seconds: float) -> Picked:
     """CP-SAT's best set of swaps, to within `tolerance`; none if it found nothing better.
 
-    `effort` is in the solver's deterministic seconds, which count work and not time.
+    The search ends after so many `conflicts`, which count work and not time.
     """
     from ortools.sat.python import cp_model
 
     model = cp_model.CpModel()
-    proto: Any = model.proto
-    for _ in range(len(swaps.gain)):
-        proto.variables.add().domain.extend((0, 1))
-    column, entry = swaps.column.tolist(), swaps.entry.astype(np.int64).tolist()
-    start = swaps.start.tolist()
-    for first, last, upper in zip(start, start[1:], swaps.upper.tolist(), strict=False):
-        if first < last:
-            linear = proto.constraints.add().linear
-            linear.vars.extend(column[first:last])
-            linear.coeffs.extend(entry[first:last])
-            linear.domain.extend((-(2**62), int(upper)))
-    scale = 10 / _PER_SEND
-    proto.objective.vars.extend(range(len(swaps.gain)))
-    proto.objective.coeffs.extend(np.rint(-scale * swaps.gain).astype(np.int64).tolist())
-
+    _state_program(model.proto, market, swaps)
     solver = cp_model.CpSolver()
     settings = solver.parameters
     settings.num_workers = 1
     settings.catch_sigint_signal = False  # Its handler aborts the process from another thread.
     settings.max_time_in_seconds = seconds
-    settings.max_deterministic_time = effort
-    settings.absolute_gap_limit = tolerance * scale
+    settings.max_number_of_conflicts = conflicts
+    settings.absolute_gap_limit = tolerance * _WHOLE
     settings.linearization_level = 2
     settings.cp_model_presolve = False
     settings.cp_model_probing_level = 0
     settings.symmetry_level = 0
     if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Picked(np.zeros(len(swaps.gain), dtype=bool), np.inf)
-    chosen = np.array(list(solver.response_proto.solution), dtype=bool)
+    chosen = np.array(list(solver.response_proto.solution)[: len(swaps.gain)], dtype=bool)
     better = swaps.gain[chosen].sum() > 0
-    return Picked(chosen & better, -solver.best_objective_bound / scale)
+    return Picked(chosen & better, -solver.best_objective_bound / _WHOLE)
+
+
+def _state_program(proto: Any, market: Market, swaps: Swaps) -> None:
+    """Write the swaps into a CP-SAT model, with a variable for the change in each limit's load.
+
+    The budget is stated over those loads. Branching on them settles at once what would take
+    thousands of branches on sends that all cost the same.
+    """
+    count, money = len(swaps.gain), len(market.supply) - 1
+    column, entry = swaps.column.tolist(), swaps.entry.astype(np.int64).tolist()
+    start, upper = swaps.start.tolist(), swaps.upper.astype(np.int64).tolist()
+
+    def require(variables: list[int], factors: list[int], low: int, high: int) -> None:
+        linear = proto.constraints.add().linear
+        linear.vars.extend(variables)
+        linear.coeffs.extend(factors)
+        linear.domain.extend((low, high))
+
+    for _ in range(count):
+        proto.variables.add().domain.extend((0, 1))
+    fee = np.zeros(money + 1, dtype=np.int64)
+    fee[market.limit] = market.cost
+    spent = np.zeros(count, dtype=np.int64)
+    spent[column[start[money] : start[money + 1]]] = entry[start[money] : start[money + 1]]
+    loads: list[int] = []
+    fees: list[int] = []
+    for row, (first, last) in enumerate(pairwise(start)):
+        variables, factors = column[first:last], entry[first:last]
+        if row == money or not variables:
+            continue
+        if row < money and fee[row]:
+            spent[variables] -= fee[row] * np.array(factors)
+            loads.append(count + len(loads))
+            fees.append(int(fee[row]))
+            proto.variables.add().domain.extend((upper[row] - int(market.supply[row]), upper[row]))
+            require([*variables, loads[-1]], [*factors, -1], 0, 0)
+        else:
+            require(variables, factors, -(2**62), upper[row])
+    rest = np.flatnonzero(spent)
+    require([*rest.tolist(), *loads], [*spent[rest].tolist(), *fees], -(2**62), upper[money])
+    proto.objective.vars.extend(range(count))
+    proto.objective.coeffs.extend(np.rint(-_WHOLE * swaps.gain).astype(np.int64).tolist())

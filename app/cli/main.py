@@ -7,7 +7,7 @@ import click
 
 from ..domain.errors import Refusal
 
-COMMANDS = ("serve", "demo", "passes", "solve")
+COMMANDS = ("serve", "copy-database", "openapi", "demo", "passes", "solve", "simulate", "experiment")
 
 
 class _Commands(click.Group):

@@ -48,7 +48,9 @@ def outcome_features(difficulty: Floats, duration_s: Floats, coverage: Floats) -
     return np.column_stack([np.ones(len(shares)), np.clip(shares, 0, 1) - 0.5])
 
 
-def learn(prior: Gaussian, rows: Rows, now_s: float, half_life_s: float) -> Gaussian:
+def learn(
+    prior: Gaussian, rows: Rows, now_s: float, half_life_s: float, start: Floats | None = None
+) -> Gaussian:
     """Fit to rows whose weight halves with each half-life since they were sent."""
     weights = 0.5 ** (np.maximum(now_s - rows.sent_s, 0) / half_life_s)
-    return fit(prior, rows.features, rows.label, weights)
+    return fit(prior, rows.features, rows.label, weights, start)

@@ -33,8 +33,13 @@ class Gaussian:
         return expit(centre - reach), expit(centre + reach)
 
 
-def fit(prior: Gaussian, features: Floats, labels: Bools, weights: Floats) -> Gaussian:
-    """The posterior's mode and curvature, by Newton's method with step halving."""
+def fit(
+    prior: Gaussian, features: Floats, labels: Bools, weights: Floats, start: Floats | None = None
+) -> Gaussian:
+    """The posterior's mode and curvature, by Newton's method with step halving.
+
+    An earlier mode as `start` saves steps, and leads to the same answer.
+    """
     precision = np.linalg.inv(prior.covariance)
     sign = np.where(labels, 1.0, -1.0)
 
@@ -42,16 +47,20 @@ def fit(prior: Gaussian, features: Floats, labels: Bools, weights: Floats) -> Ga
         offset = at - prior.mean
         return float(weights @ log_expit(sign * (features @ at)) - offset @ precision @ offset / 2)
 
-    mode, height = prior.mean, log_density(prior.mean)
+    mode = prior.mean if start is None else start
+    columns = np.ascontiguousarray(features.T)
+    largest = np.abs(columns).max(axis=1, initial=1.0)
     for _ in range(100):
-        p = expit(features @ mode)
-        gradient = features.T @ (weights * (labels - p)) - precision @ (mode - prior.mean)
-        curvature = (features.T * (weights * p * (1 - p))) @ features + precision
+        p = expit(mode @ columns)
+        gradient = columns @ (weights * (labels - p)) - precision @ (mode - prior.mean)
+        curvature = (columns * (weights * p * (1 - p))) @ features + precision
         step = np.linalg.solve(curvature, gradient)
-        if np.abs(step).max() < 1e-8:
-            break
-        # The slack lets the last tiny steps through, which rounding would make look downhill.
-        while (higher := log_density(mode + step)) < height - 1e-9:
+        # A step that moves no row's logit by more than 1 is always uphill, and needs no check.
+        while (reach := largest @ np.abs(step)) > 1 and log_density(mode + step) < log_density(
+            mode
+        ):
             step = step / 2
-        mode, height = mode + step, higher
+        mode = mode + step
+        if reach < 1e-5:
+            break
     return Gaussian(mode, np.linalg.inv(curvature), float(weights.sum()))

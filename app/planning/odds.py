@@ -7,16 +7,17 @@ other requests the snapshot holds.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..domain.arrays import Floats, Ints
 from .chains import Chains
 from .plan import Options
+from .prospects import SCENARIOS, in_order_of_sending, send_chances
 from .snapshot import Chances, Snapshot
-from .stakes import funds, iterations_until, outcomes, usable
-from .state import State, recent_bars
+from .stakes import Outlook, outcomes
+from .state import State
 
-_SCENARIOS = 5
 _DRAWS = 200
 
 
@@ -53,13 +54,14 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
     clear = np.concatenate([flight_accept * flight_complete, accept * complete])
     sky = _Sky(snapshot)
     chance = clear * (1 - sky.cloud)
-    order = _in_order_of_sending(snapshot, chance[len(flight) :])
-    scenarios = _sends(snapshot, state, options, chance[len(flight) :], order)
-    tried = [np.concatenate([np.ones(len(flight)), sent]) for sent in scenarios]
+    outlook = Outlook(clear[len(flight) :], clear[: len(flight)])
+    order = in_order_of_sending(snapshot, outlook)
+    tried = np.ones((SCENARIOS, len(clear)), dtype=np.float32)
+    tried[:, len(flight) :] = send_chances(snapshot, state, options, outlook, accept, order)
     probability = np.mean([sky.any_result(own * clear) for own in tried], axis=0)
     low, high = _interval(snapshot, sky, tried) if intervals else (probability, probability)
 
-    mean_tried = np.mean(tried, axis=0)
+    mean_tried = tried.mean(axis=0, dtype=float)
     links = np.concatenate([np.arange(len(flight)), len(flight) + order])
     links = links[np.argsort(sky.request[links], kind="stable")]
     success = (mean_tried * chance)[links]
@@ -91,7 +93,7 @@ class _Sky:
         self.cloud = np.concatenate([flight.cloud, ahead.cloud])
         cell = np.concatenate([flight.sky_cell, ahead.sky_cell])
         shared = np.flatnonzero((cell >= 0) & (self.cloud > 0))
-        self._shared = shared[np.lexsort((cell[shared], self.request[shared]))]
+        self._shared = shared[np.argsort(self.request[shared] + 1j * cell[shared], kind="stable")]
         keys = np.stack([self.request[self._shared], cell[self._shared]])
         self._first = np.flatnonzero((np.diff(keys, prepend=-1) != 0).any(axis=0))
         self._alone = 1 - self.cloud
@@ -108,43 +110,7 @@ class _Sky:
         return 1 - missed
 
 
-def _in_order_of_sending(snapshot: Snapshot, chance: Floats) -> Ints:
-    """The usable opportunities by request, then iteration, then falling worth."""
-    ahead = snapshot.opportunities
-    rows = np.flatnonzero(usable(snapshot))
-    worth = chance[rows] * ahead.value[rows]
-    when = iterations_until(snapshot)[ahead.phase[rows]] + 0.5 / (1 + worth)
-    return rows[np.argsort(ahead.request[rows] + 1j * when, kind="stable")]
-
-
-def _sends(
-    snapshot: Snapshot, state: State, options: Options, chance: Floats, order: Ints
-) -> list[Floats]:
-    """Each opportunity's chance of a send in scenarios that run from quiet to crowded."""
-    ahead = snapshot.opportunities
-    request, phase, fee = ahead.request[order], ahead.phase[order], ahead.fee[order]
-    p, value, planner = chance[order], ahead.value[order], ahead.planner[order]
-    steps = iterations_until(snapshot).astype(np.intp)
-    chains, iterations = (
-        Chains(request),
-        Chains(request * (steps.max(initial=0) + 1) + steps[phase]),
-    )
-    money, urgent = funds(snapshot)[phase], snapshot.queue.urgent[request]
-    levels = (np.arange(_SCENARIOS) + 0.5) / _SCENARIOS
-    bars = [np.quantile(recent_bars(snapshot, state, own.key), levels) for own in snapshot.planners]
-    scenarios = []
-    for level in range(_SCENARIOS):
-        bar = np.where(urgent, 0.0, np.array([own[level] for own in bars])[planner])
-        go = (p * value > bar).astype(float)
-        go *= np.clip(options.max_planners - iterations.summed_before(go), 0, 1)
-        go *= (fee == 0) | (chains.summed_before(go * fee) + fee <= money * (1 + 1e-9))
-        sent = np.zeros(len(ahead))
-        sent[order] = go
-        scenarios.append(sent)
-    return scenarios
-
-
-def _interval(snapshot: Snapshot, sky: _Sky, tried: list[Floats]) -> tuple[Floats, Floats]:
+def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tuple[Floats, Floats]:
     """The 5th and 95th percentiles over the estimators' posteriors and the scenarios."""
     ahead, flight = snapshot.opportunities, snapshot.in_flight
     random = np.random.default_rng(0)

@@ -8,14 +8,15 @@ from ..allocation.allocate import allocate
 from ..allocation.program import Allocation, Choices, Program
 from ..domain.arrays import Floats, Ints
 from ..estimation.estimators import Rows
+from .lookahead import look_ahead
 from .paper import myopic_stakes, paper_stakes, send_rows
 from .snapshot import Snapshot
-from .stakes import Outlook, Stakes, outlook_of
+from .stakes import Outlook, Stakes, next_phases, outlook_of
 from .state import State as State
-from .state import with_bars
+from .state import with_bars, with_leads
 from .urgent import money_to_keep, urgent_stakes
 
-POLICIES: tuple[str, ...] = ("paper",)
+POLICIES: tuple[str, ...] = ("lookahead", "paper")
 """Those that the service may select. `plan` also knows the baseline `myopic`."""
 
 
@@ -59,7 +60,9 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
         wallet = max(0.0, wallet - float(ahead.fee[taken].sum()) - money_to_keep(snapshot))
 
     prices: Floats = np.zeros(len(phases))
-    if options.policy == "paper":
+    if options.policy == "lookahead":
+        stakes, prices, state = look_ahead(snapshot, outlook, state, room, wallet)
+    elif options.policy == "paper":
         stakes = paper_stakes(snapshot, outlook)
     elif options.policy == "myopic":
         stakes = myopic_stakes(snapshot)
@@ -77,12 +80,17 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
         objective=idle + sum(own.worth for _, own in rounds),
         bound=idle + sum(own.bound for _, own in rounds),
         idle=idle,
-        phase_prices=np.max([prices, *(own.room_prices for _, own in rounds)], axis=0),
+        phase_prices=np.max(
+            [prices * ~next_phases(snapshot), *(own.room_prices for _, own in rounds)], axis=0
+        ),
         money_price=max(own.money_price + told.money_price for told, own in rounds),
         warnings=[late] if timed_out else [],
         send_rows=send_rows(snapshot, outlook, sends) if options.policy == "paper" else {},
     )
-    return result, with_bars(snapshot, state, *_bars(snapshot, stakes, answer))
+    wanted = np.bincount(ahead.phase, minlength=len(phases))
+    quiet = not result.money_price and bool((wanted <= phases.room).all())
+    state = with_leads(snapshot, state, sends)
+    return result, with_bars(snapshot, state, *_bars(snapshot, stakes, answer), quiet)
 
 
 def _allocate(
@@ -105,24 +113,29 @@ def _best_first(snapshot: Snapshot, outlook: Outlook, sends: Ints) -> Ints:
     return sends[np.argsort(-worth, kind="stable")]
 
 
-def _bars(snapshot: Snapshot, stakes: Stakes, answer: Allocation) -> tuple[Ints, Floats]:
-    """The due phases that were wanted, and what a send had to add to get into each.
+def _bars(snapshot: Snapshot, stakes: Stakes, answer: Allocation) -> tuple[Ints, Floats, Ints]:
+    """The due phases that were wanted, what a send had to add to get in, and how many tried.
 
-    That is the price of its place and fee, or else the most that a request left with nothing
-    would have added, which is higher when the wallet could not pay at all.
+    The bar is the highest of three: the price of a place and its fee, what the weakest send in a
+    contested phase adds, and the most that a request left with nothing would have added.
     """
     ahead, phases = snapshot.opportunities, snapshot.phases
     due = np.flatnonzero(phases.due[ahead.phase[stakes.rows]])
     rows = stakes.rows[due]
     phase, fee = ahead.phase[rows], ahead.fee[rows]
-    count = np.bincount(phase, minlength=len(phases))
-    mean_fee = np.bincount(phase, fee, len(phases)) / np.maximum(count, 1)
+    rivals = np.bincount(phase, minlength=len(phases))
+    mean_fee = np.bincount(phase, fee, len(phases)) / np.maximum(rivals, 1)
     bars = answer.room_prices + (answer.money_price + stakes.money_price) * mean_fee
+
+    added = stakes.worth(due[:, None]) + stakes.money_price * fee
+    sent = np.isin(due, answer.chosen, kind="table")
+    weakest = np.full(len(phases), np.inf)
+    np.minimum.at(weakest, phase[sent], added[sent])
+    full = np.bincount(phase[sent], minlength=len(phases)) >= np.maximum(phases.room, 1)
+    bars = np.maximum(bars, np.where(full & (rivals > phases.room), weakest, 0))
     served = np.zeros(len(snapshot.queue), dtype=bool)
     served[ahead.request[stakes.rows[answer.chosen]]] = True
     left = ~served[ahead.request[rows]]
-    if left.any():
-        added = stakes.worth(due[left, None]) + stakes.money_price * fee[left]
-        np.maximum.at(bars, phase[left], added)
-    wanted = np.flatnonzero(count)
-    return wanted, bars[wanted]
+    np.maximum.at(bars, phase[left], added[left])
+    wanted = np.flatnonzero(rivals)
+    return wanted, bars[wanted], rivals[wanted]

@@ -1,5 +1,6 @@
 """All that an iteration knows, as plain data and arrays. Rows refer to each other by position."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -83,3 +84,5 @@ class Snapshot:
     queue: Queue
     opportunities: Opportunities
     in_flight: InFlight
+    max_wallet: float = math.inf
+    """Income is lost while the wallet holds this much."""

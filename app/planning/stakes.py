@@ -54,7 +54,7 @@ def predict(means: list[Floats], planner: Ints, features: Floats) -> Floats:
         for first in range(0, len(planner), 65_536):
             part = slice(first, first + 65_536)
             np.einsum("ij,ij->i", table.take(planner[part], axis=0), features[part], out=odds[part])
-    return 1 / (1 + np.exp(np.minimum(odds, 700)))
+    return np.asarray(1 / (1 + np.exp(np.minimum(odds, 700))))
 
 
 def next_phases(snapshot: Snapshot) -> Bools:
@@ -71,12 +71,13 @@ def iterations_until(snapshot: Snapshot) -> Floats:
 
 
 def funds(snapshot: Snapshot) -> Floats:
-    """For each phase, what the wallet will hold when it is due if nothing is spent before."""
+    """For each phase, the most that can have been spent by the time it is due."""
     return (snapshot.wallet + snapshot.income * iterations_until(snapshot)) * (1 + 1e-12)
 
 
 def usable(snapshot: Snapshot) -> Bools:
     """The opportunities whose phase has room, and whose fee can be paid by then."""
     ahead = snapshot.opportunities
-    most = np.where(snapshot.phases.room > 0, funds(snapshot), -1.0)
+    fullest = max(snapshot.wallet, snapshot.max_wallet) * (1 + 1e-12)
+    most = np.where(snapshot.phases.room > 0, np.minimum(funds(snapshot), fullest), -1.0)
     return np.asarray(ahead.fee <= most[ahead.phase])

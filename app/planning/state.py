@@ -1,5 +1,6 @@
 """What planning remembers between iterations, as plain JSON of bounded size."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,34 +9,111 @@ from ..domain.arrays import Floats, Ints
 from .snapshot import Snapshot
 
 State = dict[str, Any]
-"""`bars` holds, by planner key and phase start, what a send had to add to be made."""
+"""Any of these, or none:
+
+- `bars`: by planner key and phase start, what a send had to add to be made, and how many tried;
+- `leads`: how long before their sends past requests were known, and when planning began;
+- `prices`: by planner key and phase start, the look-ahead policy's prices of capacity;
+- `money`: fading sums of the fees that were wanted and of the income, to tell if money is scarce.
+"""
 
 _BARS = 24
 _BAR_LIFE_S = 48 * 3600.0
+_QUIET_BAR_LIFE_S = 8 * 3600.0
+_BAR_HALF_LIFE_S = 12 * 3600.0
+_LEADS_S = 60.0 * np.concatenate([[0, 1, 2, 5, 10, 15, 20], np.arange(30, 48 * 60 + 1, 30)])
+_LEAD_HALF_LIFE_S = 7 * 86_400.0
+_MONEY_HALF_LIFE_S = 6 * 3600.0
 
 
-def phase_key(start_s: float) -> str:
-    return str(round(start_s))
+def with_bars(
+    snapshot: Snapshot, state: State, phases: Ints, bars: Floats, rivals: Ints, quiet: bool
+) -> State:
+    """The state with the bars of these phases, and without those that are too old or too many.
 
-
-def with_bars(snapshot: Snapshot, state: State, phases: Ints, bars: Floats) -> State:
-    """The state with the bars of these phases, and without those that are too old or too many."""
-    oldest = snapshot.now_s - _BAR_LIFE_S
+    `quiet` says that there is room and money for all that is asked, so a past rush is over.
+    """
+    oldest = snapshot.now_s - (_QUIET_BAR_LIFE_S if quiet else _BAR_LIFE_S)
     kept = {
         key: {start: bar for start, bar in own.items() if int(start) > oldest}
         for key, own in state.get("bars", {}).items()
     }
-    for phase, bar in zip(phases.tolist(), bars.tolist(), strict=True):
+    for phase, *bar in zip(phases.tolist(), bars.tolist(), rivals.tolist(), strict=True):
         own = kept.setdefault(snapshot.planners[snapshot.phases.planner[phase]].key, {})
-        start = phase_key(snapshot.phases.start_s[phase])
-        own[start] = max(bar, own.get(start, 0.0))
+        start = str(round(snapshot.phases.start_s[phase]))
+        own[start] = max(bar, own.get(start, bar))
         if len(own) > _BARS:
             del own[min(own, key=int)]
     return {**state, "bars": {key: own for key, own in kept.items() if own}}
 
 
-def recent_bars(snapshot: Snapshot, state: State, key: str) -> Floats:
-    """A planner's latest bars, rising. One that has had no demand has a single bar of 0."""
-    oldest = snapshot.now_s - _BAR_LIFE_S
-    bars = [bar for start, bar in state.get("bars", {}).get(key, {}).items() if int(start) > oldest]
-    return np.sort(np.array(bars or [0.0], dtype=float))
+def recent_bars(snapshot: Snapshot, state: State, key: str, levels: Floats) -> Floats:
+    """These quantiles of a planner's latest bars; 0 for one that has had no demand.
+
+    A bar counts once for each request that met it, and less as it ages.
+    """
+    stored = state.get("bars", {}).get(key, {})
+    aged = [(*bar, max(0.0, snapshot.now_s - int(start))) for start, bar in stored.items()]
+    if not (fresh := sorted(entry for entry in aged if entry[-1] < _BAR_LIFE_S)):
+        return np.zeros(len(levels))
+    bars, rivals, age_s = np.array(fresh).T
+    weights = np.cumsum(rivals * 0.5 ** (age_s / _BAR_HALF_LIFE_S))
+    return np.asarray(bars[np.searchsorted(weights, levels * weights[-1])])
+
+
+def with_leads(snapshot: Snapshot, state: State, sends: Ints) -> State:
+    """The state with these sends counted by how long their requests had been known."""
+    now_s = snapshot.now_s
+    fresh = {"began_s": now_s, "at_s": now_s, "counts": [0.0] * len(_LEADS_S)}
+    leads = state.get("leads", fresh)
+    known_s = snapshot.queue.known_s[snapshot.opportunities.request[sends]]
+    lead_s = np.where(known_s <= leads["began_s"], np.inf, np.maximum(now_s - known_s, 0))
+    place = np.searchsorted(_LEADS_S, lead_s, side="right") - 1
+    fading = 0.5 ** (max(0.0, now_s - leads["at_s"]) / _LEAD_HALF_LIFE_S)
+    counts = fading * np.array(leads["counts"]) + np.bincount(place, minlength=len(_LEADS_S))
+    return {**state, "leads": {**leads, "at_s": now_s, "counts": counts.tolist()}}
+
+
+def share_known(state: State, ahead_s: Floats) -> Floats:
+    """The share of sends made this long from now whose requests should be known already."""
+    if "leads" not in state:
+        return np.ones(len(ahead_s))
+    at_least = np.cumsum(state["leads"]["counts"][::-1])[::-1]
+    return np.asarray((1 + np.interp(ahead_s, _LEADS_S, at_least)) / (1 + at_least[0]))
+
+
+def with_pressure(snapshot: Snapshot, state: State, wanted: float) -> tuple[float, State]:
+    """How many times the income has lately been wanted in fees, counting `wanted` now."""
+    now_s, step_s = snapshot.now_s, snapshot.step_s
+    old = state.get("money", {"at_s": now_s - step_s, "wanted": 0.0, "steps": 0.0})
+    elapsed_s = max(0.0, now_s - old["at_s"])
+    fading = 0.5 ** (elapsed_s / max(_MONEY_HALF_LIFE_S, step_s))
+    # An extra iteration sees the same due phases again, so it counts for its part of a step.
+    weight = min(1.0, elapsed_s / step_s)
+    wanted, steps = fading * old["wanted"] + weight * wanted, fading * old["steps"] + weight
+    pressure = wanted / (steps * snapshot.income) if snapshot.income > 0 else 0.0
+    return pressure, {**state, "money": {"at_s": now_s, "wanted": wanted, "steps": steps}}
+
+
+def stored_prices(snapshot: Snapshot, state: State) -> Floats:
+    """The price of capacity in each phase; NaN for one that has none yet."""
+    stored = state.get("prices", {})
+    own = [stored.get(planner.key, {}) for planner in snapshot.planners]
+    return np.array([own[planner].get(start, np.nan) for planner, start in _phase_keys(snapshot)])
+
+
+def with_prices(snapshot: Snapshot, state: State, prices: Floats) -> State:
+    """The state with these prices. A planner that is left out keeps those of phases to come."""
+    own: list[dict[str, float]] = [{} for _ in snapshot.planners]
+    for (planner, start), price in zip(_phase_keys(snapshot), prices.tolist(), strict=True):
+        own[planner][start] = price
+    stored = {planner.key: own[n] for n, planner in enumerate(snapshot.planners) if own[n]}
+    for key, old in state.get("prices", {}).items():
+        if key not in stored and max(map(int, old)) > snapshot.now_s:
+            stored[key] = old
+    return {**state, "prices": stored}
+
+
+def _phase_keys(snapshot: Snapshot) -> Iterator[tuple[int, str]]:
+    starts = np.rint(snapshot.phases.start_s).astype(np.int64).tolist()
+    return zip(snapshot.phases.planner.tolist(), map(str, starts), strict=True)

@@ -1,0 +1,116 @@
+"""Many weeks over paired seeds: every policy meets the same requests and the same luck."""
+
+import multiprocessing
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from ..allocation.solvers import load_solvers
+from .bound import upper_bound
+from .run import simulate
+from .world import HOUR_S, World
+from .worlds import CASES, make_world
+
+BOUND = "bound"
+COMPARED = {
+    "a": ("stovepiped", "send-to-all", "myopic", "broker", "paper", "lookahead", BOUND),
+    "b": (
+        *("stovepiped", "send-to-all", "myopic", "broker", "broker+forecast"),
+        *("paper", "paper+forecast", "paper+reports", "lookahead", BOUND),
+    ),
+}
+STUDIES = ("policies", "n-max", "sooner")
+WISHES = ("none", "half-life", "urgent")
+"""What one request in ten asks for in the study of getting results sooner."""
+HALF_LIFE_H = 6.0
+_STUDIED = {"a": ("paper", "lookahead"), "b": ("paper+forecast", "lookahead")}
+_STUDIED_CASE = 10
+_WITH_ODDS = ("paper", "paper+reports", "lookahead")
+
+
+@dataclass(frozen=True)
+class Trial:
+    study: str
+    world: str
+    case: int
+    seed: int
+    policy: str
+    max_planners: int = 3
+    wish: str = "none"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    trial: Trial
+    figures: dict[str, float | None]
+    odds: list[float] = field(default_factory=list)
+    """At submission, of the requests that came after the first day."""
+    completed: list[bool] = field(default_factory=list)
+
+
+def trials_of(
+    study: str,
+    worlds: Sequence[str],
+    seeds: Sequence[int],
+    cases: Sequence[int] = (),
+    policies: Sequence[str] = (),
+) -> list[Trial]:
+    """With no `cases` or `policies`, those that the study usually has."""
+    whole = study == "policies"
+    sizes = (1, 2, 3, 4) if study == "n-max" else (3,)
+    wishes = WISHES if study == "sooner" else WISHES[:1]
+    return [
+        Trial(study, world, case, seed, policy, size, wish)
+        for seed in seeds
+        for world in worlds
+        for case in CASES[world]
+        if (case in cases if cases else whole or case == _STUDIED_CASE)
+        for policy in dict.fromkeys(policies) or (COMPARED if whole else _STUDIED)[world]
+        for size in sizes
+        for wish in wishes
+    ]
+
+
+def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[Outcome]:
+    """Their outcomes in order. They do not depend on the number of processes."""
+    if jobs == 1:
+        yield from map(run_trial, trials)
+        return
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        yield from pool.map(run_trial, trials)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_trial(trial: Trial) -> Outcome:
+    world = _world(trial.world, trial.case, trial.seed)
+    marked = np.arange(len(world.requests)) % 10 == 0
+    if trial.wish == "half-life":
+        world = world.with_requests(value_half_life_h=np.where(marked, HALF_LIFE_H, np.inf))
+    elif trial.wish == "urgent":
+        world = world.with_requests(urgent=marked)
+    if trial.policy == BOUND:
+        return Outcome(trial, {"value_per_request": upper_bound(world)})
+
+    late = world.requests.known_s > world.start_s + 24 * HOUR_S
+    late &= trial.study == "policies" and trial.policy in _WITH_ODDS
+    load_solvers()
+    began = time.process_time()
+    run = simulate(world, trial.policy, trial.max_planners, record_odds=bool(late.any()))
+    served = run.completed & marked
+    figures = run.summary() | {
+        "cpu_s": time.process_time() - began,
+        "marked_completed_share": float(served.sum() / marked.sum()),
+        "marked_wait_h": float(run.wait_s[served].mean() / HOUR_S) if served.any() else None,
+    }
+    return Outcome(trial, figures, run.odds[late].round(6).tolist(), run.completed[late].tolist())
+
+
+@lru_cache(maxsize=1)
+def _world(name: str, case: int, seed: int) -> World:
+    return make_world(name, case, seed)

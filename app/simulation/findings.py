@@ -1,0 +1,187 @@
+"""An experiment's outcomes as tables and plots. Standard errors are over seeds."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..estimation.calibration import Reliability, reliability
+from .experiment import BOUND, HALF_LIFE_H, WISHES, Outcome
+from .plots import Series, plot
+
+_EVERY = range(1, 13)
+_RATIOS: tuple[tuple[str, str, str, str, range], ...] = (
+    ("a", "paper", BOUND, "all", _EVERY),
+    ("a", "lookahead", BOUND, "all", _EVERY),
+    ("a", "lookahead", "paper", "1 to 6", range(1, 7)),
+    ("a", "lookahead", "paper", "7 to 12", range(7, 13)),
+    ("a", "lookahead", "broker", "all", _EVERY),
+    ("a", "paper", "myopic", "all", _EVERY),
+    ("b", "lookahead", "paper+forecast", "all", _EVERY),
+    ("b", "lookahead", "paper+reports", "all", _EVERY),
+    ("b", "lookahead", "broker+forecast", "all", _EVERY),
+    ("b", "lookahead", BOUND, "all", _EVERY),
+)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    error: float
+    """NaN from a single seed."""
+
+    def text(self, places: int = 3, scale: float = 1) -> str:
+        if np.isnan(self.mean):
+            return "-"
+        error = "" if np.isnan(self.error) else f" ± {scale * self.error:.{places}f}"
+        return f"{scale * self.mean:.{places}f}{error}"
+
+
+class Findings:
+    def __init__(self, outcomes: Iterable[Outcome]) -> None:
+        self._outcomes = list(outcomes)
+
+    def mean(self, figure: str = "value_per_request", **trial: Any) -> Estimate:
+        return _estimate(list(self._by_seed(figure, _EVERY, trial).values()))
+
+    def ratio(self, world: str, over: str, under: str, cases: Container[int]) -> Estimate | None:
+        """The ratio of two policies' mean values, with the error of their paired differences."""
+        top, bottom = (
+            self._by_seed("value_per_request", cases, {"world": world, "policy": policy})
+            for policy in (over, under)
+        )
+        pairs = np.array([(top[seed], bottom[seed]) for seed in top if seed in bottom])
+        if not len(pairs) or not pairs[:, 1].any():
+            return None
+        a, b = pairs.T
+        ratio = float(a.mean() / b.mean())
+        return Estimate(ratio, _estimate((a - ratio * b) / b.mean()).error)
+
+    def reliabilities(self) -> dict[tuple[str, str], Reliability]:
+        """By world and policy."""
+        pooled: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
+        for outcome in self._outcomes:
+            if outcome.odds:
+                pooled[outcome.trial.world, outcome.trial.policy].append(outcome)
+        return {
+            key: reliability(
+                np.concatenate([o.odds for o in own]), np.concatenate([o.completed for o in own])
+            )
+            for key, own in sorted(pooled.items())
+        }
+
+    def tables(self) -> str:
+        """As Markdown."""
+        studies = self._values("study")
+        if studies == ["n-max"]:
+            return self._n_max()
+        if studies == ["sooner"]:
+            return self._sooner()
+        parts = [*map(self._cases, self._values("world")), self._ratios(), self._odds()]
+        return "\n".join(part for part in parts if part)
+
+    def plots(self) -> dict[str, str]:
+        """SVG by file name."""
+        if self._values("study") != ["policies"]:
+            return {}
+        files = {}
+        for world in self._values("world"):
+            cases, series = self._values("case", world=world), []
+            for policy in self._values("policy", world=world):
+                means = [self.mean(world=world, policy=policy, case=case).mean for case in cases]
+                series.append(Series(policy, cases, means, joined=False))
+            title = f"World {world.upper()}"
+            files[f"world-{world}.svg"] = plot(title, "case", "value per request", series, cases)
+        curves = [
+            Series(f"{w.upper()}, {p}", [b.predicted for b in r.bins], [b.observed for b in r.bins])
+            for (w, p), r in self.reliabilities().items()
+        ]
+        if curves:
+            curves.append(Series("perfect", [0, 1], [0, 1]))
+            ticks = [n / 5 for n in range(6)]
+            files["odds.svg"] = plot("Odds at submission", "stated", "completed", curves, ticks)
+        return files
+
+    def _cases(self, world: str) -> str:
+        policies = self._values("policy", world=world)
+        rows = [
+            [case, *(self.mean(world=world, policy=p, case=case).text() for p in policies)]
+            for case in self._values("case", world=world)
+        ]
+        rows.append(["all", *(self.mean(world=world, policy=p).text() for p in policies)])
+        return _table(f"World {world.upper()}: value per request", ["case", *policies], rows)
+
+    def _ratios(self) -> str:
+        rows = [
+            [world.upper(), named, over, under, ratio.text(1, 100)]
+            for world, over, under, named, cases in _RATIOS
+            if (ratio := self.ratio(world, over, under, cases))
+        ]
+        return _table("Paired ratios", ["world", "cases", "policy", "against", "%"], rows)
+
+    def _odds(self) -> str:
+        rows = [
+            [
+                *(world.upper(), policy, f"{own.count:,}", f"{own.calibration_error:.3f}"),
+                *(f"{own.brier:.3f}", f"{own.base_rate_brier:.3f}"),
+                f"{1 - own.brier / own.base_rate_brier:.0%}" if own.base_rate_brier else "-",
+            ]
+            for (world, policy), own in self.reliabilities().items()
+        ]
+        header = ["world", "policy", "requests", "calibration error", "Brier", "base rate's"]
+        return _table("Odds at submission, after the first day", [*header, "better by"], rows)
+
+    def _n_max(self) -> str:
+        figures = {"value_per_request": 3, "sends": 0, "cpu_s": 1}
+        header = ["world", "policy", "N_max", "value per request", "sends", "CPU s a week"]
+        rows = self._varied("max_planners", self._values("max_planners"), figures)
+        return _table("Sends per request and iteration", header, rows)
+
+    def _sooner(self) -> str:
+        figures = {"marked_wait_h": 1, "marked_completed_share": 2, "completed_share": 2}
+        header = ["world", "policy", "they ask for", "their wait, h", "theirs completed"]
+        title = f"One request in ten has a half-life of {HALF_LIFE_H:g} h, or is urgent"
+        return _table(title, [*header, "all completed"], self._varied("wish", WISHES, figures))
+
+    def _varied(self, name: str, values: Sequence[Any], places: dict[str, int]) -> list[list[Any]]:
+        rows = []
+        for world in self._values("world"):
+            for policy in self._values("policy", world=world):
+                for value in values:
+                    trial = {"world": world, "policy": policy, name: value}
+                    cells = [self.mean(figure, **trial).text(n) for figure, n in places.items()]
+                    rows.append([world.upper(), policy, value, *cells])
+        return rows
+
+    def _matching(self, trial: dict[str, Any]) -> list[Outcome]:
+        return [o for o in self._outcomes if trial.items() <= vars(o.trial).items()]
+
+    def _values(self, name: str, **trial: Any) -> list[Any]:
+        return list(dict.fromkeys(getattr(o.trial, name) for o in self._matching(trial)))
+
+    def _by_seed(
+        self, figure: str, cases: Container[int], trial: dict[str, Any]
+    ) -> dict[int, float]:
+        found = defaultdict(list)
+        for outcome in self._matching(trial):
+            if outcome.trial.case in cases and (number := outcome.figures.get(figure)) is not None:
+                found[outcome.trial.seed].append(number)
+        return {seed: float(np.mean(numbers)) for seed, numbers in found.items()}
+
+
+def _estimate(numbers: Any) -> Estimate:
+    count = len(numbers)
+    error = np.std(numbers, ddof=1) / np.sqrt(count) if count > 1 else np.nan
+    return Estimate(float(np.mean(numbers)) if count else np.nan, float(error))
+
+
+def _table(title: str, header: list[str], rows: list[list[Any]]) -> str:
+    if not rows:
+        return ""
+    cells = [[str(cell) for cell in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
+    return "\n".join([f"### {title}", "", *lines, ""])
