@@ -11,6 +11,7 @@ class Fault:
     detail: str
     pointer: str = "#"
     row: int | None = None
+    """In a file, as its editor numbers it."""
 
     def __str__(self) -> str:
         row = [] if self.row is None else [f"row {self.row}"]
@@ -20,6 +21,9 @@ class Fault:
 
 class Refusal(Exception):
     """A call that was understood and not carried out. Nothing was changed."""
+
+    code = 400
+    """Its HTTP status."""
 
     def __init__(self, detail: str, pointer: str = "#") -> None:
         super().__init__(detail)
@@ -33,6 +37,8 @@ class Refusal(Exception):
 
 class Invalid(Refusal):
     """The input breaks a rule."""
+
+    code = 422
 
     @classmethod
     def of(cls, faults: Sequence[Fault]) -> "Invalid":
@@ -48,21 +54,31 @@ class Malformed(Refusal):
 class TooLarge(Refusal):
     """The input is over a stated limit of size."""
 
+    code = 413
+
 
 class Unauthenticated(Refusal):
     """The key is missing, unknown or revoked."""
+
+    code = 401
 
 
 class Forbidden(Refusal):
     """The key's role may not do this."""
 
+    code = 403
+
 
 class NotFound(Refusal):
     """There is no such thing, or it is someone else's."""
 
+    code = 404
+
 
 class Conflict(Refusal):
     """The thing is in a state that does not allow this."""
+
+    code = 409
 
 
 class TryLater(Refusal):
@@ -76,6 +92,10 @@ class TryLater(Refusal):
 class TooMany(TryLater):
     """The caller is over a stated limit of use."""
 
+    code = 429
+
 
 class Unavailable(TryLater):
     """The database is out of reach, or the service is stopping."""
+
+    code = 503

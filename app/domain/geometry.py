@@ -1,6 +1,7 @@
 """GeoJSON geometries on WGS 84: longitude, latitude and an optional height in metres."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import shapely
@@ -77,7 +78,7 @@ def _unwrapped(ring: list[list[float]]) -> list[tuple[float, float]]:
     """
     points = [(ring[0][0], ring[0][1])]
     shift = 0.0
-    for before, after in zip(ring, ring[1:], strict=False):
+    for before, after in pairwise(ring):
         step = after[0] - before[0]
         if abs(step) > 180 and abs(before[0]) < 180 and abs(after[0]) < 180:
             shift -= 360 if step > 0 else -360

@@ -18,6 +18,10 @@ class Phase:
     end: datetime
     cutoff: datetime
 
+    @property
+    def length_s(self) -> float:
+        return (self.end - self.start).total_seconds()
+
 
 class Cycle(Body):
     """Phase n, from 0, starts at `first_phase` + n × `phase_s`."""

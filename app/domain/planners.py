@@ -1,5 +1,6 @@
 """A planner as its operator describes it: cycle, capacity, fee, assets and how to reach it."""
 
+import math
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -54,6 +55,8 @@ def _elements(value: Any) -> Any:
     texts = [value] if isinstance(value, str) else None
     if isinstance(value, dict) and not any(isinstance(v, dict | list) for v in value.values()):
         texts = [str(part) for pair in value.items() for part in pair]
+        if any(isinstance(v, float) and not math.isfinite(v) for v in value.values()):
+            raise ValueError("must hold finite numbers")
     if texts is None:
         raise ValueError("must be TLE text or an OMM object")
     if len(storable("".join(texts))) > limits.TEXT_CHARACTERS:

@@ -2,14 +2,28 @@
 
 import re
 from datetime import date, datetime, timedelta
-from typing import Annotated, Self
+from math import inf
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from . import limits
 from .errors import Invalid
 from .geometry import Place
-from .values import Body, Flag, Instant, Label, Name, Number, Percent, Share, Text, Url, time_text
+from .values import (
+    Body,
+    Flag,
+    Instant,
+    Label,
+    Name,
+    Number,
+    Percent,
+    Share,
+    Text,
+    Url,
+    optional,
+    time_text,
+)
 
 _PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -43,12 +57,12 @@ class Window(Body):
 
 
 class Constraints(Body):
-    max_off_nadir_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
-    min_sun_elevation_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    max_gsd_m: Annotated[Number, Field(gt=0, le=1e6)] | None = Field(
-        None, description="The coarsest resolution that will do. A sensor must state its own."
+    max_off_nadir_deg: Annotated[Number, Field(gt=0, le=90)] | None = optional()
+    min_sun_elevation_deg: Annotated[Number, Field(ge=-90, le=90)] | None = optional()
+    max_gsd_m: Annotated[Number, Field(gt=0, le=1e6)] | None = optional(
+        "The coarsest resolution that will do. A sensor must state its own."
     )
-    max_cloud_percent: Percent | None = None
+    max_cloud_percent: Percent | None = optional()
 
     def within(self, looser: "Constraints") -> bool:
         """Whether whatever meets these constraints meets `looser` too."""
@@ -101,6 +115,6 @@ class RequestBody(Body):
         return self.model_copy(update={"window": self.window.model_copy(update={"start": start})})
 
 
-def pairing_value(priority: float, quality: float) -> float:
-    """What a collection is worth at the start of its window. Takes arrays too."""
-    return (priority + quality) / 2
+def pairing_value(priority: Any, quality: Any, waited_s: Any = 0, half_life_s: Any = inf) -> Any:
+    """What a collection earns, `waited_s` into the request's window. Takes numbers or arrays."""
+    return (priority + quality) / 2 * 0.5 ** (waited_s / half_life_s)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import secrets
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -31,6 +32,8 @@ MONEY_PLACES = 6
 MAX_MONEY = Decimal(10) ** 12
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+# In a query string, the + of an offset arrives as a space unless it was escaped.
+_LOST_PLUS = re.compile(r"(:\d\d(?:\.\d+)?) (\d\d:\d\d)$")
 _DATE_FIRST = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -53,8 +56,10 @@ def _label(text: str) -> str:
 
 
 def _written_time(value: object) -> object:
-    if isinstance(value, datetime) or (isinstance(value, str) and _DATE_FIRST.match(value)):
+    if isinstance(value, datetime):
         return value
+    if isinstance(value, str) and _DATE_FIRST.match(value):
+        return _LOST_PLUS.sub(r"\1+\2", value)
     raise ValueError("must be an RFC 3339 time, such as 2027-01-31T12:00:00Z")
 
 
@@ -62,6 +67,14 @@ def _in_utc(moment: datetime) -> datetime:
     if not EARLIEST <= moment < LATEST:
         raise ValueError(f"must be in the years {EARLIEST.year} to {LATEST.year - 1}")
     return moment.astimezone(UTC)
+
+
+def _exactly_written(value: object) -> object:
+    if isinstance(value, float) and len(Decimal(repr(value)).normalize().as_tuple().digits) > 15:
+        raise ValueError(
+            "has too many digits for a JSON number; round it, and write it as a string"
+        )
+    return value
 
 
 def _amount(amount: Decimal) -> Decimal:
@@ -85,6 +98,8 @@ def _url(url: str) -> str:
         usable = False
     if not usable:
         raise ValueError("must be an absolute http or https URL")
+    if "@" in parts.netloc:
+        raise ValueError("must not hold a user name or password; messages are signed instead")
     return url
 
 
@@ -104,7 +119,19 @@ Amount = Annotated[
     PlainSerializer(money_text, when_used="json"),
     WithJsonSchema({"type": "string", "examples": ["12.5"]}, mode="serialization"),
 ]
-Money = Annotated[Amount, Field(ge=0, le=MAX_MONEY), AfterValidator(_amount)]
+Money = Annotated[
+    Amount, Field(ge=0, le=MAX_MONEY), BeforeValidator(_exactly_written), AfterValidator(_amount)
+]
+
+
+class Period(BaseModel):
+    start: datetime
+    end: datetime
+
+
+def optional(description: str | None = None) -> Any:
+    """A field that is left out of answers while it is unset."""
+    return Field(None, description=description, exclude_if=lambda value: value is None)
 
 
 class Body(BaseModel):
@@ -189,6 +216,10 @@ def merge_patch(document: Any, patch: Any) -> Any:
         else:
             merged[name] = merge_patch(merged.get(name), value)
     return merged
+
+
+def new_id(prefix: str) -> str:
+    return f"{prefix}_{secrets.token_hex(10)}"
 
 
 def time_text(moment: datetime) -> str:

@@ -1,0 +1,171 @@
+"""What the service keeps besides assignments. Field names are those of the stored columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
+from math import inf
+from typing import Any
+
+from .assignments import Assignment
+from .planners import PlannerBody
+from .requests import RequestBody, pairing_value
+from .statuses import AssignmentStatus, RequestStatus
+
+
+class Role(StrEnum):
+    USER = "user"
+    PLANNER = "planner"
+    OPERATOR = "operator"
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who holds a key. It has either an account or a planner."""
+
+    key_id: str
+    role: Role
+    account: str | None
+    planner_id: str | None
+
+    @property
+    def only_account(self) -> str | None:
+        """The account whose requests it is confined to; none for an operator."""
+        return None if self.role is Role.OPERATOR else self.account or ""
+
+
+@dataclass(slots=True)
+class Request:
+    id: str
+    account: str
+    status: RequestStatus
+    body: dict[str, Any]
+    """A `RequestBody` as JSON, with its start filled in."""
+    expires_at: datetime
+    created_at: datetime
+    updated_at: datetime
+    revision: int = 0
+    """Counts the user's changes, so that an iteration can tell that it planned an old version."""
+    spent: Decimal = Decimal(0)
+    value: float | None = None
+    first_probability: float | None = None
+    resubmission_of: str | None = None
+
+    def rewrite(self, body: RequestBody) -> None:
+        self.body, self.expires_at = body.model_dump(mode="json"), expiry(body)
+        self.revision += 1
+
+    def worth(self, assignment: Assignment) -> float:
+        """What it earns, or has earned, if that assignment completes."""
+        at = assignment.collected_at or assignment.best_at
+        waited_s = (at - datetime.fromisoformat(self.body["window"]["start"])).total_seconds()
+        half_life_s = (self.body["value_half_life_h"] or inf) * 3600
+        priority = self.body["priority"]
+        return float(pairing_value(priority, assignment.quality, max(waited_s, 0), half_life_s))
+
+    def follow(self, assignments: Sequence[Assignment], now: datetime) -> None:
+        """Derive status, value and spending from its assignments."""
+        self.spent = sum((each.spent for each in assignments), Decimal(0))
+        if self.status is RequestStatus.CANCELLED:
+            return
+        counted = [each for each in assignments if each.counts]
+        statuses = {each.status for each in counted}
+        if AssignmentStatus.COMPLETED in statuses:
+            self.status = RequestStatus.COMPLETED
+            self.value = max(
+                self.worth(a) for a in counted if a.status is AssignmentStatus.COMPLETED
+            )
+        elif self.status is RequestStatus.EXPIRED:
+            pass
+        elif AssignmentStatus.ACCEPTED in statuses:
+            self.status = RequestStatus.ACCEPTED
+        elif AssignmentStatus.SENT in statuses:
+            self.status = RequestStatus.SENT
+        elif self.expires_at <= now:
+            self.status = RequestStatus.EXPIRED
+        elif self.status is not RequestStatus.RESERVED:
+            self.status = RequestStatus.QUEUED
+
+    def needs(self, assignment: Assignment) -> bool:
+        """Whether that assignment's completion could still add to its value."""
+        if self.status is RequestStatus.CANCELLED or not assignment.counts:
+            return False
+        return self.value is None or self.worth(assignment) > self.value
+
+
+def expiry(body: RequestBody) -> datetime:
+    return min(body.window.end, body.reserve_until or body.window.end)
+
+
+@dataclass(frozen=True)
+class Planner:
+    id: str
+    name: str
+    document: dict[str, Any]
+    revision: int
+    beliefs: dict[str, Any]
+    created_at: datetime
+    resumed_at: datetime
+    silenced_at: datetime | None
+    """When it was paused for its silence."""
+    retired_at: datetime | None
+
+    @cached_property
+    def body(self) -> PlannerBody:
+        return PlannerBody.model_validate(self.document)
+
+    @property
+    def status(self) -> str:
+        if self.retired_at:
+            return "retired"
+        return "paused" if self.document["paused"] or self.silenced_at else "active"
+
+
+@dataclass(slots=True)
+class Budget:
+    per_iteration: Decimal
+    max_wallet: Decimal | None
+    currency: str
+    paused: bool
+    wallet: Decimal
+    accrued_at: datetime
+
+    @property
+    def spendable(self) -> Decimal:
+        return Decimal(0) if self.paused else max(self.wallet, Decimal(0))
+
+
+class MessageStatus(StrEnum):
+    PENDING = "pending"
+    DELIVERED = "delivered"
+    UNDELIVERABLE = "undeliverable"
+
+
+@dataclass(slots=True)
+class Message:
+    """A webhook in the outbox, to a planner or to an account's callback."""
+
+    id: str
+    type: str
+    body: str
+    peer: str
+    """Messages to one peer share a few connections, so that a bad peer holds up only itself."""
+    stream: str
+    """Messages of one stream are tried in order."""
+    planner_id: str | None
+    account: str | None
+    url: str | None
+    """A callback's URL. A planner's is looked up at each attempt, so that it can be corrected."""
+    created_at: datetime
+    due_at: datetime
+    expires_at: datetime
+    status: MessageStatus = MessageStatus.PENDING
+    attempts: int = 0
+    refusals: int = 0
+    """The attempts that the peer provably did not take."""
+    claimed_until: datetime | None = None
+    """In real time, even under the test clock."""
+    last_error: str | None = None
+    finished_at: datetime | None = None
