@@ -1,0 +1,157 @@
+"""Assignments, and what they say of each planner."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, case, func, select
+
+from ..domain.assignments import Assignment, Entry
+from ..domain.statuses import OPEN, AssignmentStatus
+from . import rows
+from .tables import assignments, requests
+
+_SELECT = rows.select_as(Assignment, assignments)
+_c = assignments.c
+
+
+@dataclass(frozen=True)
+class Filter:
+    account: str | None = None
+    planner_id: str | None = None
+    request_id: str | None = None
+    statuses: Sequence[AssignmentStatus] = ()
+    updated_since: datetime | None = None
+    id: str | None = None
+
+
+def add(db: Connection, new: Iterable[Assignment]) -> None:
+    rows.add(db, assignments, [rows.values(each) for each in new])
+
+
+def save(db: Connection, changed: Iterable[Assignment]) -> None:
+    rows.change(db, assignments, [rows.values(each) for each in changed])
+
+
+def of_requests(db: Connection, request_ids: Iterable[str]) -> list[Assignment]:
+    return [
+        Assignment(*row)
+        for chunk in rows.chunks(request_ids)
+        for row in db.execute(_SELECT.where(_c.request_id.in_(chunk)).order_by(_c.seq))
+    ]
+
+
+def requests_of(db: Connection, ids: Iterable[str], planner_id: str | None) -> dict[str, str]:
+    """The request of each assignment that exists, and is that planner's if one is named."""
+    query = select(_c.id, _c.request_id)
+    if planner_id is not None:
+        query = query.where(_c.planner_id == planner_id)
+    return {
+        row.id: row.request_id
+        for chunk in rows.chunks(ids)
+        for row in db.execute(query.where(_c.id.in_(chunk)))
+    }
+
+
+def requests_in_messages(db: Connection, message_ids: Sequence[str]) -> list[str]:
+    return list(db.scalars(select(_c.request_id).where(_c.message_id.in_(message_ids))))
+
+
+def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Assignment], int | None]:
+    query = _SELECT
+    if wanted.account is not None:
+        query = query.join_from(assignments, requests).where(requests.c.account == wanted.account)
+    for name in ("id", "planner_id", "request_id"):
+        if (value := getattr(wanted, name)) is not None:
+            query = query.where(_c[name] == value)
+    if wanted.statuses:
+        query = query.where(_c.status.in_(wanted.statuses))
+    if wanted.updated_since is not None:
+        query = query.where(_c.updated_at >= wanted.updated_since)
+    found, after = rows.page(db, query, _c.seq, span)
+    return [Assignment(*row[:-1]) for row in found], after
+
+
+def overdue_requests(db: Connection, now: datetime, limit: int) -> list[str]:
+    query = select(_c.request_id).where(_c.status.in_(OPEN), _c.report_by <= now)
+    return list(db.scalars(query.limit(limit)))
+
+
+def current(db: Connection, now: datetime) -> list[Assignment]:
+    """Those that are open, or hold a place in a phase that is not over."""
+    query = _SELECT.where(_c.status.in_(OPEN) | (_c.phase_end > now))
+    return [Assignment(*row) for row in db.execute(query.order_by(_c.seq))]
+
+
+def loads(db: Connection, now: datetime) -> Sequence[Any]:
+    """`planner_id`, `phase_start`, `phase_end` and `sent`, for each phase that is not over."""
+    phase = (_c.planner_id, _c.phase_start, _c.phase_end)
+    query = select(*phase, func.count().label("sent")).where(_c.phase_end > now)
+    return db.execute(query.group_by(*phase)).all()
+
+
+def training_rows(db: Connection, planner_id: str, version: int, limit: int) -> Sequence[Any]:
+    """A planner's latest assignments that teach something, oldest first."""
+    query = select(_c.features, _c.accept_label, _c.complete_label, _c.created_at).where(
+        _c.planner_id == planner_id, _c.features_version == version, _c.accept_label.is_not(None)
+    )
+    return db.execute(query.order_by(_c.seq.desc()).limit(limit)).all()[::-1]
+
+
+def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:
+    """`lon_deg`, `lat_deg`, `best_at` and `clouded` of what was seen, or not seen, for cloud."""
+    query = select(requests.c.lon_deg, requests.c.lat_deg, _c.best_at, _c.clouded).where(
+        _c.phase_end > since,
+        _c.needs_clear_sky,
+        _c.clouded | ((_c.status == AssignmentStatus.COMPLETED) & _c.counts),
+    )
+    return db.execute(query.join_from(assignments, requests)).all()
+
+
+def cloud_share(db: Connection, limit: int) -> tuple[int, int]:
+    """Of the latest attempts that needed a clear sky: how many cloud spoiled, and their count."""
+    tried = select(_c.clouded).where(
+        _c.needs_clear_sky, _c.clouded | _c.complete_label.is_not(None)
+    )
+    latest = tried.order_by(_c.seq.desc()).limit(limit).subquery()
+    clouded, count = db.execute(select(func.count(case((latest.c.clouded, 1))), func.count())).one()
+    return clouded, count
+
+
+def recorded_odds(
+    db: Connection, planner_id: str, since: datetime | None, now: datetime, limit: int
+) -> Sequence[Any]:
+    """The odds when sent and the end of a planner's latest assignments that ran their course."""
+    query = select(_c.probability, _c.status).where(
+        _c.planner_id == planner_id,
+        _c.report_by < now,
+        _c.status.not_in((*OPEN, AssignmentStatus.UNDELIVERABLE)),
+        ~_c.withdrawn,
+        *([_c.created_at >= since] if since else []),
+    )
+    return db.execute(query.order_by(_c.seq.desc()).limit(limit)).all()
+
+
+def last_report_at(db: Connection, planner_id: str) -> datetime | None:
+    return rows.scalar(
+        db, select(func.max(_c.reported_at)).where(_c.planner_id == planner_id), datetime
+    )
+
+
+def sent_since(db: Connection, planner_id: str, since: datetime) -> Any:
+    """`phases`, and of those given up on, `first_lost_at` and how many are `paid` for."""
+    lost = _c.status.in_((AssignmentStatus.TIMED_OUT, AssignmentStatus.UNDELIVERABLE))
+    query = select(
+        func.count(_c.phase_start.distinct()).label("phases"),
+        func.min(case((lost, _c.created_at))).label("first_lost_at"),
+        func.count(case((lost & (_c.last_entry == Entry.CHARGE), 1))).label("paid"),
+    )
+    unanswered = (_c.planner_id == planner_id, _c.reported_at.is_(None), ~_c.withdrawn)
+    return db.execute(query.where(*unanswered, _c.created_at >= since)).one()
+
+
+def counts(db: Connection) -> Sequence[Any]:
+    """`planner_id`, `status` and how many."""
+    query = select(_c.planner_id, _c.status, func.count())
+    return db.execute(query.group_by(_c.planner_id, _c.status)).all()

@@ -1,0 +1,148 @@
+"""Connections and transactions.
+
+Writers take row locks in one order, so that they cannot deadlock: the lease, planners, accounts,
+requests by id, messages, the budget. SQLite has one writer at a time and ignores row locks.
+"""
+
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, create_engine, event, exc, make_url, text
+from sqlalchemy import Connection as Connection
+
+from ..domain.errors import Invalid, Unavailable
+
+_WAIT_S = 30
+
+
+class Database:
+    def __init__(self, url: str, stall_s: float = 30, create: bool = True) -> None:
+        """A transaction whose client falls silent for `stall_s` is ended, to free its locks."""
+        self.url = _parse(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._stall_s = stall_s
+        self._writer = threading.Lock()
+        self._current: ContextVar[Connection | None] = ContextVar("transaction", default=None)
+        postgres = {
+            "connect_timeout": 5,
+            "application_name": "skymuster",
+            "prepare_threshold": None,
+        }
+        if self.is_sqlite:
+            path = Path(self.url.database or "")
+            if not path.exists():
+                if not create:
+                    raise Invalid(f"there is no database at {path}")
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.touch(mode=0o600)  # It holds webhook secrets.
+        self._engine = create_engine(
+            self.url,
+            isolation_level="AUTOCOMMIT",
+            pool_size=16,
+            max_overflow=8,
+            pool_timeout=_WAIT_S,
+            hide_parameters=True,
+            connect_args={"timeout": _WAIT_S} if self.is_sqlite else postgres,
+        )
+        event.listen(self._engine, "connect", self._configure)
+
+    def __str__(self) -> str:
+        return self.url.set(query={}).render_as_string(hide_password=True)
+
+    def _configure(self, connection: Any, _: Any) -> None:
+        if self.is_sqlite:
+            for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+                connection.execute(f"PRAGMA {pragma}")
+        else:
+            connection.execute(
+                f"SET idle_in_transaction_session_timeout={self._stall_s * 1000:.0f}"
+            )
+            connection.execute(f"SET lock_timeout={(self._stall_s + _WAIT_S) * 1000:.0f}")
+            connection.execute("SET timezone='UTC'")
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """A connection that holds no transaction, or the one of the `write` around this call."""
+        if (current := self._current.get()) is not None:
+            yield current
+            return
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (exc.DBAPIError, exc.TimeoutError, sqlite3.OperationalError) as error:
+            lost = isinstance(error, exc.DBAPIError) and error.connection_invalidated
+            if lost or isinstance(error, exc.OperationalError) or not hasattr(error, "orig"):
+                raise Unavailable("the database is out of reach or busy", 2) from error
+            raise
+
+    @contextmanager
+    def write(self, foreign_keys: bool = True) -> Iterator[Connection]:
+        """One transaction, committed on leaving. Inside another `write`, it joins that one."""
+        if (current := self._current.get()) is not None:
+            yield current
+            return
+        waiting: list[Callable[[], object]] = []
+        with self._turn_to_write(), self.read() as connection:
+            connection.execution_options(after_commit=waiting)
+            if self.is_sqlite and not foreign_keys:
+                connection.detach()
+                connection.exec_driver_sql("PRAGMA foreign_keys=OFF")
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            token = self._current.set(connection)
+            try:
+                yield connection
+                connection.commit()
+            finally:
+                self._current.reset(token)
+        for action in waiting:
+            action()
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        # Queueing here is far fairer than SQLite's own busy waiting.
+        if not self.is_sqlite:
+            yield
+        elif self._writer.acquire(timeout=_WAIT_S):
+            try:
+                yield
+            finally:
+                self._writer.release()
+        else:
+            raise Unavailable("the database is busy", 2)
+
+    def end_stalled_writers(self) -> None:
+        """End the transaction of a replica that froze mid-statement, as no time-out would."""
+        if self.is_sqlite:
+            return
+        stalled = """
+            SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+            WHERE datname = current_database() AND usename = current_user
+              AND application_name = 'skymuster' AND state = 'active' AND backend_xid IS NOT NULL
+              AND wait_event IN ('ClientRead', 'ClientWrite')
+              AND query_start < now() - make_interval(secs => :stall_s)"""
+        with self.read() as connection:
+            connection.execute(text(stalled), {"stall_s": self._stall_s})
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def after_commit(connection: Connection, action: Callable[[], object]) -> None:
+    connection.get_execution_options()["after_commit"].append(action)
+
+
+def _parse(text: str) -> URL:
+    try:
+        url = make_url(text if "://" in text else f"sqlite:///{text}")
+    except (exc.ArgumentError, ValueError):
+        raise Invalid("the database URL cannot be parsed") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url.set(drivername="sqlite")
+    raise Invalid("the database URL must be sqlite:///path or postgresql://host/name")

@@ -1,0 +1,31 @@
+"""The outcomes of calls that carried an Idempotency-Key. Expiry runs on real time."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, delete, func, select
+
+from . import rows
+from .tables import idempotency_keys as keys
+
+
+def try_lock(db: Connection, digest: str) -> bool:
+    """Hold a key until the transaction ends; false if another transaction has it."""
+    if db.dialect.name == "sqlite":
+        return True
+    return bool(db.scalar(select(func.pg_try_advisory_xact_lock(int(digest[:15], 16)))))
+
+
+def get(db: Connection, digest: str, real_now: datetime) -> Any:
+    return db.execute(
+        select(keys).where(keys.c.digest == digest, keys.c.expires_at > real_now)
+    ).first()
+
+
+def put(db: Connection, digest: str, **columns: Any) -> None:
+    query = rows.upsert(db, keys).values(digest=digest, **columns)
+    db.execute(query.on_conflict_do_update(index_elements=["digest"], set_=columns))
+
+
+def forget(db: Connection, digest: str) -> None:
+    db.execute(delete(keys).where(keys.c.digest == digest))

@@ -1,0 +1,90 @@
+"""Accounts, the digests of keys, and the secrets that sign webhooks."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select, update
+
+from ..domain.records import Caller, Role
+from . import rows
+from .tables import accounts, keys, planners
+
+_CALLER = select(keys.c.id, keys.c.role, keys.c.account, keys.c.planner_id).where(
+    keys.c.digest == bindparam("digest"), keys.c.revoked_at.is_(None)
+)
+
+
+def caller(db: Connection, digest: str) -> Caller | None:
+    row = db.execute(_CALLER, {"digest": digest}).first()
+    return None if row is None else Caller(*row)
+
+
+def add(db: Connection, **columns: Any) -> None:
+    """Add a key. One that is already known by its digest is made valid again."""
+    query = rows.upsert(db, keys).values(columns)
+    db.execute(query.on_conflict_do_update(index_elements=["digest"], set_={"revoked_at": None}))
+
+
+def get(db: Connection, key_id: str) -> Any:
+    return db.execute(select(keys).where(keys.c.id == key_id)).first()
+
+
+def revoke(db: Connection, key_id: str, now: datetime) -> None:
+    valid = keys.c.revoked_at.is_(None)
+    db.execute(update(keys).where(keys.c.id == key_id, valid).values(revoked_at=now))
+
+
+def revoke_former_settings(db: Connection, digest: str, now: datetime) -> None:
+    former = (keys.c.from_setting, keys.c.digest != digest, keys.c.revoked_at.is_(None))
+    db.execute(update(keys).where(*former).values(revoked_at=now))
+
+
+def has_operator(db: Connection) -> bool:
+    valid = (keys.c.role == Role.OPERATOR, keys.c.revoked_at.is_(None))
+    return db.scalar(select(keys.c.id).where(*valid).limit(1)) is not None
+
+
+def page(db: Connection, revoked: bool | None, span: rows.Span) -> tuple[Sequence[Any], int | None]:
+    name = func.coalesce(keys.c.account, planners.c.name).label("name")
+    query = select(keys.c.id, keys.c.role, name, keys.c.created_at, keys.c.revoked_at)
+    if revoked is not None:
+        query = query.where(keys.c.revoked_at.is_not(None) == revoked)
+    return rows.page(db, query.outerjoin_from(keys, planners), keys.c.seq, span)
+
+
+def open_account(db: Connection, name: str, secret: str, now: datetime) -> None:
+    """Create the account unless it exists."""
+    query = rows.upsert(db, accounts).values(name=name, secret=secret, created_at=now)
+    db.execute(query.on_conflict_do_nothing())
+
+
+def lock_account(db: Connection, name: str) -> None:
+    db.execute(
+        select(accounts.c.name).where(accounts.c.name == name).with_for_update(key_share=True)
+    )
+
+
+def _holder(account: str | None, planner_id: str | None) -> tuple[Table, ColumnElement[bool]]:
+    if planner_id is not None:
+        return planners, planners.c.id == planner_id
+    return accounts, accounts.c.name == account
+
+
+def signing_secrets(
+    db: Connection, account: str | None, planner_id: str | None, now: datetime
+) -> list[str]:
+    """The secret in force, and the one before it while that overlaps."""
+    table, holder = _holder(account, planner_id)
+    query = select(table.c.secret, table.c.old_secret, table.c.old_secret_until).where(holder)
+    secret, old, until = db.execute(query).one()
+    return [secret, old] if old and now < until else [secret]
+
+
+def rotate_secret(
+    db: Connection, account: str | None, planner_id: str | None, secret: str, until: datetime
+) -> bool:
+    """False if there is no such holder."""
+    table, holder = _holder(account, planner_id)
+    columns = {"secret": secret, "old_secret": table.c.secret, "old_secret_until": until}
+    return db.execute(update(table).where(holder).values(columns)).rowcount > 0

@@ -1,0 +1,61 @@
+"""The budget, its wallet and the ledger."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Connection, case, func, select, type_coerce, update
+
+from ..domain.assignments import Entry
+from ..domain.records import Budget
+from . import rows
+from .tables import Millionths, budget, ledger
+
+_SELECT = rows.select_as(Budget, budget)
+_LINKS = dict.fromkeys(("assignment_id", "request_id", "planner_id", "account"))
+
+
+def create(db: Connection, first: Budget) -> None:
+    db.execute(rows.upsert(db, budget).values(id=1, **rows.values(first)).on_conflict_do_nothing())
+
+
+def read(db: Connection) -> Budget:
+    return Budget(*db.execute(_SELECT).one())
+
+
+def lock(db: Connection) -> Budget:
+    return Budget(*db.execute(_SELECT.with_for_update()).one())
+
+
+def save(
+    db: Connection, locked: Budget, now: datetime, entries: Sequence[dict[str, Any]] = ()
+) -> None:
+    """Store the budget, moving its wallet by each entry. Nothing else moves the wallet."""
+    lines = []
+    for entry in entries:
+        locked.wallet += entry["kind"].sign * entry["amount"]
+        lines.append(_LINKS | entry | {"wallet": locked.wallet, "timestamp": now})
+    rows.add(db, ledger, lines)
+    db.execute(update(budget).values(rows.values(locked)))
+
+
+def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:
+    """In one statement, so that the two agree."""
+    amount = case((ledger.c.kind == Entry.REFUND, -ledger.c.amount), else_=ledger.c.amount)
+    fees = select(func.sum(amount)).where(ledger.c.assignment_id.is_not(None)).scalar_subquery()
+    spent, wallet = db.execute(select(type_coerce(fees, Millionths), budget.c.wallet)).one()
+    return spent or Decimal(0), wallet
+
+
+def page(
+    db: Connection, since: datetime | None, span: rows.Span, **equal: str | None
+) -> tuple[Sequence[Any], int | None]:
+    query = select(ledger).where(*(ledger.c[k] == v for k, v in equal.items() if v is not None))
+    if since is not None:
+        query = query.where(ledger.c.timestamp >= since)
+    return rows.page(db, query, ledger.c.seq, span)
+
+
+def has_charges(db: Connection) -> bool:
+    return db.scalar(select(ledger.c.seq).where(ledger.c.kind == Entry.CHARGE).limit(1)) is not None

@@ -1,0 +1,101 @@
+"""Messages that wait for delivery. Claims run on real time, all else on the service's clock."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, exists, func, select, update
+
+from ..domain.records import Message, MessageStatus
+from . import rows
+from .tables import messages
+
+_SELECT = rows.select_as(Message, messages)
+_c = messages.c
+_PENDING = _c.status == MessageStatus.PENDING
+
+
+def add(db: Connection, new: Iterable[Message]) -> None:
+    rows.add(db, messages, [rows.values(each) for each in new])
+
+
+def _ready(now: datetime) -> list[ColumnElement[bool]]:
+    """Due, and not behind an earlier message of its stream.
+
+    A withdrawal waits until its assignments are delivered or given up. A callback waits only while
+    the earlier one is due, so that one that is refused for days does not hold back the rest.
+    """
+    earlier = messages.alias("earlier")
+    blocked = exists().where(
+        earlier.c.stream == _c.stream,
+        earlier.c.seq < _c.seq,
+        earlier.c.finished_at.is_(None),
+        (earlier.c.due_at <= now) | earlier.c.planner_id.is_not(None),
+    )
+    return [_PENDING, _c.due_at <= now, _c.expires_at > now, ~blocked]
+
+
+def _unclaimed(real_now: datetime) -> ColumnElement[bool]:
+    return _c.claimed_until.is_(None) | (_c.claimed_until < real_now)
+
+
+def any_ready(db: Connection, now: datetime) -> bool:
+    """Whether a message is being tried, or is about to be."""
+    return db.scalar(select(_c.seq).where(*_ready(now)).limit(1)) is not None
+
+
+def waiting_peers(db: Connection, now: datetime, real_now: datetime) -> Sequence[Any]:
+    """`peer` and `account` of those with a message due, the longest wait first."""
+    query = select(_c.peer, _c.account).where(_PENDING, _c.due_at <= now, _unclaimed(real_now))
+    return db.execute(query.group_by(_c.peer, _c.account).order_by(func.min(_c.due_at))).all()
+
+
+def claim(
+    db: Connection, peer: str, limit: int, now: datetime, real_now: datetime, until: datetime
+) -> list[Message]:
+    """Take messages to try. The attempt counts from here, in case this process dies in it."""
+    query = _SELECT.where(_c.peer == peer, *_ready(now), _unclaimed(real_now)).order_by(_c.seq)
+    query = query.limit(limit).with_for_update(skip_locked=True, of=messages)
+    claimed = [Message(*row) for row in db.execute(query)]
+    for message in claimed:
+        message.attempts += 1
+    if claimed:
+        taken = update(messages).where(_c.id.in_([message.id for message in claimed]))
+        db.execute(taken.values(attempts=_c.attempts + 1, claimed_until=until))
+    return claimed
+
+
+def lock(db: Connection, ids: Sequence[str]) -> dict[str, Message]:
+    query = _SELECT.where(_c.id.in_(ids)).order_by(_c.seq).with_for_update()
+    return {row.id: Message(*row) for row in db.execute(query)}
+
+
+def save(db: Connection, changed: Iterable[Message]) -> None:
+    names = ["id", "status", "refusals", "last_error"]
+    names += ["due_at", "expires_at", "claimed_until", "finished_at"]
+    rows.change(db, messages, [{name: getattr(m, name) for name in names} for m in changed])
+
+
+def lapsed(db: Connection, now: datetime, real_now: datetime, limit: int) -> list[str]:
+    """Messages whose time is over and that nobody is trying."""
+    query = select(_c.id).where(_PENDING, _c.due_at <= now, _c.expires_at <= now)
+    return list(db.scalars(query.where(_unclaimed(real_now)).order_by(_c.seq).limit(limit)))
+
+
+def next_due(db: Connection, after: datetime) -> datetime | None:
+    return rows.scalar(db, select(func.min(_c.due_at)).where(_PENDING, _c.due_at > after), datetime)
+
+
+def page(
+    db: Connection, statuses: Sequence[MessageStatus], planner_id: str | None, span: rows.Span
+) -> tuple[list[Message], int | None]:
+    query = _SELECT.where(_c.status.in_(statuses or list(MessageStatus)))
+    if planner_id is not None:
+        query = query.where(_c.planner_id == planner_id)
+    found, after = rows.page(db, query, _c.seq, span, newest_first=True)
+    return [Message(*row[:-1]) for row in found], after
+
+
+def counts(db: Connection) -> dict[MessageStatus, int]:
+    found = db.execute(select(_c.status, func.count()).group_by(_c.status))
+    return dict.fromkeys(MessageStatus, 0) | {row[0]: row[1] for row in found}

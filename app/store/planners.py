@@ -1,0 +1,77 @@
+"""Planners, and the rows that train their send estimators."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, delete, func, select, update
+from sqlalchemy.exc import IntegrityError
+
+from ..domain.errors import Conflict
+from ..domain.records import Planner
+from . import rows
+from .tables import planners, send_rows
+
+_SELECT = rows.select_as(Planner, planners)
+_NAME_TAKEN = "is the name of another planner"
+
+
+class Roster:
+    """Every planner, in the order of joining. Each is read and parsed once per revision."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, Planner] = {}
+
+    def read(self, db: Connection, hold: bool = False) -> dict[str, Planner]:
+        """By id. With `hold`, none can change until the transaction ends."""
+        query = select(planners.c.id, planners.c.revision).order_by(planners.c.seq)
+        revisions = db.execute(query.with_for_update(read=True) if hold else query).all()
+        known = dict(self._known)
+        stale = [key for key, rev in revisions if key not in known or known[key].revision != rev]
+        for chunk in rows.chunks(stale):
+            found = db.execute(_SELECT.where(planners.c.id.in_(chunk)))
+            known |= {row.id: Planner(*row) for row in found}
+        self._known = known = {key: known[key] for key, _ in revisions}
+        return known
+
+
+def add(db: Connection, planner: Planner, secret: str) -> None:
+    try:
+        rows.add(db, planners, [rows.values(planner) | {"secret": secret}])
+    except IntegrityError:
+        raise Conflict(_NAME_TAKEN, "#/name") from None
+
+
+def lock(db: Connection, planner_id: str) -> Planner:
+    query = _SELECT.where(planners.c.id == planner_id).with_for_update(key_share=True)
+    return Planner(*db.execute(query).one())
+
+
+def change(db: Connection, planner_id: str, **columns: Any) -> Planner:
+    # A fresh number, not the next one, so that a revision that was rolled back is never reused.
+    query = update(planners).where(planners.c.id == planner_id)
+    try:
+        db.execute(query.values(revision=secrets.randbits(31), **columns))
+    except IntegrityError:
+        raise Conflict(_NAME_TAKEN, "#/name") from None
+    return lock(db, planner_id)
+
+
+def latest_send_rows(db: Connection, planner_id: str, version: int) -> Sequence[Any]:
+    query = select(send_rows.c.features, send_rows.c.label, send_rows.c.sent_s).where(
+        send_rows.c.planner_id == planner_id, send_rows.c.features_version == version
+    )
+    return db.execute(query.order_by(send_rows.c.seq)).all()
+
+
+def add_send_rows(
+    db: Connection, planner_id: str, new: Sequence[dict[str, Any]], keep: int
+) -> None:
+    """Add the rows of phases that have none yet, and drop all but the latest `keep`."""
+    own = send_rows.c.planner_id == planner_id
+    seen_s = db.scalar(select(func.max(send_rows.c.sent_s)).where(own))
+    unseen = [row for row in new if seen_s is None or row["sent_s"] > seen_s]
+    rows.add(db, send_rows, [row | {"planner_id": planner_id} for row in unseen])
+    newest = select(send_rows.c.seq).where(own).order_by(send_rows.c.seq.desc())
+    oldest_kept = newest.offset(keep - 1).limit(1).scalar_subquery()
+    db.execute(delete(send_rows).where(own, send_rows.c.seq < oldest_kept))

@@ -1,0 +1,177 @@
+"""Requests, their tags and their status history."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, delete, func, select, update
+
+from ..domain.backlog import Backlog, planning_columns
+from ..domain.records import Request
+from ..domain.requests import RequestBody
+from ..domain.statuses import PLANNED, UNFINISHED, RequestStatus
+from . import rows
+from .tables import request_statuses, request_tags, requests
+
+_SELECT = rows.select_as(Request, requests)
+
+
+@dataclass(frozen=True)
+class Filter:
+    account: str | None = None
+    statuses: Sequence[RequestStatus] = ()
+    tags: Sequence[str] = ()
+    reference: str | None = None
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        tagged = select(request_tags.c.request_id)
+        found: list[ColumnElement[bool]] = [
+            requests.c.id.in_(tagged.where(request_tags.c.tag == tag)) for tag in self.tags
+        ]
+        if self.account is not None:
+            found.append(requests.c.account == self.account)
+        if self.statuses:
+            found.append(requests.c.status.in_(self.statuses))
+        if self.reference is not None:
+            found.append(requests.c.reference_digest == _digest(self.reference))
+        return found
+
+
+def _digest(reference: str | None) -> str | None:
+    """A long reference would not fit in a Postgres index entry."""
+    return None if reference is None else hashlib.sha256(reference.encode()).hexdigest()[:32]
+
+
+def _derived(body: RequestBody, now: datetime) -> dict[str, Any]:
+    return {**planning_columns(body, now), "reference_digest": _digest(body.reference)}
+
+
+def _tags(request_id: str, body: RequestBody) -> list[dict[str, Any]]:
+    return [{"request_id": request_id, "tag": tag} for tag in set(body.tags)]
+
+
+def add(db: Connection, new: Sequence[tuple[Request, RequestBody]]) -> None:
+    for chunk in rows.chunks(new):
+        rows.add(db, requests, [rows.values(r) | _derived(b, r.created_at) for r, b in chunk])
+        rows.add(db, request_tags, [tag for r, body in chunk for tag in _tags(r.id, body)])
+
+
+def save(db: Connection, changed: Iterable[Request]) -> None:
+    names = ("id", "status", "spent", "value", "updated_at")
+    rows.change(db, requests, [{name: getattr(r, name) for name in names} for r in changed])
+
+
+def save_body(db: Connection, request: Request, body: RequestBody, now: datetime) -> None:
+    columns = {"body": request.body, "expires_at": request.expires_at, "revision": request.revision}
+    db.execute(
+        update(requests).where(requests.c.id == request.id).values(columns | _derived(body, now))
+    )
+    db.execute(delete(request_tags).where(request_tags.c.request_id == request.id))
+    rows.add(db, request_tags, _tags(request.id, body))
+
+
+def get(db: Connection, request_id: str) -> Request | None:
+    row = db.execute(_SELECT.where(requests.c.id == request_id)).first()
+    return None if row is None else Request(*row)
+
+
+def lock(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
+    found: dict[str, Request] = {}
+    for chunk in rows.chunks(sorted(set(ids))):
+        query = _SELECT.where(requests.c.id.in_(chunk)).order_by(_by_id(db))
+        found |= {
+            row.id: Request(*row) for row in db.execute(query.with_for_update(key_share=True))
+        }
+    return found
+
+
+def _by_id(db: Connection) -> ColumnElement[str]:
+    """The order in which Python sorts ids, whatever the database's collation."""
+    return requests.c.id.collate("BINARY" if db.dialect.name == "sqlite" else "C")
+
+
+def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Request], int | None]:
+    found, after = rows.page(db, _SELECT.where(*wanted.conditions()), requests.c.seq, span)
+    return [Request(*row[:-1]) for row in found], after
+
+
+def ids(db: Connection, wanted: Filter) -> list[str]:
+    return list(db.scalars(select(requests.c.id).where(*wanted.conditions())))
+
+
+def lapsed(db: Connection, now: datetime, limit: int) -> list[str]:
+    """Requests whose time is over and that wait for no report."""
+    idle = requests.c.status.in_((RequestStatus.RESERVED, RequestStatus.QUEUED))
+    query = select(requests.c.id).where(idle, requests.c.expires_at <= now)
+    return list(db.scalars(query.limit(limit)))
+
+
+def backlog(db: Connection, now: datetime) -> Backlog:
+    """Every request that is being planned, in the order in which they came."""
+    query = rows.select_as(Backlog, requests).order_by(requests.c.seq)
+    query = query.where(requests.c.status.in_(PLANNED), requests.c.expires_at > now)
+    return Backlog.of(db.execute(query).all())
+
+
+def backlog_of(db: Connection, request_ids: Sequence[str]) -> Backlog:
+    query = rows.select_as(Backlog, requests).where(requests.c.id.in_(request_ids))
+    return Backlog.of(db.execute(query.order_by(requests.c.seq)).all())
+
+
+def record_first_odds(db: Connection, probabilities: Mapping[str, float]) -> None:
+    odds = [{"id": key, "first_probability": probabilities[key]} for key in sorted(probabilities)]
+    rows.change(db, requests, odds)
+
+
+def recorded_odds(
+    db: Connection, since: datetime | None, now: datetime, limit: int
+) -> Sequence[Any]:
+    """The odds at submission and the end of the latest requests that their users left alone.
+
+    Only those whose window is over count, since completions are known sooner than expiries.
+    """
+    query = select(requests.c.first_probability, requests.c.status).where(
+        requests.c.first_probability.is_not(None),
+        requests.c.status.in_((RequestStatus.COMPLETED, RequestStatus.EXPIRED)),
+        requests.c.expires_at <= now,
+        *([requests.c.created_at >= since] if since else []),
+    )
+    return db.execute(query.order_by(requests.c.seq.desc()).limit(limit)).all()
+
+
+def last_seq(db: Connection) -> int:
+    return db.scalar(select(func.max(requests.c.seq))) or 0
+
+
+def count_unfinished(db: Connection, account: str) -> int:
+    query = select(func.count()).where(*Filter(account, UNFINISHED).conditions())
+    return db.scalar(query) or 0
+
+
+def totals(db: Connection) -> tuple[dict[RequestStatus, int], float]:
+    """The count of each status, and the value earned."""
+    query = select(requests.c.status, func.count(), func.sum(requests.c.value))
+    found = db.execute(query.group_by(requests.c.status)).all()
+    counts = dict.fromkeys(RequestStatus, 0) | {status: count for status, count, _ in found}
+    return counts, sum(value or 0.0 for _, _, value in found)
+
+
+def add_statuses(db: Connection, entries: Sequence[dict[str, Any]]) -> None:
+    rows.add(db, request_statuses, entries)
+
+
+def statuses(
+    db: Connection,
+    request_id: str,
+    since: datetime | None,
+    wanted: Sequence[RequestStatus],
+    span: rows.Span,
+) -> tuple[Sequence[Any], int | None]:
+    query = select(request_statuses).where(request_statuses.c.request_id == request_id)
+    if since is not None:
+        query = query.where(request_statuses.c.timestamp >= since)
+    if wanted:
+        query = query.where(request_statuses.c.status.in_(wanted))
+    return rows.page(db, query, request_statuses.c.seq, span)

@@ -1,0 +1,88 @@
+"""What all the queries share: records to and from rows, long lists of ids, and pages."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+from sqlalchemy import (
+    Column,
+    Connection,
+    Executable,
+    Row,
+    Select,
+    Table,
+    bindparam,
+    insert,
+    select,
+    update,
+)
+from sqlalchemy.dialects import postgresql, sqlite
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Span:
+    """Up to `limit` rows, after the one that a previous page named."""
+
+    limit: int
+    after: int | None = None
+
+
+def names(record: Any) -> Iterable[str]:
+    fields: dict[str, Any] = record.__dataclass_fields__
+    return fields.keys()
+
+
+def scalar(db: Connection, query: Executable, kind: type[Item]) -> Item | None:
+    """The one value that a query gives, if any."""
+    return cast(Item | None, db.scalar(query))
+
+
+def select_as(record: type, table: Table) -> Select[*tuple[Any, ...]]:
+    """The columns of a record, in the order of its fields."""
+    return select(*(table.c[name] for name in names(record)))
+
+
+def values(record: Any) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names(record)}
+
+
+def add(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    if rows:
+        db.execute(insert(table), rows)
+
+
+def change(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Update by id. Every row names the same columns."""
+    if rows:
+        changes = [
+            {"key": row["id"], **{k: v for k, v in row.items() if k != "id"}} for row in rows
+        ]
+        db.execute(update(table).where(table.c.id == bindparam("key")), changes)
+
+
+def upsert(db: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """An insert that can be told what to do on a conflict."""
+    return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def chunks(items: Iterable[Item], size: int = 5_000) -> Iterator[list[Item]]:
+    """Lists short enough to be bound as parameters."""
+    listed = list(items)
+    return (listed[start : start + size] for start in range(0, len(listed), size))
+
+
+def page(
+    db: Connection,
+    query: Select[*tuple[Any, ...]],
+    seq: Column[int],
+    span: Span,
+    newest_first: bool = False,
+) -> tuple[Sequence[Row[*tuple[Any, ...]]], int | None]:
+    """Rows, each with its `position` added at the end, and where the next page starts."""
+    if span.after is not None:
+        query = query.where(seq < span.after if newest_first else seq > span.after)
+    query = query.add_columns(seq.label("position")).order_by(seq.desc() if newest_first else seq)
+    found = db.execute(query.limit(span.limit + 1)).all()
+    return found[: span.limit], found[span.limit - 1].position if len(found) > span.limit else None

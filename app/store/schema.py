@@ -1,0 +1,64 @@
+"""Bringing a database to the current schema."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, func, select
+from sqlalchemy.exc import DBAPIError
+
+from ..domain.errors import Conflict, Invalid, Unavailable
+from .database import Database
+
+_MIGRATION_LOCK = 0x534B594D
+
+
+def _config() -> Config:
+    # In a wheel the migrations lie inside the package; in a checkout, beside it.
+    package = Path(__file__).resolve().parents[1]
+    folder = next(p for p in (package, package.parent) if (p / "migrations" / "env.py").exists())
+    config = Config()
+    config.set_main_option("script_location", str(folder / "migrations").replace("%", "%%"))
+    return config
+
+
+def revisions() -> list[str]:
+    """Every revision, oldest first."""
+    scripts = ScriptDirectory.from_config(_config()).walk_revisions()
+    return [script.revision for script in scripts][::-1]
+
+
+def revision_of(db: Connection) -> str | None:
+    return MigrationContext.configure(db).get_current_revision()
+
+
+def migrate(database: Database, to: str = "head") -> None:
+    """Upgrade in one transaction. Replicas that start together take turns."""
+    # SQLite changes a column by rebuilding its table, which foreign keys would prevent.
+    with explained(database), database.write(foreign_keys=False) as db:
+        if not database.is_sqlite:
+            db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        found = revision_of(db)
+        if found not in (None, *revisions()):
+            raise Conflict(f"{database} was written by a later release (revision {found})")
+        config = _config()
+        config.attributes["connection"] = db
+        command.upgrade(config, to)
+        changed = database.is_sqlite and revision_of(db) != found
+        if changed and db.exec_driver_sql("PRAGMA foreign_key_check").first():
+            raise Conflict(f"upgrading {database} would break a foreign key; it is unchanged")
+
+
+@contextmanager
+def explained(database: Database) -> Iterator[None]:
+    """Turn a driver's error into one line for whoever runs the command."""
+    try:
+        yield
+    except (Unavailable, DBAPIError) as error:
+        cause = error.__cause__ if isinstance(error, Unavailable) else error
+        reason = str(getattr(cause, "orig", None) or error).strip().splitlines()[0]
+        raise Invalid(f"cannot use the database {database}: {reason}") from None

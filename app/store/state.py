@@ -1,0 +1,75 @@
+"""Small things that all replicas share: the test clock, named documents, forecasts, the audit."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from . import rows
+from .tables import audit, clock, documents, forecasts
+
+
+def read_clock(db: Connection) -> datetime:
+    now: datetime = db.execute(select(clock.c.now)).scalar_one()
+    return now
+
+
+def advance_clock(db: Connection, to: datetime) -> None:
+    """Set the test clock, unless that would move it back."""
+    query = rows.upsert(db, clock).values(id=1, now=to)
+    db.execute(
+        query.on_conflict_do_update(index_elements=["id"], set_={"now": to}, where=clock.c.now < to)
+    )
+
+
+def read(db: Connection, name: str) -> dict[str, Any]:
+    return db.scalar(select(documents.c.content).where(documents.c.name == name)) or {}
+
+
+def lock(db: Connection, name: str) -> dict[str, Any]:
+    db.execute(rows.upsert(db, documents).values(name=name, content={}).on_conflict_do_nothing())
+    query = select(documents.c.content).where(documents.c.name == name)
+    return db.scalar(query.with_for_update()) or {}
+
+
+def write(db: Connection, name: str, content: dict[str, Any]) -> None:
+    query = rows.upsert(db, documents).values(name=name, content=content)
+    changes = {"content": query.excluded.content}
+    db.execute(query.on_conflict_do_update(index_elements=["name"], set_=changes))
+
+
+def read_forecasts(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, Any]:
+    query = select(forecasts).where(forecasts.c.fetched_at >= since)
+    return {
+        row.cell: row
+        for chunk in rows.chunks(cells)
+        for row in db.execute(query.where(forecasts.c.cell.in_(chunk)))
+    }
+
+
+def forecast_times(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, datetime]:
+    query = select(forecasts.c.cell, forecasts.c.fetched_at).where(forecasts.c.fetched_at >= since)
+    return {
+        row.cell: row.fetched_at
+        for chunk in rows.chunks(cells)
+        for row in db.execute(query.where(forecasts.c.cell.in_(chunk)))
+    }
+
+
+def write_forecasts(db: Connection, fetched: Sequence[dict[str, Any]]) -> None:
+    query = rows.upsert(db, forecasts)
+    changes = {name: query.excluded[name] for name in ("fetched_at", "times_s", "cloud_percent")}
+    query = query.on_conflict_do_update(index_elements=["cell"], set_=changes)
+    db.execute(query, sorted(fetched, key=lambda row: row["cell"]))
+
+
+def add_audit(db: Connection, **columns: Any) -> None:
+    rows.add(db, audit, [columns])
+
+
+def audit_page(
+    db: Connection, since: datetime | None, span: rows.Span
+) -> tuple[Sequence[Any], int | None]:
+    query = select(audit).where(*([audit.c.timestamp >= since] if since else []))
+    return rows.page(db, query, audit.c.seq, span, newest_first=True)

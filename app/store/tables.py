@@ -1,0 +1,332 @@
+"""The schema. A change here needs a new migration; a test holds the two against each other."""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+from ..domain.assignments import Entry
+from ..domain.records import MessageStatus, Role
+from ..domain.statuses import AssignmentStatus, RequestStatus
+from ..domain.values import MONEY_PLACES
+
+
+class Utc(TypeDecorator[datetime]):
+    """SQLite drops an offset without converting, so times are converted here."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is not None and value.tzinfo is None:
+            raise ValueError("a time without a zone cannot be stored")
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Millionths(TypeDecorator[Decimal]):
+    """Money as a whole number, since SQLite has no exact decimals."""
+
+    impl = BigInteger
+    cache_ok = True
+
+    def process_bind_param(self, value: Decimal | None, dialect: Dialect) -> int | None:
+        return None if value is None else int(Decimal(value).scaleb(MONEY_PLACES))
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> Decimal | None:
+        return None if value is None else Decimal(value).scaleb(-MONEY_PLACES)
+
+
+class Choice(TypeDecorator[StrEnum]):
+    """An enum as plain text, so that a new member needs no migration."""
+
+    impl = Text
+    cache_ok = True
+
+    def __init__(self, members: type[StrEnum]) -> None:
+        super().__init__()
+        self.members = members
+
+    def process_bind_param(self, value: StrEnum | None, dialect: Dialect) -> str | None:
+        return None if value is None else str(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> StrEnum | None:
+        return None if value is None else self.members(value)
+
+
+metadata = MetaData(
+    naming_convention={
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "pk": "pk_%(table_name)s",
+    }
+)
+Json = JSON(none_as_null=True)
+
+
+def _seq() -> Column[int]:
+    """The order of arrival, by which lists are paged."""
+    return Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+def _id() -> Column[str]:
+    return Column("id", Text, nullable=False, unique=True)
+
+
+def _singleton() -> Column[int]:
+    return Column("id", Integer, primary_key=True, autoincrement=False)
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _nullable(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
+def _link(name: str, target: str, nullable: bool = False) -> Column[str]:
+    return Column(name, Text, ForeignKey(target), nullable=nullable)
+
+
+def _signing() -> list[Column[Any]]:
+    return [*_required(Text, "secret"), Column("old_secret", Text), Column("old_secret_until", Utc)]
+
+
+clock = Table("clock", metadata, _singleton(), *_required(Utc, "now"))
+
+lease = Table(
+    "lease",
+    metadata,
+    _singleton(),
+    *_required(BigInteger, "token"),
+    *_required(Utc, "held_until", "done_slot"),
+)
+
+budget = Table(
+    "budget",
+    metadata,
+    _singleton(),
+    *_required(Millionths, "per_iteration", "wallet"),
+    *_nullable(Millionths, "max_wallet"),
+    *_required(Text, "currency"),
+    *_required(Boolean, "paused"),
+    *_required(Utc, "accrued_at"),
+)
+
+documents = Table(
+    "documents", metadata, Column("name", Text, primary_key=True), *_required(Json, "content")
+)
+
+accounts = Table(
+    "accounts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    *_signing(),
+    *_required(Utc, "created_at"),
+)
+
+planners = Table(
+    "planners",
+    metadata,
+    _seq(),
+    _id(),
+    Column("name", Text, nullable=False, unique=True),
+    *_required(Json, "document", "beliefs"),
+    *_required(Integer, "revision"),
+    *_signing(),
+    *_required(Utc, "created_at", "resumed_at"),
+    *_nullable(Utc, "silenced_at", "retired_at"),
+)
+
+keys = Table(
+    "keys",
+    metadata,
+    _seq(),
+    _id(),
+    Column("digest", Text, nullable=False, unique=True),
+    *_required(Choice(Role), "role"),
+    _link("account", "accounts.name", nullable=True),
+    _link("planner_id", "planners.id", nullable=True),
+    *_required(Boolean, "from_setting"),
+    *_required(Utc, "created_at"),
+    *_nullable(Utc, "revoked_at"),
+)
+
+requests = Table(
+    "requests",
+    metadata,
+    _seq(),
+    _id(),
+    _link("account", "accounts.name"),
+    *_required(Choice(RequestStatus), "status"),
+    *_required(Json, "body"),
+    *_required(Integer, "revision"),
+    *_required(Millionths, "spent"),
+    *_nullable(Double, "value", "first_probability"),
+    *_nullable(Text, "resubmission_of"),
+    *_required(Utc, "expires_at", "created_at", "updated_at"),
+    # The rest repeats the body, for filters and so that an iteration need not parse it.
+    *_nullable(Text, "reference_digest"),
+    *_required(Double, "known_s", "lon_deg", "lat_deg", "altitude_m", "start_s", "end_s"),
+    *_required(Double, "duration_s", "priority"),
+    *_required(Boolean, "urgent"),
+    *_nullable(Double, "half_life_s", "max_off_nadir_deg", "min_sun_elevation_deg"),
+    *_nullable(Double, "max_gsd_m", "max_cloud_percent"),
+    *_required(Text, "taste"),
+    Index(None, "status", "expires_at"),
+    Index(None, "account", "seq"),
+    Index(None, "account", "status", "seq"),
+    Index(None, "reference_digest"),
+)
+
+request_tags = Table(
+    "request_tags",
+    metadata,
+    Column("request_id", Text, ForeignKey("requests.id"), primary_key=True),
+    Column("tag", Text, primary_key=True, index=True),
+)
+
+request_statuses = Table(
+    "request_statuses",
+    metadata,
+    _seq(),
+    _link("request_id", "requests.id"),
+    *_required(Choice(RequestStatus), "status"),
+    *_required(Text, "event"),
+    *_nullable(Text, "detail"),
+    *_required(Utc, "timestamp"),
+    Index(None, "request_id", "seq"),
+)
+
+iterations = Table(
+    "iterations",
+    metadata,
+    _seq(),
+    _id(),
+    Column("slot", Utc, unique=True),
+    *_required(Text, "status"),
+    *_required(Utc, "started_at"),
+    *_required(Json, "record"),
+)
+
+assignments = Table(
+    "assignments",
+    metadata,
+    _seq(),
+    _id(),
+    _link("request_id", "requests.id"),
+    _link("planner_id", "planners.id"),
+    *_required(Choice(AssignmentStatus), "status"),
+    *_required(Text, "iteration_id", "asset", "sensor"),
+    *_required(Utc, "phase_start", "phase_end", "cutoff", "report_by"),
+    *_required(Utc, "window_start", "window_end", "best_at", "created_at", "updated_at"),
+    *_required(Json, "terms", "features", "results"),
+    *_required(Integer, "features_version"),
+    *_required(Millionths, "fee"),
+    *_required(Double, "quality", "probability"),
+    *_required(Boolean, "needs_clear_sky", "refundable", "counts", "accepted", "withdrawn"),
+    *_required(Boolean, "never_arrived", "clouded"),
+    *_nullable(Boolean, "accept_label", "complete_label"),
+    *_nullable(Choice(Entry), "last_entry"),
+    *_nullable(Text, "message_id", "reason"),
+    *_nullable(Utc, "reported_at", "collected_at"),
+    *_nullable(Double, "cloud_percent"),
+    *_nullable(Json, "footprint"),
+    Index(None, "request_id"),
+    Index(None, "message_id"),
+    Index(None, "status", "report_by"),
+    Index(None, "phase_end"),
+    Index(None, "planner_id", "seq"),
+    Index(None, "planner_id", "reported_at"),
+)
+
+ledger = Table(
+    "ledger",
+    metadata,
+    _seq(),
+    *_required(Choice(Entry), "kind"),
+    *_required(Millionths, "amount", "wallet"),
+    _link("assignment_id", "assignments.id", nullable=True),
+    *_nullable(Text, "request_id", "planner_id", "account"),
+    *_required(Utc, "timestamp"),
+    UniqueConstraint("assignment_id", "kind"),
+)
+
+messages = Table(
+    "messages",
+    metadata,
+    _seq(),
+    _id(),
+    *_required(Choice(MessageStatus), "status"),
+    *_required(Text, "type", "body", "peer", "stream"),
+    *_nullable(Text, "planner_id", "account", "url", "last_error"),
+    *_required(Integer, "attempts", "refusals"),
+    *_required(Utc, "created_at", "due_at", "expires_at"),
+    *_nullable(Utc, "claimed_until", "finished_at"),
+    Index(None, "status", "due_at"),
+    Index(None, "status", "peer", "seq"),
+    Index(None, "stream", "seq"),
+)
+
+send_rows = Table(
+    "send_rows",
+    metadata,
+    _seq(),
+    _link("planner_id", "planners.id"),
+    *_required(Json, "features"),
+    *_required(Integer, "features_version"),
+    *_required(Boolean, "label"),
+    *_required(Double, "sent_s"),
+    Index(None, "planner_id", "seq"),
+)
+
+forecasts = Table(
+    "forecasts",
+    metadata,
+    Column("cell", Integer, primary_key=True, autoincrement=False),
+    *_required(Utc, "fetched_at"),
+    *_required(Json, "times_s", "cloud_percent"),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    *_required(Text, "fingerprint"),
+    *_nullable(Integer, "status"),
+    *_nullable(LargeBinary, "answer"),
+    Column("expires_at", Utc, nullable=False, index=True),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    _seq(),
+    *_required(Text, "actor", "action"),
+    *_nullable(Text, "key_id", "subject"),
+    *_required(Json, "detail"),
+    *_required(Utc, "timestamp"),
+)
