@@ -1,0 +1,77 @@
+"""Hourly cloud cover from a server that speaks Open-Meteo's forecast API."""
+
+import asyncio
+import json
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from urllib.parse import urlencode
+
+from pydantic import BaseModel, TypeAdapter
+
+from ..domain.values import Percent
+from .outbound import Outbound
+
+PLACES_PER_CALL = 100
+CREDIT = "Cloud forecasts by Open-Meteo.com (https://open-meteo.com/), under CC BY 4.0"
+
+
+class ForecastFailed(Exception):
+    pass
+
+
+class _Hourly(BaseModel):
+    time: list[datetime]
+    cloud_cover: list[Percent | None]
+
+
+class _Place(BaseModel):
+    hourly: _Hourly
+
+
+def cloud_cover(
+    outbound: Outbound,
+    base_url: str,
+    api_key: str | None,
+    places: Sequence[tuple[float, float]],
+    span: tuple[datetime, datetime],
+    timeout_s: float,
+) -> list[dict[float, float]]:
+    """For each longitude and latitude, percent of sky by Unix time."""
+    query = {
+        "latitude": ",".join(f"{lat_deg:g}" for _, lat_deg in places),
+        "longitude": ",".join(f"{lon_deg:g}" for lon_deg, _ in places),
+        "hourly": "cloud_cover",
+        "start_hour": f"{span[0]:%Y-%m-%dT%H}:00",
+        "end_hour": f"{span[1]:%Y-%m-%dT%H}:00",
+        "timeformat": "unixtime",
+        "cell_selection": "nearest",
+        **({"apikey": api_key} if api_key else {}),
+    }
+    url = base_url.rstrip("/").removesuffix("/v1/forecast") + "/v1/forecast?"
+    call = outbound.call(
+        url + urlencode(query, safe=",:"),
+        None,
+        {},
+        timeout_s=timeout_s,
+        guarded=False,
+        read_bytes=2**24,
+    )
+    reply = asyncio.run(call)
+    if not reply.ok:
+        raise ForecastFailed(reply.error)
+    try:
+        answer = json.loads(reply.body)
+        found = TypeAdapter(list[_Place]).validate_python(
+            answer if isinstance(answer, list) else [answer]
+        )
+        return [_by_time(place.hourly) for place, _ in zip(found, places, strict=True)]
+    except (ValueError, RecursionError):
+        raise ForecastFailed("its answer is not a cloud forecast for the places asked") from None
+
+
+def _by_time(hourly: _Hourly) -> dict[float, float]:
+    return {
+        time.replace(tzinfo=time.tzinfo or UTC).timestamp(): cover
+        for time, cover in zip(hourly.time, hourly.cloud_cover, strict=True)
+        if cover is not None
+    }

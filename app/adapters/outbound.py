@@ -1,0 +1,147 @@
+"""Calls to peers that may stall, trickle, redirect or answer without end."""
+
+import asyncio
+import os
+import ssl
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import httpx
+
+from .addresses import Address, Network, Resolver, may_call
+
+_CONNECT_S = 5
+_LOOKUP_S = 2
+
+
+@dataclass
+class Reply:
+    status: int | None = None
+    error: str | None = None
+    """Why the call failed. It never quotes the URL or the peer's words."""
+    sent: bool = False
+    """Whether any of the request may have left."""
+    body: bytes = b""
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        return self.error is None
+
+    @property
+    def refused(self) -> bool:
+        """Whether the peer provably did not take the request."""
+        return not self.sent or (self.status or 0) in (*range(300, 500), 503)
+
+
+class Outbound:
+    """Each call has its own connection, to an address that was resolved and checked for it.
+
+    So there are no cookies, proxies or redirects, and no name is trusted for another's address.
+    """
+
+    def __init__(self, resolve: Resolver, callback_networks: Sequence[Network]) -> None:
+        self._resolve = resolve
+        self._networks = callback_networks
+        # Apart, so that users' slow name servers cannot hold up calls to planners.
+        self._lookups = {guarded: ThreadPoolExecutor(32, "lookup") for guarded in (True, False)}
+
+    @cached_property
+    def _tls(self) -> ssl.SSLContext:
+        return httpx.create_ssl_context()
+
+    def forbidden_hosts(self, hosts: Iterable[str]) -> set[str]:
+        """Those that a callback may not reach. One that does not resolve now is checked later."""
+        lookups = {self._lookups[True].submit(self._resolve, host): host for host in set(hosts)}
+        done, pending = wait(lookups, timeout=_LOOKUP_S)
+        for lookup in pending:
+            lookup.cancel()
+        found = (lookup for lookup in done if lookup.exception() is None)
+        return {lookups[lookup] for lookup in found if not self._all_allowed(lookup.result())}
+
+    def _all_allowed(self, addresses: Sequence[Address]) -> bool:
+        return all(may_call(address, self._networks) for address in addresses)
+
+    async def call(
+        self,
+        url: str,
+        body: bytes | None,
+        headers: Mapping[str, str],
+        *,
+        timeout_s: float,
+        guarded: bool,
+        read_bytes: int = 0,
+    ) -> Reply:
+        """POST a body, or GET without one. Never raises. `guarded` is for users' URLs."""
+        reply = Reply()
+        try:
+            async with asyncio.timeout(timeout_s):
+                target = httpx.URL(url)
+                addresses = await asyncio.get_running_loop().run_in_executor(
+                    self._lookups[guarded], self._resolve, target.raw_host.decode()
+                )
+                if guarded and not self._all_allowed(addresses):
+                    return Reply(error="its address is private, and not in an allowed network")
+                for address in addresses:
+                    try:
+                        await self._exchange(target, address, body, headers, read_bytes, reply)
+                        break
+                    except (httpx.ConnectError, httpx.ConnectTimeout):
+                        if address == addresses[-1]:
+                            raise
+        except TimeoutError:
+            reply.error = f"no answer within {timeout_s:.3g} s"
+        except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
+            stage = "the connection broke" if reply.sent else "could not connect"
+            reply.error = f"{stage}: {_cause(error)}"
+        return reply
+
+    async def _exchange(
+        self,
+        target: httpx.URL,
+        address: Address,
+        body: bytes | None,
+        headers: Mapping[str, str],
+        read_bytes: int,
+        reply: Reply,
+    ) -> None:
+        async def trace(step: str, _: Any) -> None:
+            reply.sent |= "send_request" in step
+
+        request = httpx.Request(
+            "GET" if body is None else "POST",
+            target.copy_with(host=str(address)),
+            content=body,
+            headers={"Host": target.netloc.decode(), "User-Agent": "skymuster", **headers},
+            extensions={
+                "sni_hostname": target.raw_host.decode(),
+                "timeout": {"connect": _CONNECT_S},
+                "trace": trace,
+            },
+        )
+        async with httpx.AsyncHTTPTransport(verify=self._tls) as transport:
+            response = await transport.handle_async_request(request)
+            reply.status, reply.headers = response.status_code, response.headers
+            if not response.is_success:
+                reply.error = f"answered {response.status_code}"
+            elif read_bytes:
+                received = bytearray()
+                async for chunk in response.aiter_raw():
+                    received += chunk
+                    if len(received) > read_bytes:
+                        reply.error = f"answered with more than {read_bytes:,} bytes"
+                        return
+                reply.body = bytes(received)
+
+
+def _cause(error: BaseException) -> str:
+    while (inner := error.__cause__ or error.__context__) is not None:
+        error = inner
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({getattr(error, 'verify_message', None) or error.reason})"
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) if error.errno > 0 else "the host name is not known"
+    return type(error).__name__
