@@ -1,0 +1,67 @@
+"""What an operator may set. Each field is the variable SKYMUSTER_ followed by its name."""
+
+from datetime import timedelta
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
+
+from ..domain.phases import Schedule
+from ..domain.values import Instant, Money, Url
+from ..planning.plan import POLICIES
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+
+
+def _listed(value: object) -> object:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+class Config(BaseModel):
+    database_url: SecretStr
+    operator_key: SecretStr | None = None
+    iteration_minutes: Annotated[float, Field(ge=0.01, le=1440)] = 30
+    margin_s: Annotated[float, Field(ge=0, le=86_400)] = 300
+    budget: Money = Decimal(0)
+    policy: str = POLICIES[-1]
+    callback_networks: Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(_listed)] = ()
+    test_clock: Instant | None = None
+    horizon_h: Annotated[float, Field(ge=1, le=336)] = 48
+    half_life_h: Annotated[float, Field(ge=1, le=1e6)] = 168
+    max_planners: Annotated[int, Field(ge=1, le=6)] = 3
+    solver_time_limit_s: Seconds = 60
+    solver_whole_program: bool = False
+    lease_s: Annotated[float, Field(ge=1, le=3600)] = 30
+    delivery_timeout_s: Seconds = 15
+    finder_timeout_s: Seconds = 20
+    calls_per_minute: Annotated[int, Field(ge=1)] = 120_000
+    max_open_requests: Annotated[int, Field(ge=1)] = 1_000_000
+    forecast_url: Url | None = None
+    forecast_key: SecretStr | None = None
+    forecast_calls_per_day: Annotated[int, Field(ge=100)] = 10_000
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    dask_address: None = None
+
+    @field_validator("policy")
+    @classmethod
+    def _is_a_policy(cls, policy: str) -> str:
+        if policy not in POLICIES:
+            raise ValueError(f"must be one of: {', '.join(POLICIES)}")
+        return policy
+
+    @field_validator("operator_key")
+    @classmethod
+    def _fits_in_a_header(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and not all("!" <= letter <= "~" for letter in key.get_secret_value()):
+            raise ValueError("must be printable ASCII without spaces")
+        return key
+
+    @field_validator("dask_address", mode="before")
+    @classmethod
+    def _is_unset(cls, address: object) -> None:
+        if address is not None:
+            raise ValueError("is not supported by this release")
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(timedelta(minutes=self.iteration_minutes), timedelta(seconds=self.margin_s))

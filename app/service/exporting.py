@@ -1,0 +1,41 @@
+"""Requests with their status and odds, as a file."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from ..domain.records import Caller
+from ..domain.statuses import UNFINISHED, RequestStatus
+from ..formats.exports import requests_csv, requests_geojson
+from ..store import requests
+from ..store.rows import Span
+from .context import Service
+from .odds import probabilities
+from .reading import RequestFilter
+from .views import request_view
+
+_AT_ONCE = 2_000
+
+
+class ExportQuery(RequestFilter):
+    format: Literal["csv", "geojson"] = "csv"
+
+
+def export(service: Service, caller: Caller, query: ExportQuery) -> Iterator[str]:
+    write = requests_csv if query.format == "csv" else requests_geojson
+    return write(_with_odds(service, query.within(caller)))
+
+
+def _with_odds(service: Service, wanted: requests.Filter) -> Iterator[dict[str, Any]]:
+    span: Span | None = Span(_AT_ONCE)
+    while span is not None:
+        with service.database.read() as db:
+            found, after = requests.page(db, wanted, span)
+            backlog = requests.backlog_of(db, [r.id for r in found if r.status in UNFINISHED])
+        odds = probabilities(service, service.now(), backlog)
+        for request in found:
+            standing = request_view(request).model_dump(
+                mode="json", include={"id", "status", "spent", "value"}
+            )
+            probability = odds.get(request.id, float(request.status is RequestStatus.COMPLETED))
+            yield request.body | standing | {"probability": probability}
+        span = None if after is None else Span(_AT_ONCE, after)

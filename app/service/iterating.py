@@ -1,0 +1,208 @@
+"""One run of the planning job."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import numpy as np
+
+from ..domain.assignments import Assignment
+from ..domain.backlog import Backlog
+from ..domain.errors import Refusal
+from ..domain.phases import Cycle
+from ..domain.records import Caller
+from ..domain.values import Period, instant, new_id
+from ..estimation.estimators import FEATURES_VERSION, SEND_ROWS
+from ..planning.odds import odds
+from ..planning.plan import Plan, State, plan
+from ..store import assignments, iterations, planners, requests, state
+from ..store.database import Connection
+from ..store.rows import chunks
+from . import audit, learning, money, upkeep
+from .context import Service
+from .iterations import IterationView, PhasePrice
+from .lease import Lease, hold_lease
+from .odds import options, probabilities
+from .publishing import publish
+from .survey import Search, Survey, search, survey
+
+log = logging.getLogger(__name__)
+
+LEASE_WAIT_S = 120
+_FORECAST_PATIENCE_S = 15
+_LONG_WINDOWS_AT_ONCE = 200
+
+
+def iterate_if_due(service: Service, wait_s: float = 0) -> IterationView | None:
+    """Run this slot's iteration unless it has run. Any number of missed slots yield one."""
+    if _due_slot(service) is None:
+        return None
+    with hold_lease(service, wait_s) as lease:
+        slot = _due_slot(service)
+        return None if slot is None else _iterate(service, lease, slot, None)
+
+
+def iterate_now(service: Service, caller: Caller) -> IterationView:
+    """Run an extra iteration. It brings no extra income and no extra room."""
+    with hold_lease(service, LEASE_WAIT_S) as lease:
+        return _iterate(service, lease, None, caller)
+
+
+def _due_slot(service: Service) -> datetime | None:
+    slot = service.config.schedule.slot(service.now())
+    with service.database.read() as db:
+        return slot if iterations.done_slot(db) < slot else None
+
+
+def _iterate(
+    service: Service, lease: Lease, slot: datetime | None, caller: Caller | None
+) -> IterationView:
+    record = IterationView(
+        id=new_id("itr"), slot=slot, started_at=service.now(), policy=service.config.policy
+    )
+    try:
+        _run(service, lease, record, caller)
+    except Refusal:
+        raise
+    except Exception as error:
+        record.status = "failed"
+        record.warnings.append(
+            f"it failed with {type(error).__name__} and sent nothing; see the log"
+        )
+        with service.database.write() as db:
+            _store(db, record, slot=None)
+        raise
+    log.log(
+        logging.WARNING if record.warnings else logging.INFO,
+        "iteration finished",
+        extra={"fields": record.model_dump(mode="json", exclude={"prices"})},
+    )
+    return record
+
+
+def _run(service: Service, lease: Lease, record: IterationView, caller: Caller | None) -> None:
+    now = record.started_at
+
+    @contextmanager
+    def stage(name: str) -> Iterator[None]:
+        service.stop_if_asked()
+        began = time.perf_counter()
+        yield
+        record.stage_s[name] = round(time.perf_counter() - began, 4)
+
+    def phases_of(cycle: Cycle) -> range:
+        horizon = now + timedelta(hours=service.config.horizon_h)
+        due = service.config.schedule.due(cycle, now)
+        return range(due.start, max(due.stop, cycle.number_at(horizon) + 1))
+
+    with stage("expire"):
+        upkeep.expire(service)
+        record.warnings += upkeep.pause_the_silent(service)
+        with service.database.write() as db:
+            money.accrue(service, db)
+    with stage("load"), service.database.read() as db:
+        fleet = list(service.roster.read(db).values())
+        backlog, remembered = requests.backlog(db, now), state.read(db, "policy")
+    with stage("find"):
+        searched = search(service, now, fleet, backlog, phases_of)
+    with stage("fit"):
+        fitted = learning.refit(service, fleet, now)
+    with stage("survey"):
+        with service.database.read() as db:
+            sent = assignments.current(db, now)
+        surveyed = survey(service, now, searched, fitted, sent, _FORECAST_PATIENCE_S)
+    with stage("odds"):
+        _record_first_odds(service, now, backlog, surveyed, remembered)
+    with stage("allocate"):
+        planned, remembered = plan(surveyed.snapshot, remembered, options(service))
+    with service.database.write() as db:
+        with stage("publish"):
+            lease.confirm(db)
+            published = publish(service, db, record.id, searched, surveyed, planned)
+            state.write(db, "policy", remembered)
+            learning.remember(db, fleet, fitted)
+            _keep_send_rows(db, searched, planned)
+        _describe(record, searched, surveyed, planned, published)
+        _store(db, record, record.slot)
+        if caller is not None:
+            audit.note(service, caller, "iteration.run", record.id)
+
+
+def _store(db: Connection, record: IterationView, slot: datetime | None) -> None:
+    columns = {"id": record.id, "status": record.status, "started_at": record.started_at}
+    iterations.add(db, slot=slot, record=record.model_dump(mode="json"), **columns)
+
+
+def _record_first_odds(
+    service: Service, now: datetime, backlog: Backlog, surveyed: Survey, remembered: State
+) -> None:
+    """Note for each new request the odds that its user was told, to hold against what happens."""
+    new = np.isnan(backlog.first_probability)
+    in_sight = backlog.end_s <= now.timestamp() + service.config.horizon_h * 3600
+    found: dict[str, float] = {}
+    if (near := new & in_sight).any():
+        chances = odds(surveyed.snapshot, remembered, options(service), intervals=False)
+        found.update(zip(backlog.id[near], chances.probability[near].tolist(), strict=True))
+    # A window that outlasts the horizon needs a search of its own, so only a sample gets one.
+    just_in = backlog.known_s >= now.timestamp() - surveyed.snapshot.step_s
+    far = np.flatnonzero(new & ~in_sight & just_in & (backlog.start_s < now.timestamp() + 86_400))
+    found |= probabilities(service, now, backlog.take(far[:_LONG_WINDOWS_AT_ONCE]))
+    for ids in chunks(sorted(found)):
+        with service.database.write() as db:
+            requests.record_first_odds(db, {key: found[key] for key in ids})
+
+
+def _keep_send_rows(db: Connection, searched: Search, planned: Plan) -> None:
+    for index, rows in planned.send_rows.items():
+        sample = rows.take(slice(None, None, len(rows) // SEND_ROWS + 1))
+        columns = (sample.features.tolist(), sample.label.tolist(), sample.sent_s.tolist())
+        listed = [
+            {"features": x, "features_version": FEATURES_VERSION, "label": label, "sent_s": at_s}
+            for x, label, at_s in zip(*columns, strict=True)
+        ]
+        planners.add_send_rows(db, searched.fleet[index].id, listed, SEND_ROWS)
+
+
+def _describe(
+    record: IterationView,
+    searched: Search,
+    surveyed: Survey,
+    planned: Plan,
+    published: Sequence[Assignment],
+) -> None:
+    snapshot, phases = surveyed.snapshot, surveyed.snapshot.phases
+    record.requests, record.opportunities = len(snapshot.queue), len(snapshot.opportunities)
+    record.sent, record.dropped = len(published), len(planned.sends) - len(published)
+    record.spent = sum((each.fee for each in published), Decimal(0))
+    record.objective, record.bound = planned.objective, planned.bound
+    added = planned.bound - planned.idle
+    record.gap = max(planned.bound - planned.objective, 0) / added if added > 1e-9 else 0.0
+    record.money_price = planned.money_price
+    record.prices = [
+        PhasePrice(
+            planner=searched.fleet[phases.planner[row]].name,
+            phase=Period(start=instant(phases.start_s[row]), end=instant(phases.end_s[row])),
+            room=phases.room[row],
+            price=planned.phase_prices[row],
+        )
+        for row in np.flatnonzero(phases.due)
+    ]
+    record.warnings += [*map(searched.told, searched.notices), *surveyed.sky.warnings]
+    record.warnings += planned.warnings
+    if not snapshot.income and (names := _unpayable(searched, snapshot.wallet)):
+        record.warnings.append(
+            f"there is no budget for the fees of {', '.join(names)}, so they get nothing: "
+            "set per_iteration, add a credit, or resume the budget"
+        )
+
+
+def _unpayable(searched: Search, wallet: float) -> list[str]:
+    return [
+        planner.name
+        for planner in searched.fleet
+        if planner.status == "active"
+        and any(planner.body.fee_of(s) > wallet for a in planner.body.assets for s in a.sensors)
+    ]

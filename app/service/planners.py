@@ -1,0 +1,229 @@
+"""Adding, changing and describing planners."""
+
+import asyncio
+import json
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ..adapters.webhooks import envelope, new_secret, signed_headers
+from ..domain.elements import Elements
+from ..domain.errors import Conflict, Fault, Forbidden, Invalid, NotFound
+from ..domain.planners import PlannerBody, Satellite, WebhookAdapter
+from ..domain.records import Caller, Planner, Role
+from ..domain.values import Body, Flag, merge_patch, new_id, optional, parse
+from ..formats.elements import parse_elements
+from ..store import keys, planners
+from . import audit
+from .context import Service
+from .keys import issue
+from .paging import Page, Paging, Several, page_of
+
+PlannerStatus = Literal["active", "paused", "retired"]
+SILENCED = "paused because it stopped answering; its next report, or `paused: false`, resumes it"
+
+
+class AdapterView(BaseModel):
+    kind: str
+    url: str | None = optional("Not shown to users.")
+
+
+class OrbitView(BaseModel):
+    asset: str
+    epoch: datetime
+    age_days: float
+
+
+class PlannerView(PlannerBody):
+    model_config = ConfigDict(extra="ignore")
+
+    id: str
+    status: PlannerStatus
+    alert: str | None
+    adapter: AdapterView  # type: ignore[assignment]
+    finder_url: str | None = optional("Not shown to users.")
+    orbits: list[OrbitView]
+    created_at: datetime
+
+
+class NewPlanner(PlannerView):
+    key: str = Field(description="Shown this once.")
+    webhook_secret: str
+
+
+class PlannerQuery(Paging):
+    status: Several[PlannerStatus] = Field([], description="Any of these.")
+
+
+class Retirement(Body):
+    retired: Flag = Field(description="A retired planner is sent nothing, and keeps its history.")
+
+
+class Ping(BaseModel):
+    delivered: bool
+    status_code: int | None
+    error: str | None
+
+
+@lru_cache(maxsize=10_000)
+def _parsed(written: str, name: str) -> Elements:
+    return parse_elements(json.loads(written), name)
+
+
+def elements_of(body: PlannerBody) -> dict[str, Elements]:
+    """By satellite name. Raises `Invalid` with a pointer to each set that cannot be read."""
+    found, faults = {}, []
+    for index, asset in enumerate(body.assets):
+        if isinstance(asset, Satellite) and asset.elements is not None:
+            try:
+                found[asset.name] = _parsed(json.dumps(asset.elements), asset.name)
+            except Invalid as refusal:
+                faults.append(Fault(str(refusal), f"#/assets/{index}/elements"))
+    if faults:
+        raise Invalid.of(faults)
+    return found
+
+
+def visible_planners(service: Service, caller: Caller) -> list[Planner]:
+    return [p for p in service.planners().values() if caller.planner_id in (None, p.id)]
+
+
+def find(service: Service, caller: Caller, id_or_name: str) -> Planner:
+    for planner in sorted(visible_planners(service, caller), key=lambda p: p.id != id_or_name):
+        if id_or_name in (planner.id, planner.name):
+            return planner
+    raise NotFound("there is no such planner")
+
+
+def _view(planner: Planner, caller: Caller, now: datetime) -> PlannerView:
+    members = {
+        **dict(planner.body),
+        "id": planner.id,
+        "status": planner.status,
+        "paused": planner.body.paused or planner.silenced_at is not None,
+        "alert": SILENCED if planner.silenced_at else None,
+        "adapter": AdapterView(**planner.document["adapter"]),
+        "orbits": [
+            OrbitView(asset=name, epoch=e.epoch, age_days=round((now - e.epoch) / timedelta(1), 2))
+            for name, e in elements_of(planner.body).items()
+        ],
+        "created_at": planner.created_at,
+    }
+    if caller.role is Role.USER:
+        members |= {"adapter": AdapterView(kind=planner.body.adapter.kind), "finder_url": None}
+    return PlannerView.model_construct(**members)
+
+
+def read(service: Service, caller: Caller, planner_id: str) -> PlannerView:
+    return _view(find(service, caller, planner_id), caller, service.now())
+
+
+def listing(service: Service, caller: Caller, query: PlannerQuery) -> Page[PlannerView]:
+    now = service.now()
+    wanted = [
+        p for p in visible_planners(service, caller) if not query.status or p.status in query.status
+    ]
+    return page_of([_view(planner, caller, now) for planner in wanted], query)
+
+
+def create(service: Service, caller: Caller, body: PlannerBody) -> NewPlanner:
+    elements_of(body)
+    now = service.now()
+    planner = Planner(
+        new_id("pln"), body.name, body.model_dump(mode="json"), 0, {}, now, now, None, None
+    )
+    with service.database.write() as db:
+        planners.add(db, planner, new_secret())
+        key = issue(service, Role.PLANNER, planner.name)
+        audit.note(service, caller, "planner.create", planner.id, name=planner.name)
+    members: dict[str, Any] = dict(_view(planner, caller, now))
+    return NewPlanner.model_construct(**members, key=key.key, webhook_secret=key.webhook_secret)
+
+
+def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, Any]) -> PlannerView:
+    """Merge a patch into the planner. What it was already sent stands."""
+    with service.database.write() as db:
+        planner = planners.lock(db, find(service, caller, planner_id).id)
+        now = service.now()
+        body = _patched(planner, {name: patch[name] for name in patch.keys() - {"retired"}})
+        elements_of(body)
+        if caller.role is Role.PLANNER:
+            _check_only_elements_change(planner.body, body, patch)
+        columns: dict[str, Any] = {"name": body.name, "document": body.model_dump(mode="json")}
+        if "retired" in patch:
+            retired = parse(Retirement, {"retired": patch["retired"]}).retired
+            columns["retired_at"] = (planner.retired_at or now) if retired else None
+        if patch.keys() & {"paused", "retired"}:
+            columns |= {"silenced_at": None, "resumed_at": now}
+        planner = planners.change(db, planner.id, **columns)
+        plain = {"name", "capacity", "fee", "refundable", "paused", "retired"} & patch.keys()
+        shown = {name: patch[name] for name in plain}
+        audit.note(service, caller, "planner.update", planner.id, fields=sorted(patch), **shown)
+    return _view(planner, caller, now)
+
+
+def _patched(planner: Planner, patch: dict[str, Any]) -> PlannerBody:
+    document = dict(planner.document)
+    adapter, assets = patch.get("adapter"), patch.get("assets")
+    if isinstance(adapter, dict) and "kind" in adapter:
+        del document["adapter"]
+    if "service_area" in patch:
+        document["service_area"] = None
+    if (
+        assets
+        and isinstance(assets, list)
+        and all(isinstance(a, dict) and "kind" not in a for a in assets)
+    ):
+        patch = patch | {"assets": _assets_patched_by_name(document["assets"], assets)}
+    return parse(PlannerBody, merge_patch(document, patch))
+
+
+def _assets_patched_by_name(
+    assets: list[dict[str, Any]], patches: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    assets, names = list(assets), [asset["name"] for asset in assets]
+    for index, patch in enumerate(patches):
+        if patch.get("name") not in names:
+            detail = "must name one of the planner's assets, or give a whole asset with its kind"
+            raise Invalid(detail, f"#/assets/{index}/name")
+        at = names.index(patch["name"])
+        assets[at] = assets[at] | patch
+    return assets
+
+
+def terms(body: PlannerBody, *but: str) -> dict[str, Any]:
+    """A planner's description without its orbits, which change daily, and the fields named."""
+    return body.model_dump(
+        exclude={"assets": {"__all__": {"elements"}}, **dict.fromkeys(but, True)}
+    )
+
+
+def _check_only_elements_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any]) -> None:
+    if "retired" in patch or "paused" in patch or terms(old) != terms(new):
+        raise Forbidden("a planner may change only its satellites' elements; ask an operator")
+
+
+def ping(service: Service, caller: Caller, planner_id: str) -> Ping:
+    """Send a signed message now, and say how the planner's endpoint took it."""
+    planner = find(service, caller, planner_id)
+    if not isinstance(adapter := planner.body.adapter, WebhookAdapter):
+        raise Conflict("this planner polls, so there is nothing to send a ping to")
+    body = envelope("ping", service.now(), {"planner": planner.name})
+    call = service.outbound.call(
+        adapter.url,
+        body.encode(),
+        sign(service, planner, body),
+        timeout_s=service.config.delivery_timeout_s,
+        guarded=False,
+    )
+    reply = asyncio.run(call)
+    return Ping(delivered=reply.ok, status_code=reply.status, error=reply.error)
+
+
+def sign(service: Service, planner: Planner, body: str) -> dict[str, str]:
+    """Headers for a call to a planner that does not go through the outbox."""
+    with service.database.read() as db:
+        secrets = keys.signing_secrets(db, None, planner.id, service.real_now())
+    return signed_headers(new_id("msg"), body, secrets, service.real_now())

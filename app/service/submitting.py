@@ -1,0 +1,183 @@
+"""Taking requests in: singly, from a file, or again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from typing import NoReturn
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, Field
+
+from ..domain.errors import Conflict, Fault, Invalid, Refusal, TooMany
+from ..domain.records import Caller, Request, expiry
+from ..domain.requests import RequestBody, Window
+from ..domain.statuses import UNFINISHED, RequestStatus
+from ..domain.values import Body, Text, new_id, optional, parse
+from ..formats.imports import ImportOptions, Reading, read_requests
+from ..store import keys, requests
+from ..store.database import Connection
+from . import audit
+from .context import Service
+from .docket import Docket, status_entry, visible
+from .views import RequestView, request_view
+
+_RACING_SUBMISSIONS = 1_000
+_PRIVATE = "is a private address, which the operator has not allowed callbacks to reach"
+
+
+class ImportQuery(ImportOptions):
+    skip_invalid: bool = Field(False, description="Import the good rows and list the bad ones.")
+    dry_run: bool = Field(False, description="Store nothing, and answer with what was read.")
+
+
+class Imported(BaseModel):
+    created: int
+    ids: list[str] = Field(description="In the order of the file.")
+    skipped: int
+    errors: list[Fault] = Field(description="The faults of the rows that were skipped.")
+    warnings: list[str]
+    items: list[RequestBody] | None = optional("In a dry run, the requests as read.")
+
+
+class Resubmission(Body):
+    reason: Text | None = Field(None, description="`unusable` trains as the planner's failure.")
+    window: Window | None = Field(
+        None, description="By default the same or, if that is over, one as long that starts now."
+    )
+
+
+def submit(service: Service, caller: Caller, body: RequestBody) -> RequestView:
+    now = service.now()
+    body = body.opened(now)
+    check_callback(service, body)
+    with service.database.write() as db:
+        [request] = _store(service, db, caller.account or "", [body], now)
+    return request_view(request)
+
+
+def prepare_import(
+    service: Service, caller: Caller, data: bytes, query: ImportQuery
+) -> Callable[[], Imported]:
+    """Read a file, which is slow and needs no transaction. The function returned stores it."""
+    now = service.now()
+    try:
+        reading = _read(service, data, query, now)
+    except Refusal as refusal:
+        # Raised later, so that the repeat of a finished import is not refused for its age.
+        return partial(_raise, refusal)
+    bodies = [body for _, body in reading.requests]
+
+    def store() -> Imported:
+        stored = []
+        if not query.dry_run:
+            with service.database.write() as db:
+                stored = _store(service, db, caller.account or "", bodies, now)
+        return Imported(
+            created=len(stored),
+            ids=[request.id for request in stored],
+            skipped=len({fault.row for fault in reading.faults}),
+            errors=reading.faults,
+            warnings=reading.warnings,
+            items=bodies if query.dry_run else None,
+        )
+
+    return store
+
+
+def _raise(refusal: Refusal) -> NoReturn:
+    raise refusal
+
+
+def _read(service: Service, data: bytes, query: ImportQuery, now: datetime) -> Reading:
+    reading = read_requests(data, query, now)
+    forbidden = service.outbound.forbidden_hosts(
+        host for _, body in reading.requests if (host := _callback_host(body))
+    )
+    good, faults = [], list(reading.faults)
+    for row, body in reading.requests:
+        if _callback_host(body) in forbidden:
+            faults.append(Fault(_PRIVATE, "#/callback_url", row))
+        else:
+            good.append((row, body))
+    faults.sort(key=lambda fault: fault.row or 0)
+    if faults and not query.skip_invalid:
+        raise Invalid.of(faults)
+    return replace(reading, requests=good, faults=faults)
+
+
+def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmission) -> RequestView:
+    """A new request like a finished one, linked to it."""
+    with service.database.write() as db:
+        earlier = visible(caller, requests.get(db, request_id))
+        if earlier.status in UNFINISHED:
+            raise Conflict(f"the request is still {earlier.status}; update or cancel it instead")
+        now, body = service.now(), parse(RequestBody, earlier.body | {"reserve_until": None})
+        window = again.window or _window_again(body.window, now)
+        body = body.model_copy(update={"window": window}).opened(now)
+        [request] = _store(service, db, earlier.account, [body], now, earlier.id, again.reason)
+        if (again.reason or "").strip().casefold() == "unusable":
+            docket = Docket(service, db, [earlier.id])
+            for assignment in docket.assignments.values():
+                if assignment.complete_label:
+                    assignment.mark_unusable()
+            docket.save()
+        audit.note(service, caller, "request.resubmit", request_id)
+    return request_view(request)
+
+
+def _window_again(window: Window, now: datetime) -> Window:
+    if window.end > now:
+        return window
+    return parse(Window, {"end": now + (window.end - (window.start or now))})
+
+
+def check_callback(service: Service, body: RequestBody) -> None:
+    if (host := _callback_host(body)) and service.outbound.forbidden_hosts([host]):
+        raise Invalid(_PRIVATE, "#/callback_url")
+
+
+def _callback_host(body: RequestBody) -> str | None:
+    return urlsplit(body.callback_url).hostname if body.callback_url else None
+
+
+def _store(
+    service: Service,
+    db: Connection,
+    account: str,
+    bodies: Sequence[RequestBody],
+    now: datetime,
+    resubmission_of: str | None = None,
+    reason: str | None = None,
+) -> list[Request]:
+    _check_room(service, db, account, len(bodies))
+    new = [
+        Request(
+            id=new_id("req"),
+            account=account,
+            status=RequestStatus.RESERVED if body.reserve_until else RequestStatus.QUEUED,
+            body=body.model_dump(mode="json"),
+            expires_at=expiry(body),
+            created_at=now,
+            updated_at=now,
+            resubmission_of=resubmission_of,
+        )
+        for body in bodies
+    ]
+    requests.add(db, list(zip(new, bodies, strict=True)))
+    requests.add_statuses(db, [status_entry(each, "submitted", now, reason) for each in new])
+    return new
+
+
+def _check_room(service: Service, db: Connection, account: str, adding: int) -> None:
+    """Counting is slow, so it is skipped while all requests since the last count would fit."""
+    limit, newest = service.config.max_open_requests, requests.last_seq(db)
+    counted, newest_then = service.unfinished_counts.get(account, (0, 0))
+    if adding == 1 and counted + newest - newest_then + _RACING_SUBMISSIONS < limit:
+        return
+    keys.lock_account(db, account)
+    counted = requests.count_unfinished(db, account)
+    service.unfinished_counts[account] = (counted, newest)
+    if counted + adding > limit:
+        detail = f"the account has {counted:,} open requests, and the limit is {limit:,}"
+        raise TooMany(detail, service.config.schedule.step.total_seconds())

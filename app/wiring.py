@@ -1,0 +1,60 @@
+"""Settings, clock, database and HTTP client, put together. Nothing below reads the environment."""
+
+from contextlib import closing
+from datetime import UTC, datetime
+from typing import Any
+
+from platformdirs import user_data_path
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from .adapters.addresses import Resolver, system_resolver
+from .adapters.outbound import Outbound
+from .domain.errors import Invalid
+from .domain.values import faults_of
+from .service.config import Config
+from .service.context import Service
+from .store import copying
+from .store.database import Database
+
+
+def _default_database() -> SecretStr:
+    return SecretStr(f"sqlite:///{user_data_path('skymuster', appauthor=False) / 'skymuster.db'}")
+
+
+class Settings(Config, BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="SKYMUSTER_", env_ignore_empty=True, enable_decoding=False
+    )
+
+    database_url: SecretStr = Field(default_factory=_default_database)
+
+
+def read_settings(**overrides: Any) -> Config:
+    try:
+        return Settings(**overrides)
+    except ValidationError as error:
+        faults = (
+            f"SKYMUSTER_{fault.pointer.split('/')[1].upper()}: {fault.detail}"
+            for fault in faults_of(error.errors())
+        )
+        raise Invalid("; ".join(faults)) from None
+
+
+def build(config: Config, resolve: Resolver = system_resolver) -> Service:
+    return Service(
+        config=config,
+        database=Database(config.database_url.get_secret_value(), stall_s=max(config.lease_s, 5)),
+        outbound=Outbound(resolve, config.callback_networks),
+        real_now=lambda: datetime.now(UTC),
+    )
+
+
+def copy_database(source: str, target: str) -> dict[str, int]:
+    """Copy between two database URLs. Returns the count of rows in each table."""
+    stall_s = 3600
+    with (
+        closing(Database(source, stall_s, create=False)) as old,
+        closing(Database(target, stall_s)) as new,
+    ):
+        return copying.copy_database(old, new)
