@@ -1,0 +1,54 @@
+"""The ASGI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi.concurrency import run_in_threadpool
+from fastapi_offline import FastAPIOffline
+
+from ..service.context import Service
+from ..service.overview import VERSION
+from ..service.running import Runner
+from .document import describe
+from .gate import RateLimit
+from .problems import answer_with_problems
+from .routes import assignments, health, operating, planners, requests
+from .tracing import Tracing
+
+
+@asynccontextmanager
+async def _running(app: FastAPI) -> AsyncIterator[None]:
+    app.state.runner.start()
+    try:
+        yield
+    finally:
+        await run_in_threadpool(app.state.runner.stop)
+
+
+def bare_app() -> FastAPI:
+    """The routes with no service behind them, which is enough to describe them."""
+    app: FastAPI = FastAPIOffline(
+        title="Skymuster",
+        version=VERSION,
+        lifespan=_running,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    for module in (requests, assignments, planners, operating, health):
+        app.include_router(module.routes)
+    app.include_router(health.public)
+    app.add_middleware(Tracing)
+    answer_with_problems(app)
+    describe(app)
+    return app
+
+
+def create_app(service: Service) -> FastAPI:
+    """For a service whose database has been prepared. Its scheduler runs while the app does."""
+    app = bare_app()
+    app.state.service, app.state.runner = service, Runner(service)
+    app.state.rate_limit = RateLimit(service.config.calls_per_minute)
+    return app

@@ -1,0 +1,141 @@
+"""What each call passes before its route runs: key, rate, role, size and syntax, in that order."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
+
+from ..domain import limits
+from ..domain.errors import (
+    Forbidden,
+    Invalid,
+    Malformed,
+    NotFound,
+    TooLarge,
+    TooMany,
+    Unauthenticated,
+)
+from ..domain.records import Role
+from ..domain.values import printable
+from ..service import keys
+from .calls import Call
+
+ANYONE = (Role.USER, Role.PLANNER)
+
+
+def allow(*roles: Role, **extra: Any) -> dict[str, Any]:
+    """A route's `openapi_extra`, which the gate goes by too. Operators are always let in."""
+    return {"x-roles": [*map(str, roles), "operator"], "security": [{"key": []}], **extra}
+
+
+class RateLimit:
+    """Calls by key in the current minute, on this replica."""
+
+    def __init__(self, per_minute: int) -> None:
+        self._per_minute = per_minute
+        self._calls: Counter[str] = Counter()
+        self._until_s = 0.0
+
+    def count(self, key_id: str) -> None:
+        if (now_s := time.monotonic()) >= self._until_s:
+            self._calls, self._until_s = Counter(), now_s + 60
+        self._calls[key_id] += 1
+        if self._calls[key_id] > self._per_minute:
+            detail = f"this key is over the limit of {self._per_minute:,} calls per minute"
+            raise TooMany(detail, self._until_s - now_s)
+
+
+class _ReadRequest(Request):
+    """A request whose body is in hand. It is JSON whatever the client called it."""
+
+    def __init__(self, request: Request, data: bytes) -> None:
+        others = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
+        request.scope["headers"] = [*others, (b"content-type", b"application/json")]
+        super().__init__(request.scope, request.receive)
+        self._data = data
+        self.document: Any = None
+
+    async def body(self) -> bytes:
+        return self._data
+
+    async def json(self) -> Any:
+        return self.document
+
+
+class GatedRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        route = super().get_route_handler()
+        declared = self.openapi_extra or allow()
+
+        async def gate(request: Request) -> Response:
+            state = request.app.state
+            key = _bearer(request)
+            caller = await run_in_threadpool(keys.authenticate, state.service, key)
+            state.rate_limit.count(caller.key_id)
+            request.state.key_id = caller.key_id
+            if caller.role not in declared["x-roles"]:
+                raise Forbidden(f"this needs a key of the role {' or '.join(declared['x-roles'])}")
+            if "\x00" in request.scope["path"]:
+                raise NotFound("no id holds NUL")
+            if request.query_params and not self.dependant.query_params:
+                name = printable(next(iter(request.query_params)))
+                raise Invalid("unknown parameter; this route takes none", f"#/{name}")
+            data = await _read(request, declared.get("x-max-bytes", limits.BODY_BYTES))
+            read = _ReadRequest(request, data)
+            if data and self.body_field is not None:
+                read.document = _parse(data)
+            request.state.call = Call(state.service, state.runner, caller, key, request, data)
+            return await route(read)
+
+        return gate
+
+
+def router(tag: str, prefix: str = "/v1") -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag], route_class=GatedRoute)
+
+
+def _bearer(request: Request) -> str:
+    scheme, _, key = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not key.strip():
+        raise Unauthenticated("send your key in the header Authorization: Bearer KEY")
+    return key.strip()
+
+
+async def _read(request: Request, max_bytes: int) -> bytes:
+    too_large = TooLarge(f"the body is over the limit of {max_bytes:,} bytes")
+    if int(request.headers.get("content-length", 0)) > max_bytes:
+        raise too_large
+    data = bytearray()
+    try:
+        async for chunk in request.stream():
+            data += chunk
+            if len(data) > max_bytes:
+                raise too_large
+    except ClientDisconnect:
+        raise Malformed("the connection closed before the end of the body") from None
+    return bytes(data)
+
+
+def _parse(data: bytes) -> Any:
+    too_deep = Invalid(f"the JSON is nested deeper than the limit of {limits.JSON_DEPTH} levels")
+    try:
+        document = json.loads(data)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise Malformed(f"the body is not valid JSON: {printable(str(error))}") from None
+    level = [document]
+    for _ in range(limits.JSON_DEPTH + 1):
+        nested = (node for node in level if isinstance(node, dict | list))
+        level = [
+            part for node in nested for part in (node.values() if isinstance(node, dict) else node)
+        ]
+        if not level:
+            return document
+    raise too_deep

@@ -1,0 +1,47 @@
+"""Assignments, and planners' reports on them."""
+
+from typing import Annotated, Any
+
+from fastapi import Body, Query, Response
+from pydantic import WithJsonSchema
+
+from ...domain.records import Role
+from ...domain.reports import Report
+from ...service import reading, reports
+from ...service.paging import Page
+from ...service.views import AssignmentView
+from ..calls import Admitted
+from ..gate import ANYONE, allow, router
+
+routes = router("assignments")
+PLANNER = allow(Role.PLANNER)
+_ITEM = {"description": "A report, with `assignment_id`. One that is not valid fails alone."}
+_EXAMPLE = [{"assignment_id": "asg_0123", "status": "accepted"}]
+
+
+@routes.get("/assignments", openapi_extra=allow(*ANYONE))
+def list_assignments(
+    call: Admitted, query: Annotated[reading.AssignmentQuery, Query()]
+) -> Page[AssignmentView]:
+    """A planner's own, or those of a user's requests. Oldest first."""
+    return reading.assignment_page(call.service, call.caller, query)
+
+
+@routes.get("/assignments/{id}", openapi_extra=allow(*ANYONE))
+def get_assignment(call: Admitted, id: str) -> AssignmentView:
+    return reading.assignment(call.service, call.caller, id)
+
+
+@routes.post("/assignments/{id}/reports", response_model=AssignmentView, openapi_extra=PLANNER)
+def report(call: Admitted, id: str, body: Report) -> Response:
+    """Reports may repeat and overtake each other. One that contradicts another gets 409."""
+    return call.once(lambda: reports.report(call.service, call.caller, id, body))
+
+
+@routes.post("/reports", response_model=reports.Outcomes, openapi_extra=PLANNER)
+def report_in_bulk(
+    call: Admitted,
+    body: Annotated[list[Annotated[Any, WithJsonSchema(_ITEM)]], Body(examples=[_EXAMPLE])],
+) -> Response:
+    """Many reports, answered item by item."""
+    return call.once(lambda: reports.report_many(call.service, call.caller, body))

@@ -1,0 +1,36 @@
+"""For load balancers and monitors."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse, RedirectResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from ...service import metrics, overview
+from ..calls import Admitted
+from ..gate import allow, router
+
+public = APIRouter(tags=["health"])
+routes = router("health", prefix="")
+
+
+@public.get("/", include_in_schema=False)
+async def home() -> Response:
+    return RedirectResponse("docs")
+
+
+@public.get("/healthz")
+async def get_health() -> dict[str, str]:
+    """The process is alive."""
+    return {"status": "ok"}
+
+
+@public.get("/readyz")
+def get_readiness(request: Request) -> dict[str, str]:
+    """The database answers, and the service is not stopping."""
+    overview.check_ready(request.app.state.service)
+    return {"status": "ok"}
+
+
+@routes.get("/metrics", response_class=PlainTextResponse, openapi_extra=allow())
+def get_metrics(call: Admitted) -> Response:
+    """For Prometheus. They tell of money, so they need an operator's key."""
+    return Response(metrics.exposition(call.service), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,131 @@
+"""What only operators do: keys, money, iterations, deliveries and the figures."""
+
+from typing import Annotated, Any
+
+from fastapi import Body, Query, Response
+
+from ...service import audit, calibration, deliveries, iterations, keys, money, overview, running
+from ...service.paging import Page
+from ..calls import Admitted
+from ..gate import allow, router
+
+routes = router("operating")
+OPERATOR = allow()
+
+
+@routes.post("/keys", response_model=keys.NewKey, status_code=201, openapi_extra=OPERATOR)
+def create_key(call: Admitted, body: keys.KeyBody) -> Response:
+    """Keys with the same name belong to one account, or planner."""
+    return call.once(lambda: keys.create(call.service, call.caller, body), 201, holds_secrets=True)
+
+
+@routes.get("/keys", openapi_extra=OPERATOR)
+def list_keys(call: Admitted, query: Annotated[keys.KeyQuery, Query()]) -> Page[keys.KeyView]:
+    return keys.listing(call.service, query)
+
+
+@routes.delete("/keys/{id}", status_code=204, openapi_extra=OPERATOR)
+def revoke_key(call: Admitted, id: str) -> None:
+    keys.revoke(call.service, call.caller, id)
+
+
+@routes.post("/accounts/{name:path}/secret", response_model=keys.NewSecret, openapi_extra=OPERATOR)
+def rotate_account_secret(call: Admitted, name: str, body: keys.Rotation | None = None) -> Response:
+    """Make a new secret for the account's callbacks. They carry both signatures for a while."""
+    return call.once(
+        lambda: keys.rotate_secret(call.service, call.caller, body, account=name),
+        holds_secrets=True,
+    )
+
+
+@routes.get("/budget", openapi_extra=OPERATOR)
+def get_budget(call: Admitted) -> money.BudgetView:
+    return money.read_budget(call.service)
+
+
+@routes.patch("/budget", openapi_extra=OPERATOR)
+def update_budget(
+    call: Admitted, patch: Annotated[dict[str, Any], Body(examples=[{"per_iteration": "10"}])]
+) -> money.BudgetView:
+    """Change any of `per_iteration`, `max_wallet`, `currency` and `paused`."""
+    return money.update_budget(call.service, call.caller, patch)
+
+
+@routes.post(
+    "/budget/credits", response_model=money.BudgetView, status_code=201, openapi_extra=OPERATOR
+)
+def add_credit(call: Admitted, body: money.Credit) -> Response:
+    """Pay into the wallet once. `max_wallet` does not limit this."""
+    return call.once(lambda: money.credit(call.service, call.caller, body), 201)
+
+
+@routes.get("/ledger", openapi_extra=OPERATOR)
+def list_ledger(
+    call: Admitted, query: Annotated[money.LedgerQuery, Query()]
+) -> Page[money.LedgerEntry]:
+    """Every move of the wallet, oldest first."""
+    return money.ledger(call.service, call.caller, query)
+
+
+@routes.post(
+    "/iterations", response_model=iterations.IterationView, status_code=201, openapi_extra=OPERATOR
+)
+def run_iteration(call: Admitted) -> Response:
+    """Run an extra iteration now. It brings no extra income and no extra room."""
+    return call.once(lambda: call.runner.iterate_now(call.caller), 201, one_transaction=False)
+
+
+@routes.get("/iterations", openapi_extra=OPERATOR)
+def list_iterations(
+    call: Admitted, query: Annotated[iterations.IterationQuery, Query()]
+) -> Page[iterations.IterationView]:
+    """Newest first."""
+    return iterations.listing(call.service, query)
+
+
+@routes.get("/iterations/{id}", openapi_extra=OPERATOR)
+def get_iteration(call: Admitted, id: str) -> iterations.IterationView:
+    return iterations.read(call.service, id)
+
+
+@routes.get("/deliveries", openapi_extra=OPERATOR)
+def list_deliveries(
+    call: Admitted, query: Annotated[deliveries.DeliveryQuery, Query()]
+) -> Page[deliveries.DeliveryView]:
+    """Outgoing messages, newest first. `status=undeliverable` lists the failed ones."""
+    return deliveries.listing(call.service, call.caller, query)
+
+
+@routes.post(
+    "/deliveries/{id}/replay", response_model=deliveries.DeliveryView, openapi_extra=OPERATOR
+)
+def replay_delivery(call: Admitted, id: str) -> Response:
+    """Try it again now, under the same id. Assignments cannot be sent after their cut-off."""
+    return call.once(lambda: deliveries.replay(call.service, call.caller, id))
+
+
+@routes.get("/stats", openapi_extra=OPERATOR)
+def get_stats(call: Admitted) -> overview.Stats:
+    return overview.stats(call.service)
+
+
+@routes.get("/calibration", openapi_extra=OPERATOR)
+def get_calibration(
+    call: Admitted, query: Annotated[calibration.CalibrationQuery, Query()]
+) -> calibration.Calibration:
+    """Reliability curves and Brier scores of the odds, overall and by planner."""
+    return calibration.calibration(call.service, query)
+
+
+@routes.get("/audit", openapi_extra=OPERATOR)
+def list_audit(
+    call: Admitted, query: Annotated[audit.AuditQuery, Query()]
+) -> Page[audit.AuditEntry]:
+    """What operators did, newest first."""
+    return audit.entries(call.service, query)
+
+
+@routes.post("/clock", response_model=running.ClockView, openapi_extra=OPERATOR)
+def move_clock(call: Admitted, body: running.ClockMove) -> Response:
+    """Move the test clock forward, stopping for each iteration and delivery on the way."""
+    return call.once(lambda: call.runner.move_clock(call.caller, body), one_transaction=False)

@@ -1,0 +1,108 @@
+"""Planners, and what the service offers through them."""
+
+from typing import Annotated, Any
+
+from fastapi import Body, Query, Response
+
+from ...domain.beliefs import Beliefs
+from ...domain.planners import PlannerBody
+from ...domain.records import Role
+from ...service import keys, learning, overview, planners, quality
+from ...service.paging import Page
+from ..calls import Admitted
+from ..gate import ANYONE, allow, router
+
+routes = router("planners")
+
+
+@routes.get("/capabilities", openapi_extra=allow(*ANYONE))
+def get_capabilities(call: Admitted) -> overview.Capabilities:
+    """The sensors on offer, the operations, the limits, and the service's time."""
+    return overview.capabilities(call.service, call.caller)
+
+
+@routes.get("/sensors/{type:path}/tasking", openapi_extra=allow(*ANYONE))
+def describe_tasking(call: Admitted, type: str) -> dict[str, Any]:
+    """The JSON Schema of a request for this type of sensor."""
+    return overview.tasking_schema(call.service, call.caller, type)
+
+
+@routes.post(
+    "/planners", response_model=planners.NewPlanner, status_code=201, openapi_extra=allow()
+)
+def add_planner(call: Admitted, body: PlannerBody) -> Response:
+    """The answer holds the planner's key and webhook secret."""
+    return call.once(
+        lambda: planners.create(call.service, call.caller, body), 201, holds_secrets=True
+    )
+
+
+@routes.get("/planners", openapi_extra=allow(*ANYONE))
+def list_planners(
+    call: Admitted, query: Annotated[planners.PlannerQuery, Query()]
+) -> Page[planners.PlannerView]:
+    """A planner sees only itself, and a user no URLs."""
+    return planners.listing(call.service, call.caller, query)
+
+
+@routes.get("/planners/{id}", openapi_extra=allow(*ANYONE))
+def get_planner(call: Admitted, id: str) -> planners.PlannerView:
+    """Here and below, a planner's name serves as well as its id."""
+    return planners.read(call.service, call.caller, id)
+
+
+@routes.patch("/planners/{id}", openapi_extra=allow(Role.PLANNER))
+def update_planner(
+    call: Admitted, id: str, patch: Annotated[dict[str, Any], Body(examples=[{"paused": True}])]
+) -> planners.PlannerView:
+    """Change fields as a JSON merge patch, or set `retired`.
+
+    Assets given without `kind` change those of the same name; otherwise the list is replaced.
+    A planner may change only its own elements.
+    """
+    return planners.update(call.service, call.caller, id, patch)
+
+
+@routes.delete("/planners/{id}", openapi_extra=allow())
+def retire_planner(call: Admitted, id: str) -> planners.PlannerView:
+    """Send it nothing more. Its history stays, and it may still report."""
+    return planners.update(call.service, call.caller, id, {"retired": True})
+
+
+@routes.post("/planners/{id}/test", response_model=planners.Ping, openapi_extra=allow(Role.PLANNER))
+def ping_planner(call: Admitted, id: str) -> Response:
+    """Send a signed `ping` to its webhook, and say how that went."""
+    return call.once(lambda: planners.ping(call.service, call.caller, id), one_transaction=False)
+
+
+@routes.post("/planners/{id}/secret", response_model=keys.NewSecret, openapi_extra=allow())
+def rotate_planner_secret(call: Admitted, id: str, body: keys.Rotation | None = None) -> Response:
+    """Make a new webhook secret. Messages carry both signatures during the overlap."""
+
+    def rotate() -> keys.NewSecret:
+        planner_id = planners.find(call.service, call.caller, id).id
+        return keys.rotate_secret(call.service, call.caller, body, planner_id=planner_id)
+
+    return call.once(rotate, holds_secrets=True)
+
+
+@routes.get("/planners/{id}/estimators", openapi_extra=allow())
+def get_estimators(call: Admitted, id: str) -> learning.EstimatorsView:
+    """What has been learned of it, up to its latest report."""
+    return learning.estimators(call.service, call.caller, id)
+
+
+@routes.put("/planners/{id}/beliefs", openapi_extra=allow())
+def state_beliefs(call: Admitted, id: str, body: Beliefs) -> learning.EstimatorsView:
+    """Replace the statements from which its estimators start."""
+    return learning.state_beliefs(call.service, call.caller, id, body)
+
+
+@routes.get("/quality", openapi_extra=allow())
+def get_quality(call: Admitted) -> quality.QualityTable:
+    return quality.read(call.service)
+
+
+@routes.put("/quality", openapi_extra=allow())
+def replace_quality(call: Admitted, body: quality.QualityTable) -> quality.QualityTable:
+    return quality.replace(call.service, call.caller, body)

@@ -1,0 +1,1 @@
+"""The demo: simulated planners and users around a real service, all over HTTP."""

@@ -1,0 +1,108 @@
+"""The demo's planners. Their orbits have the published heights and inclinations of real missions.
+
+Where each satellite is in its orbit is made up, as are capacities, fees and habits.
+"""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sgp4.earth_gravity import wgs72
+
+from ...domain.values import time_text
+
+_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
+
+QUALITY = {
+    "port": {"optical": 0.9, "sar": 0.7, "infrared": 0.4},
+    "flood": {"sar": 1.0, "optical": 0.6},
+    "fire": {"infrared": 1.0, "optical": 0.5},
+}
+
+
+@dataclass(frozen=True)
+class Orbit:
+    name: str
+    height_km: float
+    inclination_deg: float
+    node_local_h: float
+    """The local solar time of its northward equator crossing."""
+
+    @property
+    def period_s(self) -> float:
+        return float(
+            2 * math.pi * math.sqrt((wgs72.radiusearthkm + self.height_km) ** 3 / wgs72.mu)
+        )
+
+    def omm(self, epoch: datetime) -> dict[str, Any]:
+        since = epoch - _J2000
+        sun_deg = 280.46 + 0.9856474 * (since / timedelta(days=1))
+        return {
+            "OBJECT_NAME": self.name,
+            "EPOCH": epoch.strftime("%Y-%m-%dT%H:%M:%S"),
+            "MEAN_MOTION": 86_400 / self.period_s,
+            "ECCENTRICITY": 0.0001,
+            "INCLINATION": self.inclination_deg,
+            "RA_OF_ASC_NODE": (sun_deg + 15 * (self.node_local_h - 12)) % 360,
+            "ARG_OF_PERICENTER": 0.0,
+            "MEAN_ANOMALY": 360 * (since.total_seconds() / self.period_s % 1),
+            "BSTAR": 0.0,
+        }
+
+
+@dataclass(frozen=True)
+class Member:
+    """A planner, and the habits that the service has to learn."""
+
+    name: str
+    accepts: float
+    completes: float
+    capacity: int
+    fee: int
+    sensor: dict[str, Any]
+    orbit: Orbit | None = None
+    base: tuple[float, float] | None = None
+
+    def body(self, now: datetime, url: str) -> dict[str, Any]:
+        asset: dict[str, Any]
+        if self.orbit is not None:
+            asset = {"kind": "satellite", "name": self.orbit.name, "max_off_nadir_deg": 45}
+            asset["elements"] = self.orbit.omm(now)
+        else:
+            asset = {
+                "kind": "aircraft",
+                "name": f"{self.name}-1",
+                "speed_kmh": 220,
+                "endurance_h": 6,
+            }
+            asset["base"] = {"type": "Point", "coordinates": self.base}
+        phase_s = round(self.orbit.period_s) if self.orbit else 7_200
+        return {
+            "name": self.name,
+            "capacity": self.capacity,
+            "fee": self.fee,
+            "cycle": {"first_phase": time_text(now), "phase_s": phase_s, "upload_s": 300},
+            "adapter": {"kind": "webhook", "url": url},
+            "assets": [asset | {"sensors": [self.sensor]}],
+        }
+
+
+def _optical(gsd_m: float) -> dict[str, Any]:
+    return {"type": "optical", "gsd_m": gsd_m, "min_sun_elevation_deg": 10}
+
+
+_RADAR = {"type": "sar", "gsd_m": 1, "min_off_nadir_deg": 18}
+
+FLEET = (
+    Member("sharp-eye", 0.7, 0.85, 4, 3, _optical(0.3), Orbit("like WorldView-3", 617, 97.9, 22.5)),
+    Member("wide-eye", 0.9, 0.8, 6, 0, _optical(10), Orbit("like Sentinel-2", 786, 98.6, 22.5)),
+    Member("overbooked", 0.1, 0.8, 6, 0, _optical(0.5), Orbit("like Pleiades", 694, 98.2, 22.5)),
+    Member("dawn-radar", 0.8, 0.95, 3, 4, _RADAR, Orbit("like TerraSAR-X", 514, 97.4, 18)),
+    Member("dusk-radar", 0.6, 0.9, 3, 2, _RADAR, Orbit("like Sentinel-1", 693, 98.2, 18)),
+    Member(
+        "thermal", 0.75, 0.7, 4, 1, {"type": "infrared"}, Orbit("like Landsat 9", 705, 98.2, 22)
+    ),
+    Member("north-sea-air", 0.85, 0.9, 2, 1, _optical(0.1), base=(4.4, 52.0)),
+    Member("california-air", 0.8, 0.85, 2, 1, {"type": "infrared"}, base=(-121.4, 38.7)),
+)
