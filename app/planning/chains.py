@@ -1,9 +1,22 @@
 """Each request's opportunities in order of time, for recursions over all requests at once."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..allocation.program import ranks
 from ..domain.arrays import Floats, Ints
+
+_BLOCK_ROWS = 250_000
+
+
+def blocks(request: Ints, rows: Ints) -> list[Ints]:
+    """Rows sorted by request, in pieces of whole requests that keep temporary arrays small."""
+    if len(rows) <= _BLOCK_ROWS:
+        return [rows] if len(rows) else []
+    ordered = request[rows]
+    edges = np.unique(np.append(np.searchsorted(ordered, ordered[::_BLOCK_ROWS]), len(rows)))
+    return [rows[first:last] for first, last in pairwise(edges)]
 
 
 class Chains:
@@ -14,15 +27,15 @@ class Chains:
     """
 
     def __init__(self, request: Ints) -> None:
-        self._rank = ranks(request)
-        self.first = np.flatnonzero(self._rank == 0)
+        rank = ranks(request)
+        self.first = np.flatnonzero(rank == 0)
         """Where each chain starts."""
         self.lengths = np.diff(self.first, append=len(request))
         self._place = np.empty(len(self.first), dtype=np.intp)
         self._place[np.argsort(-self.lengths, kind="stable")] = np.arange(len(self.first))
-        edges = np.append(0, np.cumsum(np.bincount(self._rank)))
+        edges = np.append(0, np.cumsum(np.bincount(rank)))
         self._edges: list[int] = edges.tolist()
-        self._slot = edges[self._rank] + np.repeat(self._place, self.lengths)
+        self._slot = edges[rank] + np.repeat(self._place, self.lengths)
 
     def carry_on(self, net: Floats, miss: Floats) -> tuple[Floats, Floats]:
         """Backwards from 0, W = max(W, net + miss × W): W after each link, and of each chain."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..domain.arrays import Floats, Ints
-from .chains import Chains
+from ..domain.arrays import Bools, Floats, Ints
+from .chains import Chains, blocks
 from .clouds import Results
 from .snapshot import Snapshot
 from .stakes import Outlook, Stakes, iterations_until, next_phases, usable
@@ -32,17 +32,15 @@ _SAVINGS_S = 2.5 * 3600
 
 @dataclass(frozen=True)
 class _Links:
-    """The usable opportunities of requests that are not urgent, by request and then cut-off."""
+    """Some requests' usable opportunities, by request and then cut-off."""
 
-    rows: Ints
     phase: Ints
     chance: Floats
-    worth: Floats
-    fee: Floats
-    alive: Floats
-    """The chance that all of the request's assignments in flight fail."""
+    net: Floats
+    """Expected value, less the fee at the price of money."""
     chains: Chains
-    mean_value: float
+    request: Ints
+    """Of each chain."""
 
 
 def look_ahead(
@@ -50,18 +48,21 @@ def look_ahead(
 ) -> tuple[Stakes, Floats, State]:
     """The stakes of each planner's next phases, the price of every phase, and the new state."""
     ahead, phases = snapshot.opportunities, snapshot.phases
-    links = _links(snapshot, outlook)
-    pressure, state = with_pressure(snapshot, state, _fees_wanted(snapshot, links, room))
-    money_price = _money_price(snapshot, links, wallet, pressure)
-    net = links.worth - money_price * links.fee
-    prices = _capacity_prices(snapshot, state, links, net, room)
-
+    ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
     is_next = next_phases(snapshot)
-    net -= np.where(is_next, np.inf, prices)[links.phase]
-    _, later = links.chains.carry_on(net, 1 - links.chance)
-    carry_on = np.zeros(len(snapshot.queue))
-    carry_on[ahead.request[links.rows[links.chains.first]]] = PATIENCE * later
-    rows = np.sort(links.rows[is_next[links.phase]])
+    rows = np.flatnonzero(ordinary & is_next[ahead.phase])
+    alive = Results(snapshot, outlook, rows[:0], np.zeros(len(snapshot.queue))).all_fail
+    mean_value = float(ahead.value[ordinary].mean()) if ordinary.any() else 0.0
+
+    pressure, state = with_pressure(snapshot, state, _fees_wanted(snapshot, rows, alive, room))
+    money_price = _money_price(snapshot, ahead.fee[ordinary], mean_value, wallet, pressure)
+    pieces = _links(snapshot, outlook, ordinary, money_price)
+    prices = _capacity_prices(snapshot, state, pieces, alive, room, mean_value)
+
+    carry_on, later_prices = np.zeros(len(snapshot.queue)), np.where(is_next, np.inf, prices)
+    for links in pieces:
+        _, later = links.chains.carry_on(links.net - later_prices[links.phase], 1 - links.chance)
+        carry_on[links.request] = PATIENCE * later
     results = Results(snapshot, outlook, rows, carry_on)
     stakes = Stakes(
         rows=rows,
@@ -73,66 +74,68 @@ def look_ahead(
     return stakes, prices, with_prices(snapshot, state, prices)
 
 
-def _links(snapshot: Snapshot, outlook: Outlook) -> _Links:
+def _links(snapshot: Snapshot, outlook: Outlook, kept: Bools, money_price: float) -> list[_Links]:
     ahead, phases = snapshot.opportunities, snapshot.phases
-    rows = np.flatnonzero(usable(snapshot) & ~snapshot.queue.urgent[ahead.request])
     turn = np.empty(len(phases), dtype=np.intp)
     turn[np.argsort(phases.cutoff_s, kind="stable")] = np.arange(len(phases))
-    rows = rows[np.argsort((ahead.request * len(phases) + turn[ahead.phase])[rows], kind="stable")]
-    request, value = ahead.request[rows], ahead.value[rows]
-    chance = (outlook.ahead * (1 - ahead.cloud))[rows]
-    all_fail = Results(snapshot, outlook, rows[:0], np.zeros(len(snapshot.queue))).all_fail
-    return _Links(
-        rows=rows,
-        phase=ahead.phase[rows],
-        chance=chance,
-        worth=chance * value,
-        fee=ahead.fee[rows],
-        alive=all_fail[request],
-        chains=Chains(request),
-        mean_value=float(value.mean()) if len(rows) else 0.0,
-    )
+    order = np.flatnonzero(kept)
+    order = order[np.argsort((ahead.request * len(turn) + turn[ahead.phase])[order], kind="stable")]
+    pieces = []
+    for rows in blocks(ahead.request, order):
+        request, chance = ahead.request[rows], outlook.ahead[rows] * (1 - ahead.cloud[rows])
+        net, chains = chance * ahead.value[rows] - money_price * ahead.fee[rows], Chains(request)
+        pieces.append(_Links(ahead.phase[rows], chance, net, chains, request[chains.first]))
+    return pieces
 
 
 def _capacity_prices(
-    snapshot: Snapshot, state: State, links: _Links, net: Floats, room: Ints
+    snapshot: Snapshot, state: State, pieces: list[_Links], alive: Floats, room: Ints, unit: float
 ) -> Floats:
     """Move each phase's price a little towards where demand meets its room.
 
-    Room is kept back for the share of sends that usually goes to requests not yet known.
+    Room is kept back for the share of sends that usually goes to requests not yet known. `alive`
+    is the chance that all of a request's assignments in flight fail, and `unit` the mean value.
     """
     supply = room * share_known(state, iterations_until(snapshot) * snapshot.step_s)
     prices = stored_prices(snapshot, state)
-    crowded = np.bincount(links.phase, minlength=len(prices)) > supply
-    prices = np.where(np.isnan(prices), _FIRST_PRICE * links.mean_value * crowded, prices)
-    softness = max(_SOFTNESS * links.mean_value, 1e-12)
+    crowded = sum(np.bincount(links.phase, minlength=len(prices)) for links in pieces) > supply
+    prices = np.where(np.isnan(prices), _FIRST_PRICE * unit * crowded, prices)
     for _ in range(min(max(round(snapshot.step_s / _PRICE_STEP_EVERY_S), 2), 12)):
-        priced = net - prices[links.phase]
-        after, _ = links.chains.carry_on(priced, 1 - links.chance)
-        go = np.clip(0.5 + (priced - links.chance * after) / softness, 0, 1)
-        wanted = links.alive * go * links.chains.all_missed_before(go * links.chance)
-        demand = np.bincount(links.phase, wanted, len(prices))
+        demand = sum(_demand(links, alive, prices, unit) for links in pieces)
         excess = (demand - supply) / np.maximum(np.maximum(demand, supply), 1e-9)
-        prices = np.maximum(prices + _PRICE_STEP * links.mean_value * excess, 0)
+        prices = np.maximum(prices + _PRICE_STEP * unit * excess, 0)
     return prices
 
 
-def _fees_wanted(snapshot: Snapshot, links: _Links, room: Ints) -> float:
-    """What the due phases would be paid if money were free."""
-    due = np.flatnonzero(snapshot.phases.due[links.phase])
-    phase, alive = links.phase[due], links.alive[due]
-    sends = np.bincount(phase, alive, len(room))
-    fees = np.bincount(phase, alive * links.fee[due], len(room))
+def _demand(links: _Links, alive: Floats, prices: Floats, unit: float) -> Floats:
+    """The sends that these requests are expected to want in each phase."""
+    chains, priced = links.chains, links.net - prices[links.phase]
+    after, _ = chains.carry_on(priced, 1 - links.chance)
+    go = np.clip(0.5 + (priced - links.chance * after) / max(_SOFTNESS * unit, 1e-12), 0, 1)
+    wanted = np.repeat(alive[links.request], chains.lengths) * go
+    wanted *= chains.all_missed_before(go * links.chance)
+    return np.asarray(np.bincount(links.phase, wanted, len(prices)), dtype=float)
+
+
+def _fees_wanted(snapshot: Snapshot, rows: Ints, alive: Floats, room: Ints) -> float:
+    """What the due phases would be paid for these opportunities if money were free."""
+    ahead = snapshot.opportunities
+    due = rows[snapshot.phases.due[ahead.phase[rows]]]
+    phase, needed = ahead.phase[due], alive[ahead.request[due]]
+    sends = np.bincount(phase, needed, len(room))
+    fees = np.bincount(phase, needed * ahead.fee[due], len(room))
     return float(fees @ np.minimum(1, room / np.maximum(sends, 1e-9)))
 
 
-def _money_price(snapshot: Snapshot, links: _Links, wallet: float, pressure: float) -> float:
+def _money_price(
+    snapshot: Snapshot, fees: Floats, unit: float, wallet: float, pressure: float
+) -> float:
     """High when the wallet is low, and 0 while the income covers all that is wanted."""
     saved = snapshot.income * max(_SAVINGS_S / snapshot.step_s, 1)
     # Money must be nearly free before the wallet overflows, or it would be saved only to be lost.
     saved = min(saved, (snapshot.max_wallet - snapshot.income) / 4)
-    fees = links.fee[links.fee > 0]
+    fees = fees[fees > 0]
     if not len(fees) or saved <= 0:
         return 0.0
-    dearest = _DEAREST_FEE * links.mean_value / fees.mean()
+    dearest = _DEAREST_FEE * unit / fees.mean()
     return float(dearest * np.exp(-wallet / saved) * np.clip(2 * (pressure - 1), 0, 1))

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..domain.arrays import Floats, Ints
-from .chains import Chains
 from .plan import Options
 from .prospects import SCENARIOS, in_order_of_sending, send_chances
 from .snapshot import Chances, Snapshot
@@ -34,15 +33,23 @@ class Odds:
     """Once accepted, and with cloud."""
     flight_p_accept: Floats
     flight_p_complete: Floats
-    _request: Ints
-    _planner: Ints
-    _credit: Floats
+    _snapshot: Snapshot
+    _order: Ints
 
     def by_planner(self, request: int) -> dict[int, float]:
         """By planner position, the chance that it is the first to complete the request."""
-        own = self._request == request
-        credit = np.bincount(self._planner[own], self._credit[own])
-        return {int(planner): float(credit[planner]) for planner in np.unique(self._planner[own])}
+        ahead, flight = self._snapshot.opportunities, self._snapshot.in_flight
+        held = np.flatnonzero(flight.request == request)
+        rows = self._order[ahead.request[self._order] == request]
+        success = np.append(
+            self.flight_p_accept[held] * self.flight_p_complete[held],
+            self.p_send[rows] * self.p_accept[rows] * self.p_complete[rows],
+        )
+        first = success * np.cumprod(np.append(1.0, 1 - success))[:-1]
+        first *= self.probability[request] / max(first.sum(), 1e-300)
+        planner = np.append(flight.planner[held], ahead.planner[rows])
+        everyone = np.union1d(planner, ahead.planner[ahead.request == request])
+        return {int(own): float(first[planner == own].sum()) for own in everyone}
 
 
 def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = True) -> Odds:
@@ -53,33 +60,23 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
     flight_accept[flight.accepted] = 1
     clear = np.concatenate([flight_accept * flight_complete, accept * complete])
     sky = _Sky(snapshot)
-    chance = clear * (1 - sky.cloud)
     outlook = Outlook(clear[len(flight) :], clear[: len(flight)])
     order = in_order_of_sending(snapshot, outlook)
     tried = np.ones((SCENARIOS, len(clear)), dtype=np.float32)
     tried[:, len(flight) :] = send_chances(snapshot, state, options, outlook, accept, order)
     probability = np.mean([sky.any_result(own * clear) for own in tried], axis=0)
     low, high = _interval(snapshot, sky, tried) if intervals else (probability, probability)
-
-    mean_tried = tried.mean(axis=0, dtype=float)
-    links = np.concatenate([np.arange(len(flight)), len(flight) + order])
-    links = links[np.argsort(sky.request[links], kind="stable")]
-    success = (mean_tried * chance)[links]
-    credit = np.zeros(len(chance))
-    credit[links] = success * Chains(sky.request[links]).all_missed_before(success)
-    total = np.bincount(sky.request, credit, len(probability))
     return Odds(
         probability=probability,
         low=np.minimum(low, probability),
         high=np.maximum(high, probability),
-        p_send=mean_tried[len(flight) :],
+        p_send=tried[:, len(flight) :].mean(axis=0, dtype=float),
         p_accept=accept,
         p_complete=complete * (1 - ahead.cloud),
         flight_p_accept=flight_accept,
         flight_p_complete=flight_complete * (1 - flight.cloud),
-        _request=sky.request,
-        _planner=np.concatenate([flight.planner, ahead.planner]),
-        _credit=credit * (probability / np.maximum(total, 1e-300))[sky.request],
+        _snapshot=snapshot,
+        _order=order,
     )
 
 

@@ -4,14 +4,11 @@ A scenario sets a bar for each phase, from the planner's recent bars and the pha
 An opportunity is sent if it gains more than that over what the policy expects from later ones.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..domain.arrays import Floats, Ints
-from .chains import Chains
+from .chains import Chains, blocks
 from .lookahead import PATIENCE
 from .paper import send_features
 from .plan import Options
@@ -28,7 +25,6 @@ _BAR_SPREAD = 0.05
 """So that a request that ties with a crowd wins in some scenarios and loses in others."""
 _BEHIND_ANOTHER = 0.25
 """The share of its gain that a send keeps while an earlier one is accepted and not yet over."""
-_BLOCK_ROWS = 250_000
 
 
 def in_order_of_sending(snapshot: Snapshot, outlook: Outlook) -> Ints:
@@ -52,7 +48,7 @@ def send_chances(
     ahead = snapshot.opportunities
     bars = _bars(snapshot, state, options)
     sent = np.zeros((SCENARIOS, len(ahead)), dtype=np.float32)
-    for rows in _blocks(ahead.request, order):
+    for rows in blocks(ahead.request, order):
         block = _Block(snapshot, outlook, accept, rows)
         gain = block.paper_gain() if options.policy == "paper" else None
         for scenario, own in enumerate(bars):
@@ -70,13 +66,6 @@ def _bars(snapshot: Snapshot, state: State, options: Options) -> Floats:
     offsets = np.linspace(-0.5, 0.5, SCENARIOS)[:, None]
     prices = stored_prices(snapshot, state) * (1 + _PRICE_SPREAD * offsets)
     return np.asarray(np.fmax(bars * (1 + _BAR_SPREAD * offsets), prices))
-
-
-def _blocks(request: Ints, order: Ints) -> Iterator[Ints]:
-    """The order in pieces that hold whole requests and fit the processor's cache."""
-    ordered = request[order]
-    edges = np.unique(np.append(np.searchsorted(ordered, ordered[::_BLOCK_ROWS]), len(order)))
-    return (order[first:last] for first, last in pairwise(edges))
 
 
 class _Block:

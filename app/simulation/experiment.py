@@ -98,6 +98,7 @@ def run_trial(trial: Trial) -> Outcome:
         return Outcome(trial, {"value_per_request": upper_bound(world)})
 
     late = world.requests.known_s > world.start_s + 24 * HOUR_S
+    late &= world.known_at < world.iterations
     late &= trial.study == "policies" and trial.policy in _WITH_ODDS
     load_solvers()
     began = time.process_time()

@@ -66,11 +66,11 @@ class Run:
         """From the start of each request's window to its first collection; infinite if none."""
         found, first_s = self.world.opportunities, np.full(len(self.world.requests), np.inf)
         np.minimum.at(first_s, found.request[self.results], found.best_s[self.results])
-        return first_s - self.world.requests.start_s
+        return np.asarray(first_s - self.world.requests.start_s)
 
     @property
     def completed(self) -> Bools:
-        return np.asarray(np.isfinite(self.wait_s))
+        return np.isfinite(self.wait_s)
 
     def by_planner(self) -> dict[str, dict[str, int]]:
         """By name, how many assignments each planner was sent, and completed."""

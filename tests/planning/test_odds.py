@@ -78,3 +78,14 @@ def test_no_opportunity_gives_no_chance(options, room, requests):
     found = odds(snapshot_of([], room, requests=requests), {}, options)
     assert found.probability.tolist() == found.high.tolist() == [0] * (requests or 0)
     assert found.by_planner(0) == {}
+
+
+def test_working_in_blocks_changes_nothing(options, monkeypatch):
+    snapshot = snapshot_of(crowd(fee=1), [4, 4], wallet=9.0, income=4.0)
+    whole, state = plan(snapshot, {}, options)
+    expected = probability(snapshot, options, state)
+    monkeypatch.setattr("app.planning.chains._BLOCK_ROWS", 37)
+    pieces, _ = plan(snapshot, {}, options)
+    assert pieces.sends.tolist() == whole.sends.tolist()
+    assert pieces.phase_prices == pytest.approx(whole.phase_prices)
+    assert probability(snapshot, options, state) == pytest.approx(expected, abs=1e-6)
