@@ -1,0 +1,72 @@
+import os
+from contextlib import ExitStack, closing
+from itertools import count
+
+import pytest
+
+from tests.support import postgres
+from tests.support.peers import Peer
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    if postgres.binaries() is None:
+        if os.environ.get("REQUIRE_POSTGRES"):
+            pytest.fail("REQUIRE_POSTGRES is set, but initdb and pg_ctl were not found")
+        pytest.skip("needs Postgres's initdb and pg_ctl")
+    with closing(postgres.Cluster()) as started:
+        yield started
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'test.db'}"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    if request.param == "sqlite":
+        return request.getfixturevalue("sqlite_url")
+    return request.getfixturevalue("cluster").new_database()
+
+
+@pytest.fixture
+def keep():
+    """`keep(thing)` returns the thing, and closes it when the test ends."""
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def peer(keep):
+    """Starts a loopback peer."""
+    return lambda behave=None, port=0: keep(Peer(behave, port))
+
+
+@pytest.fixture
+def serve(keep):
+    """Starts the service in a thread, on the test clock. Returns the operator's client."""
+    from tests.support.service import InThread
+
+    return lambda url, **settings: keep(InThread(url, **settings))
+
+
+@pytest.fixture
+def spawn(keep, tmp_path):
+    """Starts `skymuster serve`, on the test clock unless that is set to None."""
+    from tests.support.service import Process
+
+    numbers = count()
+    return lambda url, **settings: keep(Process(url, tmp_path / f"{next(numbers)}.log", **settings))
+
+
+@pytest.fixture
+def operator(serve, database_url):
+    """The operator of a new service, on each database in turn."""
+    return serve(database_url)
+
+
+@pytest.fixture
+def quick(serve, sqlite_url):
+    """The same on SQLite alone, for what does not depend on the database."""
+    return serve(sqlite_url)
