@@ -77,7 +77,7 @@ def test_a_request_has_the_same_odds_alone_as_among_others(options):
 def test_no_opportunity_gives_no_chance(options, room, requests):
     found = odds(snapshot_of([], room, requests=requests), {}, options)
     assert found.probability.tolist() == found.high.tolist() == [0] * (requests or 0)
-    assert found.by_planner(0) == {}
+    assert not any(map(found.by_planner, range(requests or 0)))
 
 
 def test_working_in_blocks_changes_nothing(options, monkeypatch):
