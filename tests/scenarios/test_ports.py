@@ -1,0 +1,165 @@
+"""Two days, eight planners on loopback, real orbits, and the world's ports."""
+
+import csv
+import random
+from collections import Counter, defaultdict
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import numpy as np
+from skyfield.api import EarthSatellite, load, wgs84
+from standardwebhooks import Webhook
+
+from tests.support.service import START, at
+from tests.support.shared import shared
+
+MIN_ELEVATION_DEG = 35
+BUDGET = 12
+# Name, asset, sensor, capacity, fee, and the share that it accepts.
+FLEET = [
+    ("worldview", "WORLDVIEW-3 (WV-3)", "optical", 4, "3", 0.8),
+    ("pleiades", "PLEIADES NEO 3", "optical", 4, "2.5", 0.7),
+    ("landsat", "LANDSAT 9", "infrared", 6, "0", 0.9),
+    ("choosy", "SENTINEL-2B", "optical", 6, "0", 0.1),
+    ("iceye", "ICEYE-X31", "sar", 3, "4", 0.8),
+    ("terrasar", "TERRASAR-X", "sar", 3, "1.25", 0.6),
+    ("north-sea", (4.4, 52.0), "optical", 3, "1", 0.85),
+    ("east-coast", (-75.0, 40.0), "infrared", 3, "0", 0.85),
+]
+
+
+def time_of(text):
+    return datetime.fromisoformat(text)
+
+
+class Planner:
+    def __init__(
+        self, operator, peer, elements, index, name, asset, sensor, capacity, fee, accepts
+    ):
+        self.name, self.capacity, self.accepts = name, capacity, accepts
+        self.random, self.arrivals, self.answered, self.waiting = random.Random(name), {}, set(), []
+        self.inbox = peer(lambda handler, call: self._arrive(operator, call))
+        self.tle = elements.get(asset)
+        if self.tle:
+            own = {"kind": "satellite", "elements": "\n".join([asset, *self.tle])}
+            own["min_elevation_deg"] = MIN_ELEVATION_DEG
+        else:
+            own = {"kind": "aircraft", "base": {"type": "Point", "coordinates": asset}}
+            own |= {"speed_kmh": 250, "endurance_h": 6}
+        self.upload = timedelta(minutes=5 + 3 * index)
+        cycle = {
+            "first_phase": at(minutes=11 * index),
+            "phase_s": 5700 + 50 * index if self.tle else 7200,
+        }
+        self.api = operator.planner(
+            name,
+            self.inbox.url,
+            capacity=capacity,
+            fee=fee,
+            cycle=cycle | {"upload_s": self.upload.total_seconds()},
+            assets=[own | {"name": name, "sensors": [{"type": sensor}]}],
+        )
+
+    def _arrive(self, operator, call):
+        Webhook(self.api.secret).verify(call.body, call.headers)
+        self.arrivals[call.id] = time_of(operator.get("/capabilities")["now"])
+        return 204
+
+    def work(self, now):
+        reports = []
+        for each in self.inbox.assignments():
+            if each["id"] not in self.answered:
+                self.answered.add(each["id"])
+                accepted = self.random.random() < self.accepts
+                reports.append((each, "accepted" if accepted else "rejected"))
+                self.waiting += [each] * accepted
+        for each in [each for each in self.waiting if time_of(each["window"]["end"]) <= now]:
+            self.waiting.remove(each)
+            reports.append((each, "completed" if self.random.random() < 0.85 else "failed"))
+        if reports:
+            body = [{"assignment_id": each["id"], "status": status} for each, status in reports]
+            assert {item["code"] for item in self.api.post("/reports", body)["items"]} == {200}
+
+
+def test_two_days_of_ports(operator, peer):
+    lines = shared("data/orbits/eo.tle").read_text().splitlines()
+    elements = {lines[n].strip(): lines[n + 1 : n + 3] for n in range(0, len(lines), 3)}
+    operator.patch("/budget", {"per_iteration": BUDGET})
+    fleet = [Planner(operator, peer, elements, n, *facts) for n, facts in enumerate(FLEET)]
+    user, hook, chance = operator.user(), peer(), random.Random(0)
+    with shared("data/targets/ports.csv").open(encoding="utf-8") as file:
+        for port in csv.DictReader(file):
+            place = {"lon": float(port["longitude"]), "lat": float(port["latitude"])}
+            told = {"callback_url": hook.url} if chance.random() < 0.2 else {}
+            user.submit(**place, hours=48, name=port["name"], priority=chance.random(), **told)
+
+    for step in range(1, 97):
+        operator.move(step / 2)
+        for planner in fleet:
+            planner.work(START + timedelta(hours=step / 2))
+    operator.move(48, seconds=1)
+
+    requests = user.all("/requests")
+    ends = Counter(each["status"] for each in requests)
+    assert set(ends) == {"completed", "expired"}
+    assert ends.total() == 1081
+    assert ends["completed"] > 250
+    last_told = {message["data"]["id"]: message["type"] for message in hook.messages()}
+    assert last_told == {r["id"]: f"request.{r['status']}" for r in requests if r["callback_url"]}
+    iterations = operator.all("/iterations")
+    assert [each["warnings"] for each in iterations] == [[]] * 96
+
+    check_capacity_and_cutoffs(fleet)
+    check_budget(operator, fleet)
+    windows = sum(check_windows(planner) for planner in fleet if planner.tle)
+    assert windows > 300
+    learned = {p.name: operator.get(f"/planners/{p.name}/estimators")["accept"] for p in fleet}
+    assert learned["choosy"]["interval"][1] < 0.25
+    assert min(each["probability"] for name, each in learned.items() if name != "choosy") > 0.4
+    choosy = learned["choosy"]
+    print(
+        f"\n{dict(ends)}, {windows} windows; choosy {choosy['probability']:.3f} of {choosy['rows']}"
+    )
+
+
+def check_capacity_and_cutoffs(fleet):
+    for planner in fleet:
+        loads = Counter()
+        for call in planner.inbox.received:
+            if call.json["type"] == "assignments.sent":
+                phase, sent = call.json["data"]["phase"], call.json["data"]["assignments"]
+                assert planner.arrivals[call.id] < time_of(phase["start"]) - planner.upload
+                loads[phase["start"]] += len(sent)
+                for each in sent:
+                    start, end = (time_of(each["window"][edge]) for edge in ("start", "end"))
+                    assert time_of(phase["start"]) <= start < end <= time_of(phase["end"])
+        assert max(loads.values()) == planner.capacity
+
+
+def check_budget(operator, fleet):
+    fees = defaultdict(Decimal)
+    for message in (m for planner in fleet for m in planner.inbox.messages("assignments.sent")):
+        fees[time_of(message["timestamp"])] += sum(
+            Decimal(a["fee"]) for a in message["data"]["assignments"]
+        )
+    spent = 0
+    for moment in sorted(fees):
+        spent += fees[moment]
+        assert spent <= BUDGET * ((moment - START) // timedelta(minutes=30))
+    stats = operator.get("/stats")
+    assert Decimal(stats["spent"]) == spent > 0
+    assert Decimal(stats["wallet"]) == BUDGET * 96 - spent
+
+
+def check_windows(planner):
+    """skyfield sees the satellite above the limit from the start of each window to its end."""
+    timescale = load.timescale()
+    satellite = EarthSatellite(*planner.tle, ts=timescale)
+    sent = planner.inbox.assignments()
+    for each in sent:
+        lon, lat = each["geometry"]["coordinates"]
+        start, end = (time_of(each["window"][edge]) for edge in ("start", "end"))
+        times = timescale.from_datetimes([start + (end - start) * s for s in np.linspace(0, 1, 5)])
+        elevation, _, _ = (satellite - wgs84.latlon(lat, lon)).at(times).altaz()
+        assert elevation.degrees.min() > MIN_ELEVATION_DEG - 0.01
+    return len(sent)
