@@ -60,6 +60,12 @@ def _angle(context: click.Context, option: click.Parameter, degrees: float | Non
     metavar="DEG",
     help="At the target.",
 )
+@click.option(
+    "--read",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="An import parameter that settles how to read the targets, such as crs=EPSG:32631.",
+)
 def command(
     elements: BinaryIO,
     targets: BinaryIO,
@@ -68,6 +74,7 @@ def command(
     min_elevation: float,
     max_off_nadir: float | None,
     min_sun_elevation: float | None,
+    read: tuple[str, ...],
 ) -> None:
     """Print the access windows of satellites over targets, as CSV.
 
@@ -77,9 +84,9 @@ def command(
     # Imported here so that listing the commands does not load the numerical libraries.
     from ..service.passes import pass_table
 
-    table = pass_table(
-        elements.read(), targets.read(), start, end, min_elevation, max_off_nadir, min_sun_elevation
-    )
+    limits = (min_elevation, max_off_nadir, min_sun_elevation)
+    reading = dict(setting.partition("=")[::2] for setting in read)
+    table = pass_table(elements.read(), targets.read(), start, end, *limits, reading)
     for warning in table.warnings:
         click.echo(f"Warning: {warning}", err=True)
     try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from ..domain.arrays import Floats
 from ..domain.errors import Invalid
+from ..domain.values import parse
 from ..formats.elements import read_elements
+from ..formats.options import ImportOptions
 from ..formats.places import read_places
 from ..opportunities import sun
 from ..opportunities.roots import Spans
@@ -44,12 +46,14 @@ def pass_table(
     min_elevation_deg: float = 0,
     max_off_nadir_deg: float | None = None,
     min_sun_elevation_deg: float | None = None,
+    import_options: dict[str, str] | None = None,
 ) -> PassTable:
     """The windows between two times with zones. Raises `Invalid` before any row is made."""
     if end <= start:
         raise Invalid("the end must be after the start")
     satellites = _read("elements", read_elements, elements_file)
-    places = _read("targets", read_places, targets_file)
+    options = parse(ImportOptions, import_options or {})
+    places = _read("targets", partial(read_places, options=options), targets_file)
     lon_deg, lat_deg, altitude_m = np.array([place[1:] for place in places]).reshape(-1, 3).T.copy()
     sites = Sites.at(
         lon_deg,

@@ -191,3 +191,11 @@ def test_a_closed_pipe_is_no_error(arguments):
         assert process.stdout.readline().startswith(b"satellite,target,start,end,")
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_an_import_parameter_settles_how_targets_are_read(arguments):
+    plain = CliRunner().invoke(command, arguments()).stdout
+    swap = ("--read", "latitude_column=longitude", "--read", "longitude_column=latitude")
+    swapped = CliRunner().invoke(command, arguments(*swap, places=[("here", 10, 50, 0)])).stdout
+    assert swapped == plain
+    assert "here" in plain
