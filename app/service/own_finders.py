@@ -1,9 +1,12 @@
 """Asking the planners that find their own opportunities, all at once and under a deadline."""
 
 import asyncio
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import cache, partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -35,11 +38,11 @@ def ask_finders(
     offers: Mapping[int, tuple[Planner, Offer]],
 ) -> tuple[list[Found], list[Notice]]:
     """A finder that fails, or answers nonsense, is left out with a notice."""
-    asked, calls = {}, []
+    asked, calls, request = {}, [], cache(partial(_request, backlog))
     for index, (planner, offer) in offers.items():
         rows = np.flatnonzero(may_serve(targets, quality, offer))
         if len(rows):
-            wanted = _wanted(backlog, targets, quality, offer, rows).model_dump(mode="json")
+            wanted = _wanted([*map(request, rows.tolist())], targets.taste[rows], quality, offer)
             body = envelope("opportunities.wanted", now, wanted)
             asked[index] = rows
             calls.append(
@@ -68,30 +71,34 @@ def ask_finders(
     return found, notices
 
 
+def _request(backlog: Backlog, row: int) -> dict[str, Any]:
+    place = [backlog.lon_deg[row], backlog.lat_deg[row], backlog.altitude_m[row]]
+    limits = {name: getattr(backlog, name)[row] for name in Constraints.model_fields}
+    return WantedRequest(
+        id=backlog.id[row],
+        geometry=Point(type="Point", coordinates=place if place[2] else place[:2]),
+        window=Period(start=instant(backlog.start_s[row]), end=instant(backlog.end_s[row])),
+        duration_s=backlog.duration_s[row],
+        sensors=[],
+        constraints=Constraints(**{k: v for k, v in limits.items() if math.isfinite(v)}),
+    ).model_dump(mode="json")
+
+
 def _wanted(
-    backlog: Backlog, targets: Targets, quality: Quality, offer: Offer, rows: Ints
-) -> Wanted:
+    requests: Sequence[dict[str, Any]], tastes: Ints, quality: Quality, offer: Offer
+) -> dict[str, Any]:
     types = {sensor.type: sensor.key for asset in offer.planner.assets for sensor in asset.sensors}
-
-    def request(row: int) -> WantedRequest:
-        place = [backlog.lon_deg[row], backlog.lat_deg[row], backlog.altitude_m[row]]
-        limits = {name: getattr(backlog, name)[row] for name in Constraints.model_fields}
-        return WantedRequest(
-            id=backlog.id[row],
-            geometry=Point(type="Point", coordinates=place if place[2] else place[:2]),
-            window=Period(start=instant(backlog.start_s[row]), end=instant(backlog.end_s[row])),
-            duration_s=backlog.duration_s[row],
-            sensors=[
-                t for t, key in types.items() if np.isfinite(quality[key][targets.taste[row]])
-            ],
-            constraints=Constraints(**{k: v for k, v in limits.items() if np.isfinite(v)}),
-        )
-
+    fitting = {
+        taste: [name for name, key in types.items() if np.isfinite(quality[key][taste])]
+        for taste in set(tastes.tolist())
+    }
     first, last = (offer.planner.cycle.phase(offer.phases[end]) for end in (0, -1))
     edge = timedelta(minutes=30)  # So that a pass that straddles the first or last is seen whole.
-    return Wanted(
-        period=Period(start=first.start - edge, end=last.end + edge), requests=[*map(request, rows)]
-    )
+    wanted = Wanted(period=Period(start=first.start - edge, end=last.end + edge), requests=[])
+    listed = [
+        each | {"sensors": fitting[t]} for each, t in zip(requests, tastes.tolist(), strict=True)
+    ]
+    return wanted.model_dump(mode="json") | {"requests": listed}
 
 
 def _windows(reply: Reply, rows: Mapping[str, int], offer: Offer) -> Found:

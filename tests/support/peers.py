@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -27,7 +28,7 @@ class Received:
     def id(self):
         return self.headers["webhook-id"]
 
-    @property
+    @cached_property
     def json(self):
         return json.loads(self.body)
 
