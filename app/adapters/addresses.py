@@ -11,7 +11,9 @@ Resolver = Callable[[str], list[Address]]
 
 _NAT64 = IPv6Network("64:ff9b::/96")
 _GLOBAL_UNICAST = IPv6Network("2000::/3")
+# Not every release of Python knows that these two are special.
 _PROTOCOL_ASSIGNMENTS = IPv4Network("192.0.0.0/24")
+_DOCUMENTATION = IPv6Network("3fff::/20")
 
 
 def system_resolver(host: str) -> list[Address]:
@@ -20,6 +22,14 @@ def system_resolver(host: str) -> list[Address]:
     except UnicodeError as error:
         raise OSError("not a host name") from error
     return list(dict.fromkeys(ip_address(entry[4][0]) for entry in found))
+
+
+def written_address(host: str) -> Address | None:
+    """The address that a host spells out, in any form that resolvers take, such as `0x7f.1`."""
+    try:
+        return ip_address(host) if ":" in host else IPv4Address(socket.inet_aton(host))
+    except (OSError, ValueError):
+        return None
 
 
 def may_call(address: Address, allowed: Sequence[Network]) -> bool:
@@ -35,5 +45,5 @@ def _is_public(address: Address) -> bool:
         return address.is_global and not special
     if address in _NAT64:
         return _is_public(IPv4Address(int(address) & 0xFFFFFFFF))
-    tunnelled = address.sixtofour or address.teredo
-    return address in _GLOBAL_UNICAST and address.is_global and not tunnelled
+    special = bool(address.sixtofour or address.teredo) or address in _DOCUMENTATION
+    return address in _GLOBAL_UNICAST and address.is_global and not special

@@ -11,10 +11,11 @@ from typing import Any
 
 import httpx
 
-from .addresses import Address, Network, Resolver, may_call
+from .addresses import Address, Network, Resolver, may_call, written_address
 
 _CONNECT_S = 5
 _LOOKUP_S = 2
+_PRIVATE = "is a private address, which the operator has not allowed callbacks to reach"
 
 
 @dataclass
@@ -53,14 +54,26 @@ class Outbound:
     def _tls(self) -> ssl.SSLContext:
         return httpx.create_ssl_context()
 
-    def forbidden_hosts(self, hosts: Iterable[str]) -> set[str]:
-        """Those that a callback may not reach. One that does not resolve now is checked later."""
-        lookups = {self._lookups[True].submit(self._resolve, host): host for host in set(hosts)}
+    def objections(self, urls: Iterable[str]) -> dict[str, str]:
+        """The URLs that cannot be callbacks, and why. Hosts are read as `call` reads them."""
+        hosts, found = {}, {}
+        for url in set(urls):
+            try:
+                hosts[url] = httpx.URL(url).raw_host.decode()
+            except (httpx.InvalidURL, ValueError):
+                found[url] = "must have a valid host name or address"
+        forbidden = self._forbidden(set(hosts.values()))
+        return found | {url: _PRIVATE for url, host in hosts.items() if host in forbidden}
+
+    def _forbidden(self, hosts: set[str]) -> set[str]:
+        """A name that does not resolve in time passes, as each call checks it again."""
+        known = {host: [address] for host in hosts if (address := written_address(host))}
+        lookups = {self._lookups[True].submit(self._resolve, h): h for h in hosts - known.keys()}
         done, pending = wait(lookups, timeout=_LOOKUP_S)
         for lookup in pending:
             lookup.cancel()
-        found = (lookup for lookup in done if lookup.exception() is None)
-        return {lookups[lookup] for lookup in found if not self._all_allowed(lookup.result())}
+        known |= {lookups[each]: each.result() for each in done if each.exception() is None}
+        return {host for host, addresses in known.items() if not self._all_allowed(addresses)}
 
     def _all_allowed(self, addresses: Sequence[Address]) -> bool:
         return all(may_call(address, self._networks) for address in addresses)
@@ -83,6 +96,8 @@ class Outbound:
                 addresses = await asyncio.get_running_loop().run_in_executor(
                     self._lookups[guarded], self._resolve, target.raw_host.decode()
                 )
+                if not addresses:
+                    return Reply(error="could not connect: the host name is not known")
                 if guarded and not self._all_allowed(addresses):
                     return Reply(error="its address is private, and not in an allowed network")
                 for address in addresses:

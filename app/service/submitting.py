@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import NoReturn
-from urllib.parse import urlsplit
 
 from pydantic import BaseModel, Field
 
@@ -23,7 +22,6 @@ from .docket import Docket, status_entry, visible
 from .views import RequestView, request_view
 
 _RACING_SUBMISSIONS = 1_000
-_PRIVATE = "is a private address, which the operator has not allowed callbacks to reach"
 
 
 class ImportQuery(ImportOptions):
@@ -47,13 +45,24 @@ class Resubmission(Body):
     )
 
 
-def submit(service: Service, caller: Caller, body: RequestBody) -> RequestView:
-    now = service.now()
-    body = body.opened(now)
-    check_callback(service, body)
-    with service.database.write() as db:
-        [request] = _store(service, db, caller.account or "", [body], now)
-    return request_view(request)
+def prepare_submission(
+    service: Service, caller: Caller, body: RequestBody
+) -> Callable[[], RequestView]:
+    """Look up the callback, which may be slow. The function returned stores the request."""
+    try:
+        check_callback(service, body)
+    except Invalid as refusal:
+        # Raised later, so that a repeat gets the first answer wherever the name points by then.
+        return partial(_raise, refusal)
+
+    def store() -> RequestView:
+        now = service.now()
+        opened = body.opened(now)
+        with service.database.write() as db:
+            [request] = _store(service, db, caller.account or "", [opened], now)
+        return request_view(request)
+
+    return store
 
 
 def prepare_import(
@@ -91,13 +100,13 @@ def _raise(refusal: Refusal) -> NoReturn:
 
 def _read(service: Service, data: bytes, query: ImportQuery, now: datetime) -> Reading:
     reading = read_requests(data, query, now)
-    forbidden = service.outbound.forbidden_hosts(
-        host for _, body in reading.requests if (host := _callback_host(body))
+    objections = service.outbound.objections(
+        body.callback_url for _, body in reading.requests if body.callback_url
     )
     good, faults = [], list(reading.faults)
     for row, body in reading.requests:
-        if _callback_host(body) in forbidden:
-            faults.append(Fault(_PRIVATE, "#/callback_url", row))
+        if objection := objections.get(body.callback_url or ""):
+            faults.append(Fault(objection, "#/callback_url", row))
         else:
             good.append((row, body))
     faults.sort(key=lambda fault: fault.row or 0)
@@ -133,12 +142,8 @@ def _window_again(window: Window, now: datetime) -> Window:
 
 
 def check_callback(service: Service, body: RequestBody) -> None:
-    if (host := _callback_host(body)) and service.outbound.forbidden_hosts([host]):
-        raise Invalid(_PRIVATE, "#/callback_url")
-
-
-def _callback_host(body: RequestBody) -> str | None:
-    return urlsplit(body.callback_url).hostname if body.callback_url else None
+    if (url := body.callback_url) and (objection := service.outbound.objections([url]).get(url)):
+        raise Invalid(objection, "#/callback_url")
 
 
 def _store(

@@ -31,7 +31,7 @@ def get_feasibility(call: Admitted, body: RequestBody) -> Response:
 @routes.post("/requests", response_model=RequestView, status_code=201, openapi_extra=USER)
 def submit_request(call: Admitted, body: RequestBody) -> Response:
     """Queue a request. With `reserve_until` it is held, unplanned, until it is confirmed."""
-    return call.once(lambda: submitting.submit(call.service, call.caller, body), 201)
+    return call.once(submitting.prepare_submission(call.service, call.caller, body), 201)
 
 
 @routes.post(

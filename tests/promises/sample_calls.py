@@ -1,0 +1,253 @@
+"""The route table, a service with something in it, and a valid call for each route."""
+
+import json
+import os
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import count
+from urllib.parse import quote
+
+from fastapi.routing import iter_route_contexts
+
+from app.api.application import bare_app
+from tests.support.service import InThread, at, planner_body, request_body
+
+LONG = os.environ.get("LONG_PROOFS") == "1"
+DATABASES = ["sqlite", "postgres"]
+APP = bare_app()
+ROUTES = [
+    f"{method} {route.path_format}"
+    for route in iter_route_contexts(APP.routes)
+    for method in sorted((route.methods or set()) - {"HEAD"})
+]
+OMM = {
+    "OBJECT_NAME": "polar-1",
+    "NORAD_CAT_ID": 99999,
+    "EPOCH": "2026-08-23T00:00:00",
+    "MEAN_MOTION": 14.57,
+    "ECCENTRICITY": 0.001,
+    "INCLINATION": 98.2,
+    "RA_OF_ASC_NODE": 304,
+    "ARG_OF_PERICENTER": 90,
+    "MEAN_ANOMALY": 270,
+    "BSTAR": 6e-5,
+}
+SQUARE = {"type": "Polygon", "coordinates": [[[3, 51], [5, 51], [5, 53], [3, 51]]]}
+_numbers = count()
+
+
+@cache
+def document():
+    return APP.openapi()
+
+
+def operation(route):
+    method, path = route.split()
+    return document()["paths"][path][method.lower()]
+
+
+def parameters(route, place):
+    return [each["name"] for each in operation(route).get("parameters", []) if each["in"] == place]
+
+
+@contextmanager
+def shared_service(request, **settings):
+    """For a fixture of module scope whose parameter names the database."""
+    if request.param == "sqlite":
+        url = f"sqlite:///{request.getfixturevalue('tmp_path_factory').mktemp('db') / 'test.db'}"
+    else:
+        url = request.getfixturevalue("cluster").new_database()
+    with closing(InThread(url, **settings)) as operator:
+        yield operator
+
+
+@dataclass
+class Side:
+    """An account and a planner that deal only with each other."""
+
+    account: str
+    user: object
+    planner_name: str
+    planner: object
+    sensor: str
+    url: str
+    request: str
+    assignment: str = ""
+
+    def submit(self, **fields):
+        private = {name: f"{self.account}-{name}" for name in ("name", "reference")}
+        tags, hook = [f"{self.account}-tag"], f"{self.url}?{self.account}-token"
+        given = {"sensors": [self.sensor], "tags": tags, "callback_url": hook, **private, **fields}
+        return self.user.submit(**given)
+
+
+def furnish(operator, *sides):
+    """A side for each account, planner and URL, with a completed request and an open one."""
+    made = []
+    operator.post("/budget/credits", {"amount": "1000"})
+    for account, name, url in sides:
+        planner = operator.planner(name, f"{url}?{name}-token", sensor=f"{name}-eye", fee=1)
+        side = Side(account, operator.user(account), name, planner, f"{name}-eye", url, "")
+        side.request = side.submit(hours=2)
+        side.submit(hours=2)
+        made.append(side)
+    operator.move(0.5)
+    for side in made:
+        first, second = side.planner.all("/assignments")
+        side.request, side.assignment = first["request_id"], first["id"]
+        side.planner.report(second, "completed", results=[{"href": "s3://images/0.tif"}])
+    operator.move(0.5)
+    return made
+
+
+@dataclass
+class Call:
+    route: str
+    path: dict = field(default_factory=dict)
+    query: dict = field(default_factory=dict)
+    body: object = None
+    """A JSON document, or bytes to send as they are."""
+
+    def send(self, http, key, headers=None):
+        method, pattern = self.route.split()
+        url = pattern.format(**{name: _escaped(value) for name, value in self.path.items()})
+        if self.query:
+            url += "?" + "&".join(f"{_escaped(k)}={_escaped(v)}" for k, v in self.query.items())
+        content = self.body if isinstance(self.body, bytes | None) else json.dumps(self.body)
+        headers = ({"Authorization": f"Bearer {key}"} if key else {}) | (headers or {})
+        return http.request(method, url, content=content, headers=headers)
+
+
+def _escaped(value):
+    return quote(str(value), safe="", errors="surrogatepass").replace(".", "%2E")
+
+
+def full_request(side):
+    return request_body(
+        hours=3,
+        window={"start": at(), "end": at(3)},
+        geometry={"type": "Point", "coordinates": [4.05, 51.95, 3]},
+        name="Harbour",
+        priority=0.8,
+        sensors=[side.sensor, "optical"],
+        target_type="port",
+        duration_s=10,
+        constraints={
+            "max_off_nadir_deg": 60,
+            "min_sun_elevation_deg": -80,
+            "max_gsd_m": 5,
+            "max_cloud_percent": 90,
+        },
+        reference="ours-1",
+        tags=["flood"],
+        instructions="From the north",
+        callback_url=side.url,
+        reserve_until=at(2),
+        value_half_life_h=12,
+        urgent=False,
+    )
+
+
+def full_planner(side):
+    sensor = {
+        "type": "optical",
+        "gsd_m": 0.5,
+        "swath_km": 10,
+        "min_sun_elevation_deg": -80,
+        "min_off_nadir_deg": 0,
+        "max_off_nadir_deg": 60,
+        "look_side": "left",
+        "fee": "0.5",
+        "sees_through_cloud": False,
+    }
+    satellite = {"elements": OMM, "min_elevation_deg": 5, "max_off_nadir_deg": 60}
+    camera = {"type": "optical", "gsd_m": 1}
+    base = {"type": "Point", "coordinates": [4, 52]}
+    aircraft = {"base": base, "speed_kmh": 200, "endurance_h": 6, "ceiling_m": 6000}
+    return planner_body(
+        f"fleet-{next(_numbers)}",
+        side.url,
+        fee="1",
+        refundable=True,
+        cancellable=True,
+        paused=False,
+        report_within_s=3600,
+        service_area=SQUARE,
+        finder_url=None,
+        assets=[
+            {"kind": "satellite", "name": "polar-1", "sensors": [sensor], **satellite},
+            {"kind": "aircraft", "name": "heron", "sensors": [camera], **aircraft},
+        ],
+    )
+
+
+def sample(route, operator, side):
+    """A call that succeeds for this side, and names every field that the route takes."""
+    call = Call(route)
+    report = {
+        "status": "accepted",
+        "reason": "on our way",
+        "collected_at": at(1),
+        "cloud_percent": 4,
+        "footprint": SQUARE,
+        "results": [{"href": "s3://images/1.tif", "type": "image/tiff"}],
+    }
+    belief = {"probability": 0.7, "interval": [0.5, 0.9], "confidence": 0.9}
+    outcome = belief | {"difficulty": 0.2, "duration": 0.2, "coverage": 0.8}
+    send = belief | {"worth": 0.2, "accepted_anywhere": 0.2, "accepted_here": 0.1}
+    match route.replace("/v1", "").split():
+        case ["POST", "/requests" | "/feasibility"]:
+            call.body = full_request(side)
+        case ["POST", "/requests/import"]:
+            call.body = [full_request(side)]
+        case ["POST", "/requests/cancel"]:
+            call.body = {"ids": [side.submit()], "tag": None}
+        case ["PATCH", "/requests/{id}"]:
+            call.path, call.body = {"id": side.submit(reserve_until=at(2))}, full_request(side)
+        case ["POST", "/requests/{id}/confirm" | "/requests/{id}/cancel"]:
+            call.path = {"id": side.submit(reserve_until=at(2))}
+        case ["POST", "/requests/{id}/resubmit"]:
+            call.path = {"id": side.user.post(f"/requests/{side.submit()}/cancel")["id"]}
+            call.body = {"reason": "unusable", "window": {"start": at(), "end": at(3)}}
+        case ["POST", "/assignments/{id}/reports"]:
+            call.path, call.body = {"id": side.assignment}, report
+        case ["POST", "/reports"]:
+            call.body = [report | {"assignment_id": side.assignment}]
+        case ["POST", "/planners"]:
+            call.body = full_planner(side)
+        case ["PATCH", "/planners/{id}"]:
+            call.path = {"id": side.planner.id}
+            call.body = {"assets": [{"name": f"{side.planner_name}-1"}]}
+        case ["DELETE", "/planners/{id}"]:
+            call.path = {"id": operator.planner(f"spare-{next(_numbers)}").id}
+        case ["PUT", "/planners/{id}/beliefs"]:
+            call.path = {"id": side.planner.id}
+            call.body = {"accept": [outcome], "complete": [outcome], "send": [send]}
+        case ["POST", "/planners/{id}/secret"]:
+            call.path, call.body = {"id": side.planner.id}, {"overlap_s": 3600}
+        case ["POST", "/accounts/{name}/secret"]:
+            call.path, call.body = {"name": side.account}, {"overlap_s": 3600}
+        case ["PUT", "/quality"]:
+            call.body = {"port": {"optical": 0.9, side.sensor: 0.6}}
+        case ["POST", "/keys"]:
+            call.body = {"role": "user", "name": "newcomer"}
+        case ["DELETE", "/keys/{id}"]:
+            call.path = {"id": operator.user("spare").id}
+        case ["PATCH", "/budget"]:
+            call.body = {"per_iteration": "5", "max_wallet": 50, "currency": "USD", "paused": False}
+        case ["POST", "/budget/credits"]:
+            call.body = {"amount": "2.5"}
+        case ["POST", "/clock"]:
+            call.body = {"now": operator.get("/capabilities")["now"]}
+        case [_, "/iterations/{id}"]:
+            call.path = {"id": operator.get("/iterations")["items"][0]["id"]}
+        case [_, "/deliveries/{id}/replay"]:
+            callbacks = (each for each in operator.all("/deliveries") if each["account"])
+            call.path = {"id": next(callbacks)["id"]}
+        case [_, "/sensors/{type}/tasking"]:
+            call.path = {"type": side.sensor}
+        case [_, path] if "{id}" in path:
+            ids = {"requests": side.request, "assignments": side.assignment}
+            call.path = {"id": (ids | {"planners": side.planner.id})[path.split("/")[1]]}
+    return call
