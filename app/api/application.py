@@ -11,7 +11,7 @@ from ..service.context import Service
 from ..service.overview import VERSION
 from ..service.running import Runner
 from .document import describe
-from .gate import RateLimit
+from .gate import RateLimit, Turns
 from .problems import answer_with_problems
 from .routes import assignments, health, operating, planners, requests
 from .tracing import Tracing
@@ -51,4 +51,5 @@ def create_app(service: Service) -> FastAPI:
     app = bare_app()
     app.state.service, app.state.runner = service, Runner(service)
     app.state.rate_limit = RateLimit(service.config.calls_per_minute)
+    app.state.turns = Turns()
     return app

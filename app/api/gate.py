@@ -1,8 +1,9 @@
 """What each call passes before its route runs: key, rate, role, size and syntax, in that order."""
 
+import asyncio
 import json
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Coroutine
 from typing import Any
 
@@ -21,12 +22,13 @@ from ..domain.errors import (
     TooMany,
     Unauthenticated,
 )
-from ..domain.records import Role
+from ..domain.records import Caller, Role
 from ..domain.values import printable
 from ..service import keys
 from .calls import Call
 
 ANYONE = (Role.USER, Role.PLANNER)
+CALLS_AT_ONCE = 12
 
 
 def allow(*roles: Role, **extra: Any) -> dict[str, Any]:
@@ -49,6 +51,22 @@ class RateLimit:
         if self._calls[key_id] > self._per_minute:
             detail = f"this key is over the limit of {self._per_minute:,} calls per minute"
             raise TooMany(detail, self._until_s - now_s)
+
+
+class Turns:
+    """A few calls at a time for each account or planner; the rest wait, holding no thread.
+
+    Routes share 40 threads, and a caller can make its own calls slow, say by pinging an endpoint
+    that stalls.
+    """
+
+    def __init__(self) -> None:
+        self._turns: dict[object, asyncio.Semaphore] = defaultdict(
+            lambda: asyncio.Semaphore(CALLS_AT_ONCE)
+        )
+
+    def of(self, caller: Caller) -> asyncio.Semaphore:
+        return self._turns[caller.role, caller.account, caller.planner_id]
 
 
 class _ReadRequest(Request):
@@ -91,7 +109,8 @@ class GatedRoute(APIRoute):
             if data and self.body_field is not None:
                 read.document = _parse(data)
             request.state.call = Call(state.service, state.runner, caller, key, request, data)
-            return await route(read)
+            async with state.turns.of(caller):
+                return await route(read)
 
         return gate
 

@@ -104,11 +104,21 @@ class _Area(Body):
             shapes.append(shapely.Polygon(shell, moved))
         return shapes
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_small_enough(cls, data: Any) -> Any:
+        """Counted before the vertices are read, since millions of bad ones take long to refuse."""
+        if isinstance(data, dict):
+            level = [data.get("coordinates")]
+            for _ in range(3 if data.get("type") == "MultiPolygon" else 2):
+                level = [part for node in level if isinstance(node, list) for part in node]
+                if len(level) > limits.VERTICES:
+                    raise ValueError(f"is over the limit of {limits.VERTICES:,} vertices")
+        return data
+
     @model_validator(mode="after")
     def _is_an_area(self) -> Self:
         rings = [ring for polygon in self._polygons() for ring in polygon]
-        if sum(map(len, rings)) > limits.VERTICES:
-            raise ValueError(f"is over the limit of {limits.VERTICES:,} vertices")
         if any(ring[0][:2] != ring[-1][:2] for ring in rings):
             raise ValueError("each ring must end where it starts")
         for shape in self.shapes:

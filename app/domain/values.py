@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import islice
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -31,6 +32,7 @@ LATEST = datetime(2200, 1, 1, tzinfo=UTC)
 MONEY_PLACES = 6
 MAX_MONEY = Decimal(10) ** 12
 
+_MOST_FAULTS = 100
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 # In a query string, the + of an offset arrives as a space unless it was escaped.
 _LOST_PLUS = re.compile(r"(:\d\d(?:\.\d+)?) (\d\d:\d\d)$")
@@ -171,13 +173,13 @@ def field_errors(details: Mapping[str, str]) -> ValidationError:
 
 
 def faults_of(errors: Iterable[Mapping[str, Any]], document: object = None) -> list[Fault]:
-    """Pydantic's errors as faults with JSON pointers. They never echo the input."""
+    """The first of Pydantic's errors, as faults with JSON pointers. They never echo the input."""
     return [
         Fault(
             printable(error["msg"].removeprefix("Value error, "), 1000),
             _pointer(error["loc"], document),
         )
-        for error in errors
+        for error in islice(errors, _MOST_FAULTS)
     ]
 
 
@@ -198,7 +200,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def parse(model: type[Model], document: object) -> Model:
-    """Validate a JSON document, or raise `Invalid` with every fault."""
+    """Validate a JSON document, or raise `Invalid` with its faults."""
     try:
         return model.model_validate(document)
     except ValidationError as error:
