@@ -1,6 +1,6 @@
 """A consistent copy of a live database, to the same kind of database or the other."""
 
-from sqlalchemy import Connection, Table, func, insert, select, tuple_, update
+from sqlalchemy import Connection, Table, func, insert, inspect, select, tuple_, update
 
 from ..domain.errors import Conflict, Invalid
 from ..domain.values import EARLIEST
@@ -21,13 +21,15 @@ def copy_database(source: Database, target: Database) -> dict[str, int]:
         revision = schema.revision_of(reading)
         if revision is None:
             raise Invalid(f"{source} is not a Skymuster database")
+        schema.refuse_if_later(source, revision)
         if revision != schema.revisions()[-1]:
-            raise Conflict(
-                f"{source} is of another release; run this release's `serve` on it first"
-            )
+            raise Conflict(f"{source} is of an earlier release; run this one's `serve` on it first")
         with schema.explained(target), target.read() as looking:
-            used = schema.revision_of(looking) is not None and any(
-                looking.execute(select(table).limit(1)).first() for table in metadata.sorted_tables
+            present = inspect(looking).get_table_names()
+            used = any(
+                looking.scalar(select(1).select_from(table).limit(1))
+                for table in metadata.sorted_tables
+                if table.name in present
             )
         if used:
             raise Conflict(f"{target} already holds data; name an empty database")

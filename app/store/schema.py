@@ -36,6 +36,11 @@ def revision_of(db: Connection) -> str | None:
     return MigrationContext.configure(db).get_current_revision()
 
 
+def refuse_if_later(database: Database, revision: str | None) -> None:
+    if revision not in (None, *revisions()):
+        raise Conflict(f"{database} was written by a later release (revision {revision})")
+
+
 def migrate(database: Database, to: str = "head") -> None:
     """Upgrade in one transaction. Replicas that start together take turns."""
     # SQLite changes a column by rebuilding its table, which foreign keys would prevent.
@@ -43,8 +48,7 @@ def migrate(database: Database, to: str = "head") -> None:
         if not database.is_sqlite:
             db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
         found = revision_of(db)
-        if found not in (None, *revisions()):
-            raise Conflict(f"{database} was written by a later release (revision {found})")
+        refuse_if_later(database, found)
         config = _config()
         config.attributes["connection"] = db
         command.upgrade(config, to)
