@@ -169,3 +169,8 @@ class Message:
     """In real time, even under the test clock."""
     last_error: str | None = None
     finished_at: datetime | None = None
+
+    def has_lapsed(self, now: datetime, real_now: datetime) -> bool:
+        """Whether its time is over, with no attempt under way."""
+        unclaimed = self.claimed_until is None or self.claimed_until < real_now
+        return self.status is MessageStatus.PENDING and self.expires_at <= now and unclaimed

@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from concurrent.futures import Future
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 
 from ..adapters.outbound import Reply
@@ -185,11 +185,12 @@ class Courier:
 def _retry_after(reply: Reply, real_now: datetime) -> timedelta:
     asked = reply.headers.get("retry-after", "0")
     try:
-        wait_s = (
-            int(asked)
-            if asked.isdigit()
-            else (parsedate_to_datetime(asked) - real_now).total_seconds()
-        )
+        if asked.isdigit():
+            wait_s = float(asked)
+        else:
+            # One of HTTP's three forms of date names no zone, and means UTC.
+            until = parsedate_to_datetime(asked)
+            wait_s = (until.replace(tzinfo=until.tzinfo or UTC) - real_now).total_seconds()
     except (ValueError, TypeError, OverflowError):
         wait_s = 0
     return timedelta(seconds=min(max(wait_s, 0), 86_400))

@@ -48,12 +48,9 @@ class Docket:
         withdrawn = [each for request in self.requests.values() for each in self._withdraw(request)]
         new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
         entries = self._fee_entries()
-        if new:
-            planners = self._service.planners()
-            pushed = (a for a in new if planners[a.planner_id].body.adapter.kind == "webhook")
-            for group in _grouped(pushed):
-                posted.append(messages.assignments_sent(group, self.now))
-        for group in _grouped(each for each in withdrawn if each.message_id):
+        for group in _grouped(self._pushed(new)):
+            posted.append(messages.assignments_sent(group, self.now))
+        for group in _grouped(self._pushed(withdrawn)):
             posted.append(messages.assignments_withdrawn(group, self.now))
         changed = [
             self.assignments[key]
@@ -70,6 +67,11 @@ class Docket:
         if posted:
             outbox.add(self._db, posted)
             after_commit(self._db, self._service.outbox_changed.set)
+
+    def _pushed(self, listed: list[Assignment]) -> list[Assignment]:
+        """Those whose planner takes webhooks now, however it first learned of them."""
+        planners = self._service.planners() if listed else {}
+        return [a for a in listed if planners[a.planner_id].body.adapter.kind == "webhook"]
 
     def _withdraw(self, request: Request) -> list[Assignment]:
         """Take back the open assignments that can no longer add to the request's value."""

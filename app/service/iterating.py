@@ -11,7 +11,7 @@ import numpy as np
 
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
-from ..domain.errors import Refusal
+from ..domain.errors import Unavailable
 from ..domain.phases import Cycle
 from ..domain.records import Caller
 from ..domain.values import Period, instant, new_id
@@ -24,7 +24,7 @@ from ..store.rows import chunks
 from . import audit, learning, money, upkeep
 from .context import Service
 from .iterations import IterationView, PhasePrice
-from .lease import Lease, hold_lease
+from .lease import Lease, LeaseBusy, hold_lease
 from .odds import options, probabilities
 from .publishing import publish
 from .survey import Search, Survey, search, survey
@@ -65,16 +65,18 @@ def _iterate(
     )
     try:
         _run(service, lease, record, caller)
-    except Refusal:
+    except (LeaseBusy, Unavailable) as reason:
+        log.warning("iteration abandoned: %s", reason)
         raise
     except Exception as error:
-        record.status = "failed"
+        record.status, record.sent, record.spent = "failed", 0, Decimal(0)
         record.warnings.append(
             f"it failed with {type(error).__name__} and sent nothing; see the log"
         )
         with service.database.write() as db:
             _store(db, record, slot=None)
-        raise
+        # Whatever was raised, the fault is ours, and must not pass for a refusal of the call.
+        raise RuntimeError(f"iteration {record.id} failed") from error
     log.log(
         logging.WARNING if record.warnings else logging.INFO,
         "iteration finished",
@@ -115,7 +117,14 @@ def _run(service: Service, lease: Lease, record: IterationView, caller: Caller |
             sent = assignments.current(db, now)
         surveyed = survey(service, now, searched, fitted, sent, _FORECAST_PATIENCE_S)
     with stage("odds"):
-        _record_first_odds(service, now, backlog, surveyed, remembered)
+        try:
+            _record_first_odds(service, now, backlog, surveyed, remembered)
+        except Unavailable:
+            raise
+        except Exception:
+            # They serve only calibration, so the plan goes ahead without them.
+            log.exception("the odds of new requests could not be recorded")
+            record.warnings.append("the odds of new requests could not be recorded; see the log")
     with stage("allocate"):
         planned, remembered = plan(surveyed.snapshot, remembered, options(service))
     with service.database.write() as db:

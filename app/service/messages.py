@@ -21,7 +21,7 @@ def assignments_sent(assignments: Sequence[Assignment], now: datetime) -> Messag
     """For one planner and phase. It is tried until the cut-off."""
     message = _to_planner(SENT, assignments, now, assignments[0].cutoff)
     for assignment in assignments:
-        assignment.message_id = message.stream = message.id
+        assignment.message_id = message.id
     return message
 
 
@@ -39,8 +39,8 @@ def _to_planner(
         phase=Period(start=first.phase_start, end=first.phase_end),
         assignments=[sent_assignment(each) for each in assignments],
     )
-    message = _message(kind, data, first.planner_id, first.message_id or "", now, until)
-    message.planner_id = first.planner_id
+    message = _message(kind, data, first.planner_id, "", now, until)
+    message.planner_id, message.stream = first.planner_id, first.message_id or message.id
     return message
 
 

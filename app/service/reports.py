@@ -12,7 +12,8 @@ from ..domain.records import Caller
 from ..domain.reports import BulkReport, Report
 from ..domain.statuses import AssignmentStatus
 from ..domain.values import parse, printable
-from ..store import assignments
+from ..store import assignments, outbox
+from ..store.database import after_commit
 from . import audit
 from .context import Service
 from .docket import Docket
@@ -78,4 +79,8 @@ def _take(
             except Refusal as refusal:
                 outcomes.append(refusal)
         docket.save()
+        # A planner's reports stand for an answer that was lost, and withdrawals wait for that.
+        carriers = {carrier for key in own if (carrier := docket.assignments[key].message_id)}
+        if caller.planner_id and outbox.close_reported(db, carriers, docket.now):
+            after_commit(db, service.outbox_changed.set)
     return outcomes

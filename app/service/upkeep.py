@@ -32,11 +32,9 @@ def _give_up_messages(service: Service, now: datetime) -> bool:
         return False
     with service.database.write() as db:
         docket = Docket(service, db, assignments.requests_in_messages(db, lapsed))
-        given_up = {
-            key: message
-            for key, message in outbox.lock(db, lapsed).items()
-            if message.status is MessageStatus.PENDING and message.expires_at <= now
-        }
+        locked, real_now = outbox.lock(db, lapsed), service.real_now()
+        # One may have been answered, replayed or claimed for a last try since it was listed.
+        given_up = {key: each for key, each in locked.items() if each.has_lapsed(now, real_now)}
         for message in given_up.values():
             message.status, message.finished_at = MessageStatus.UNDELIVERABLE, now
         for assignment in docket.assignments.values():

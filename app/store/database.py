@@ -6,6 +6,7 @@ requests by id, messages, the budget. SQLite has one writer at a time and ignore
 
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -32,6 +33,11 @@ class Database:
             "connect_timeout": 5,
             "application_name": "skymuster",
             "prepare_threshold": None,
+            # Without these, a statement sent to a server that vanished waits for hours.
+            "keepalives_idle": 10,
+            "keepalives_interval": 5,
+            "keepalives_count": 4,
+            "tcp_user_timeout": _WAIT_S * 1000,
         }
         if self.is_sqlite:
             path = Path(self.url.database or "")
@@ -56,7 +62,8 @@ class Database:
 
     def _configure(self, connection: Any, _: Any) -> None:
         if self.is_sqlite:
-            for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+            _turn_to_wal(connection)
+            for pragma in ("synchronous=FULL", "foreign_keys=ON"):
                 connection.execute(f"PRAGMA {pragma}")
         else:
             connection.execute(
@@ -130,6 +137,19 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+
+def _turn_to_wal(connection: sqlite3.Connection) -> None:
+    """On a new file this fails at once while another process writes, whatever the time-out."""
+    deadline = time.monotonic() + _WAIT_S
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+        time.sleep(0.02)
 
 
 def after_commit(connection: Connection, action: Callable[[], object]) -> None:

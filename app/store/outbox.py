@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
 from ..domain.records import Message, MessageStatus
 from . import rows
-from .tables import messages
+from .tables import assignments, messages
 
 _SELECT = rows.select_as(Message, messages)
 _c = messages.c
@@ -45,9 +45,10 @@ def any_ready(db: Connection, now: datetime) -> bool:
 
 
 def waiting_peers(db: Connection, now: datetime, real_now: datetime) -> Sequence[Any]:
-    """`peer` and `account` of those with a message due, the longest wait first."""
+    """`peer` and `account` of those with a message due: planners first, then by longest wait."""
     query = select(_c.peer, _c.account).where(_PENDING, _c.due_at <= now, _unclaimed(real_now))
-    return db.execute(query.group_by(_c.peer, _c.account).order_by(func.min(_c.due_at))).all()
+    order = (_c.account.is_not(None), func.min(_c.due_at))
+    return db.execute(query.group_by(_c.peer, _c.account).order_by(*order)).all()
 
 
 def claim(
@@ -74,6 +75,22 @@ def save(db: Connection, changed: Iterable[Message]) -> None:
     names = ["id", "status", "refusals", "last_error"]
     names += ["due_at", "expires_at", "claimed_until", "finished_at"]
     rows.change(db, messages, [{name: getattr(m, name) for name in names} for m in changed])
+
+
+def close_reported(db: Connection, ids: Iterable[str], now: datetime) -> bool:
+    """Mark as delivered those that may have arrived, and whose assignments all have a report.
+
+    It waits for no lock, so it may follow the budget's. True if there were any.
+    """
+    unreported = exists().where(
+        assignments.c.message_id == _c.id, assignments.c.reported_at.is_(None)
+    )
+    query = select(_c.id).where(_PENDING, _c.attempts > _c.refusals, ~unreported)
+    query = query.with_for_update(skip_locked=True, of=messages)
+    found = [key for chunk in rows.chunks(ids) for key in db.scalars(query.where(_c.id.in_(chunk)))]
+    done = {"status": MessageStatus.DELIVERED, "finished_at": now, "claimed_until": None}
+    rows.change(db, messages, [{"id": key, **done} for key in found])
+    return bool(found)
 
 
 def lapsed(db: Connection, now: datetime, real_now: datetime, limit: int) -> list[str]:
