@@ -1,0 +1,173 @@
+"""One plan per slot, within capacity and budget, however replicas race or freeze."""
+
+import os
+import random
+import signal
+import sqlite3
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from datetime import datetime
+from decimal import Decimal
+
+import psycopg
+
+from app.store.database import Database
+from tests.promises.books import Books
+from tests.promises.load import BUSY, Load
+from tests.promises.scale import proof, quickly_on, scaled
+from tests.support.peers import eventually
+
+TAKEN_OVER = "another replica took over"
+
+
+@contextmanager
+def frozen(replica, database_url):
+    """SQLite has one write lock, so there a replica is frozen between its transactions."""
+    pid = replica.process.pid
+
+    def stop():
+        os.kill(pid, signal.SIGSTOP)
+        os.waitpid(pid, os.WUNTRACED)
+
+    if database_url.startswith("sqlite"):
+        with closing(sqlite3.connect(database_url.removeprefix("sqlite:///"), timeout=60)) as db:
+            db.execute("BEGIN IMMEDIATE")
+            stop()
+    else:
+        stop()
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+@quickly_on("postgres")
+def test_three_replicas_race_and_freeze(spawn, database_url, peer, keep):
+    with ThreadPoolExecutor(3) as pool:
+        starting = [pool.submit(spawn, database_url, **BUSY) for _ in range(3)]
+    replicas, choices = [each.result() for each in starting], random.Random(2)
+    first, freezes, income = replicas[0], scaled(1, 10), Decimal("1.5")
+    began = datetime.now().astimezone()
+    first.patch("/budget", {"per_iteration": str(income)})
+    load = keep(
+        Load(
+            first,
+            peer,
+            free={"capacity": scaled(1, 10)},
+            firm={"capacity": 10, "fee": "0.7"},
+            fair={"capacity": 10, "fee": "0.3", "refundable": True},
+        )
+    )
+    for replica in replicas:
+        load.start(replica, load.submit, load.report, pause_s=0.15)
+        load.start(replica, load.iterate, load.cancel, pause_s=0.6)
+
+    def newest_slot(replica):
+        return max((each["slot"] or "" for each in replica.all("/iterations")), default="")
+
+    for _ in range(freezes):
+        load.gets_on()
+        victim, witness = choices.sample(replicas, 2)
+        with frozen(victim, database_url):
+            time.sleep(1.5 * BUSY["lease_s"])
+            before = newest_slot(witness)
+            load.until(lambda w=witness, b=before: time.sleep(0.3) or newest_slot(w) > b)
+    load.gets_on()
+    load.until(lambda: time.sleep(0.3) or first.all("/ledger", kind="refund"))
+
+    books = load.settle()
+    slots = (datetime.now().astimezone() - began).total_seconds() / 1.2 + 1
+    assert 0 < books.total("income") <= income * int(slots)
+    assert books.total("income") % income == 0
+    full = sum(n == books.planners[name]["capacity"] for (name, _), n in books.loads().items())
+    assert full, "capacity never bound"
+    charges = [each for each in books.ledger if each["kind"] == "charge"]
+    assert min(Decimal(each["wallet"]) for each in charges) < 1, "the budget never bound"
+    scheduled = sum(each["slot"] is not None for each in books.iterations)
+    assert 0 < scheduled < len(books.iterations)
+    proof(
+        "three replicas",
+        database_url,
+        freezes=freezes,
+        leases_taken_over=sum(each.log_path.read_text().count(TAKEN_OVER) for each in replicas),
+        scheduled_iterations=scheduled,
+        manual_iterations=len(books.iterations) - scheduled,
+        assignments=len(books.assignments),
+        full_phases=full,
+        cancellations=len(load.cancelled),
+        ledger_entries=len(books.ledger),
+    )
+
+
+@quickly_on("sqlite")
+def test_a_replica_that_wakes_after_its_lease_publishes_nothing(spawn, serve, database_url, peer):
+    finder = peer(lambda handler, call: thawed.wait() and {"opportunities": []})
+    thawed, sleeper = threading.Event(), spawn(database_url, lease_s=1, finder_timeout_s=120)
+    other = serve(database_url, lease_s=1, finder_timeout_s=120)
+    other.move(0.5)
+    other.post("/budget/credits", {"amount": 10})
+    other.planner(capacity=2, fee=1), other.planner("own", finder_url=finder.url)
+    for _ in range(4):
+        other.submit(hours=2)
+
+    with ThreadPoolExecutor(1) as pool:
+        stale = pool.submit(sleeper.raw, "POST", "/iterations")
+        eventually(lambda: finder.received)
+        with frozen(sleeper, database_url):
+            thawed.set()
+            assert other.post("/iterations")["sent"] == 2
+    assert (stale.result().status_code, TAKEN_OVER in stale.result().text) == (409, True)
+    assert TAKEN_OVER in sleeper.log_path.read_text()
+    books = Books(other)
+    assert (len(books.iterations), len(books.assignments), books.stats["wallet"]) == (2, 2, "8")
+
+
+def test_a_replica_frozen_while_it_publishes_loses_its_locks(spawn, serve, cluster):
+    url = cluster.new_database()
+    sleeper, other = spawn(url, lease_s=1), serve(url, lease_s=1)
+    other.move(0.5)
+    other.post("/budget/credits", {"amount": 10})
+    other.planner(capacity=2, fee=1)
+    requests = [other.submit(hours=2, priority=n / 10) for n in range(4)]
+    waiting = """
+        SELECT 1 FROM pg_locks blocked JOIN pg_locks held USING (pid)
+        WHERE blocked.relation = 'iterations'::regclass AND NOT blocked.granted
+          AND held.relation = 'ledger'::regclass"""
+
+    with ThreadPoolExecutor(1) as pool, psycopg.connect(url) as holder:
+        # The iteration's record is the last thing that it writes, after the fees.
+        holder.execute("LOCK TABLE iterations IN SHARE MODE")
+        stale = pool.submit(sleeper.raw, "POST", "/iterations")
+        eventually(lambda: holder.execute(waiting).fetchone())
+        with frozen(sleeper, url):
+            holder.rollback()
+            assert other.post(f"/requests/{requests[3]}/cancel")["spent"] == "0"
+            assert other.post("/iterations")["sent"] == 2
+    assert stale.result().status_code == 503
+    books = Books(other)
+    assert {each["request_id"] for each in books.assignments.values()} == set(requests[1:3])
+    assert sleeper.get("/stats")["wallet"] == "8"
+
+
+def test_a_writer_that_froze_within_a_statement_is_ended(serve, cluster):
+    url = cluster.new_database()
+    operator = serve(url, lease_s=1)
+    with closing(psycopg.connect(url, autocommit=True, application_name="skymuster")) as stalled:
+        # A batch that is sent without its end counts as active, so no idle time-out applies.
+        stalled.pgconn.enter_pipeline_mode()
+        stalled.pgconn.send_query_params(b"UPDATE budget SET wallet = 7000000", None)
+        stalled.pgconn.send_flush_request()
+        stalled.pgconn.flush()
+        assert stalled.pgconn.get_result().command_tuples == 1
+        assert operator.post("/budget/credits", {"amount": 1})["wallet"] == "1"
+
+
+def test_a_new_sqlite_file_waits_for_the_replica_that_is_setting_it_up(sqlite_url, keep):
+    path = sqlite_url.removeprefix("sqlite:///")
+    earlier = keep(sqlite3.connect(path, check_same_thread=False))
+    earlier.execute("BEGIN IMMEDIATE")
+    threading.Timer(0.3, earlier.rollback).start()
+    with keep(Database(sqlite_url)).write() as db:
+        assert db.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
