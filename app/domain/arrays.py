@@ -1,6 +1,6 @@
 """Tables held as columns. Times in arrays are seconds since 1970 UTC."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -27,3 +27,13 @@ class Columns:
         """The records of one or more tables, in order."""
         names = [f.name for f in fields(cls)]
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+    def followed_by(self, parts: Iterable[Self]) -> Self:
+        """As `join`, but each column grows in place, so that a large result is never held twice."""
+        columns = {f.name: getattr(self, f.name).copy() for f in fields(self)}
+        for part in parts:
+            for name, column in columns.items():
+                filled = len(column)
+                column.resize((filled + len(part), *column.shape[1:]), refcheck=False)
+                column[filled:] = getattr(part, name)
+        return type(self)(**columns)

@@ -1,8 +1,8 @@
 """The opportunities of targets with planners: the best window of each phase."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -26,8 +26,7 @@ def find_opportunities(
 ) -> tuple[Found, list[Notice]]:
     """The best window for each target, offer and phase that has one, sorted by those three.
 
-    A target's rows do not depend on the other targets, nor on the executor, which is used only
-    when the targets make more than one task.
+    A target's rows do not depend on the other targets, nor on the executor.
     """
     if not len(targets) or not offers:
         return Found.empty(), []
@@ -35,9 +34,8 @@ def find_opportunities(
     task = partial(_find, quality, list(offers), fleet)
     offsets = range(0, len(targets), _TASK_TARGETS)
     shares = [targets.take(slice(offset, offset + _TASK_TARGETS)) for offset in offsets]
-    if executor is None or len(shares) == 1:
-        return _joined(map(task, shares, offsets)), notices
-    return _joined(executor.map(task, shares, offsets)), notices
+    parts = executor.map(task, shares, offsets) if executor else map(task, shares, offsets)
+    return Found.empty().followed_by(parts), notices
 
 
 def may_serve(targets: Targets, quality: Quality, offer: Offer) -> Bools:
@@ -143,15 +141,3 @@ def _best(windows: Found, offers: Sequence[Offer], first_offer: int = 0) -> Foun
         sensor.astype(float),
     )
     return windows.take(order[least(group[order], *(key[order] for key in keys))])
-
-
-def _joined(parts: Iterable[Found]) -> Found:
-    """`Found.join`, but growing each column in place, so that the result is never held twice."""
-    empty = Found.empty()
-    columns = {field.name: getattr(empty, field.name).copy() for field in fields(Found)}
-    for part in parts:
-        for name, column in columns.items():
-            filled = len(column)
-            column.resize(filled + len(part), refcheck=False)
-            column[filled:] = getattr(part, name)
-    return Found(**columns)

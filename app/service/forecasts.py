@@ -10,6 +10,7 @@ import numpy as np
 
 from ..adapters import open_meteo
 from ..domain.arrays import Floats, Ints
+from ..domain.values import instant
 from ..store import state
 from ..store.rows import chunks
 from .context import Service
@@ -37,25 +38,27 @@ def _centre(cell: int) -> tuple[float, float]:
 
 
 def cloud_percent(
-    service: Service, now: datetime, cell: Ints, hour: Ints, patience_s: float
+    service: Service, now: datetime, cells: list[int], patience_s: float
 ) -> tuple[Floats, list[str]]:
-    """The forecast for each cell and Unix hour, NaN where there is none; and any warning."""
-    percent = np.full(len(cell), np.nan)
-    if service.config.forecast_url is None or not len(cell):
-        return percent, []
-    order = np.argsort(cell, kind="stable")
-    cells, first = np.unique(cell[order], return_index=True)
-    soonest_first = cells[np.argsort(np.minimum.reduceat(hour[order], first), kind="stable")]
-    warnings = _refresh(service, now, soonest_first.tolist(), patience_s)
+    """A row for each cell and a column for each of `hours(now)`, NaN where there is no forecast.
+
+    Earlier cells are fetched first. Also returns any warning.
+    """
+    at_s = np.array(hours(now)) * 3600.0
+    percent = np.full((len(cells), len(at_s)), np.nan)
+    warnings = _refresh(service, now, cells, patience_s)
     with service.database.read() as db:
-        known = state.read_forecasts(db, cells.tolist(), now - _USABLE)
-    for key, rows in zip(cells.tolist(), np.split(order, first[1:]), strict=True):
-        if (forecast := known.get(key)) and forecast.times_s:
-            at_s = hour[rows] * 3600.0
-            percent[rows] = np.interp(
-                at_s, forecast.times_s, forecast.cloud_percent, np.nan, np.nan
-            )
+        known = state.read_forecasts(db, cells, now - _USABLE)
+    for row, cell in enumerate(cells):
+        if (forecast := known.get(cell)) and forecast.times_s:
+            percent[row] = np.interp(at_s, forecast.times_s, forecast.cloud_percent, np.nan, np.nan)
     return percent, warnings
+
+
+def hours(now: datetime) -> range:
+    """The hours, counted from 1970, that a forecast made now covers."""
+    hour = int(now.timestamp() // 3600)
+    return range(hour - 12, hour + 7 * 24 + 1)
 
 
 def _refresh(service: Service, now: datetime, cells: list[int], patience_s: float) -> list[str]:
@@ -110,7 +113,7 @@ def _fetch(service: Service, now: datetime, cells: Sequence[int], timeout_s: flo
             service.config.forecast_url or "",
             None if key is None else key.get_secret_value(),
             [_centre(cell) for cell in cells],
-            (now - timedelta(hours=12), now + timedelta(days=7)),
+            (instant(hours(now)[0] * 3600), instant(hours(now)[-1] * 3600)),
             timeout_s,
         )
     except open_meteo.ForecastFailed:
@@ -122,10 +125,10 @@ def _fetch(service: Service, now: datetime, cells: Sequence[int], timeout_s: flo
         {
             "cell": cell,
             "fetched_at": now,
-            "times_s": (times := sorted(hours)),
-            "cloud_percent": [hours[t] for t in times],
+            "times_s": (times := sorted(cover)),
+            "cloud_percent": [cover[t] for t in times],
         }
-        for cell, hours in zip(cells, answers, strict=True)
+        for cell, cover in zip(cells, answers, strict=True)
     ]
     with service.database.write() as db:
         state.write_forecasts(db, rows)

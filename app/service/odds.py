@@ -22,8 +22,9 @@ from ..store import assignments, requests, state
 from .context import Service
 from .learning import recall
 from .reading import find_request
+from .search import Search, search
 from .submitting import check_callback
-from .survey import Search, Survey, search, survey
+from .survey import Survey, survey
 
 LOOKOUT = timedelta(days=7)
 """Odds count the opportunities in this much of a request's window."""
@@ -130,7 +131,7 @@ def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
             )
         if reason := _reason(searched, surveyed, index, listed):
             reasons.append(f"{planner.name}: {reason}")
-    warnings = [*map(searched.told, searched.notices), *surveyed.sky.warnings]
+    warnings = [*searched.warnings, *surveyed.sky.warnings]
     if searched.backlog.end_s[0] < backlog.end_s[0]:
         warnings.append(
             f"only the first {LOOKOUT.days} days that are left of the window are counted"
@@ -198,7 +199,7 @@ def _reason(
         return "its places, or the money for them, are likely to go to other requests"
     if planner.status == "paused":
         return "it is paused"
-    if index in surveyed.too_cloudy.offer:
+    if index in searched.found.offer[surveyed.too_cloudy]:
         return "the forecast is over the cloud limit at each of its opportunities"
     if index in searched.found.offer:
         return "it was already asked for each phase in which it could collect this"

@@ -1,7 +1,8 @@
 """The chance that cloud spoils a collection, from forecasts and from what planners saw nearby."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -19,53 +20,74 @@ _REPORT_WEIGHT = 0.9
 _REPORT_FADES_S = 6 * 3600
 
 
-@dataclass(frozen=True)
 class Sky:
-    cloud: Floats
-    cell: Ints
-    """One grid cell in one hour; -1 for a sensor that sees through cloud."""
-    over_limit: Bools
-    """The forecast is above the request's `max_cloud_percent`."""
-    forecast_used: bool
-    warnings: list[str]
+    """What is known of the sky over each request of a backlog."""
 
+    def __init__(
+        self, service: Service, now: datetime, backlog: Backlog, first_s: Floats, patience_s: float
+    ) -> None:
+        """`first_s` is when each request first needs a clear sky; infinite if it never does."""
+        self._limit = backlog.max_cloud_percent
+        self._grid = forecasts.cell_of(backlog.lon_deg, backlog.lat_deg)
+        self._hours = forecasts.hours(now)
+        self.warnings: list[str] = []
+        self._forecast = np.full((0, len(self._hours)), np.nan)
+        self._forecast_row = np.full(len(backlog), -1)
+        if service.config.forecast_url is not None:
+            needy = np.argsort(first_s, kind="stable")[: np.isfinite(first_s).sum()]
+            rows: dict[int, int] = {}
+            self._forecast_row[needy] = [
+                rows.setdefault(c, len(rows)) for c in self._grid[needy].tolist()
+            ]
+            self._forecast, self.warnings = forecasts.cloud_percent(
+                service, now, [*rows], patience_s
+            )
+        self.forecast_used = not np.isnan(self._forecast).all()
 
-def read_sky(
-    service: Service,
-    now: datetime,
-    backlog: Backlog,
-    request: Ints,
-    at_s: Floats,
-    needs_clear_sky: Bools,
-    patience_s: float,
-) -> Sky:
-    """For each collection of a request of the backlog, at a time."""
-    cloud, cell = np.zeros(len(request)), np.full(len(request), -1, dtype=np.intp)
-    over_limit = np.zeros(len(request), dtype=bool)
-    request, hour = request[needs_clear_sky], np.rint(at_s[needs_clear_sky] / 3600).astype(np.intp)
-    grid = forecasts.cell_of(backlog.lon_deg, backlog.lat_deg)[request]
-    percent, warnings = forecasts.cloud_percent(service, now, grid, hour, patience_s)
-    limit = backlog.max_cloud_percent[request]
-    with service.database.read() as db:
-        clouded, attempts = assignments.cloud_share(db, _LATEST_ATTEMPTS)
-        reports = assignments.sky_reports(db, now - timedelta(days=1))
-    # With no forecast, cloud is as likely as it has lately been for the whole fleet.
-    chance = np.where(np.isnan(percent), clouded / (attempts + 10), _spoiled(percent, limit))
-    if reports and len(request):
-        lon_deg, lat_deg, seen_at, was_clouded = zip(*reports, strict=True)
-        seen_s = np.array([at.timestamp() for at in seen_at])
-        tree = cKDTree(_directions(np.array(lon_deg), np.array(lat_deg)))
-        places = _directions(backlog.lon_deg, backlog.lat_deg)
-        _, nearby = tree.query(places, k=8, distance_upper_bound=_NEARBY_RAD)
-        latest = nearby[np.arange(len(nearby)), np.append(seen_s, -np.inf)[nearby].argmax(axis=1)]
-        told = np.flatnonzero((latest < len(reports))[request])
-        report = latest[request[told]]
-        age_s = np.abs(hour[told] * 3600 - seen_s[report])
+        with service.database.read() as db:
+            clouded, attempts = assignments.cloud_share(db, _LATEST_ATTEMPTS)
+            reports = assignments.sky_reports(db, now - timedelta(days=1))
+        self._usual = clouded / (attempts + 10)
+        self._seen_s, self._seen_cloud = _latest_nearby(backlog, reports)
+
+    def over(
+        self, request: Ints, at_s: Floats, needs_clear_sky: Bools
+    ) -> tuple[Floats, Ints, Bools]:
+        """For each collection: the chance that cloud spoils it, its sky cell, and whether the
+        forecast is over its request's limit. A sky cell is one grid cell in one hour.
+        """
+        hour = np.rint(at_s / 3600).astype(np.intp)
+        # With no forecast, cloud is as likely as it has lately been for the whole fleet.
+        chance, over_limit = np.full(len(hour), self._usual), np.zeros(len(hour), dtype=bool)
+        if self.forecast_used:
+            covered = (hour >= self._hours.start) & (hour < self._hours.stop) & needs_clear_sky
+            rows = np.flatnonzero(covered)
+            percent = self._forecast[
+                self._forecast_row[request[rows]], hour[rows] - self._hours.start
+            ]
+            rows, percent = rows[~np.isnan(percent)], percent[~np.isnan(percent)]
+            chance[rows] = _spoiled(percent, self._limit[request[rows]])
+            over_limit[rows] = percent > self._limit[request[rows]]
+        rows = np.flatnonzero(np.isfinite(self._seen_s)[request])
+        age_s = np.abs(hour[rows] * 3600 - self._seen_s[request[rows]])
         weight = _REPORT_WEIGHT * np.exp(-age_s / _REPORT_FADES_S)
-        chance[told] += weight * (np.array(was_clouded)[report] - chance[told])
-    cloud[needs_clear_sky], cell[needs_clear_sky] = chance, hour * forecasts.CELLS + grid
-    over_limit[needs_clear_sky] = percent > limit
-    return Sky(cloud, cell, over_limit, not np.isnan(percent).all(), warnings)
+        chance[rows] += weight * (self._seen_cloud[request[rows]] - chance[rows])
+        cell = np.where(needs_clear_sky, hour * forecasts.CELLS + self._grid[request], -1)
+        return chance * needs_clear_sky, cell, over_limit
+
+
+def _latest_nearby(backlog: Backlog, reports: Sequence[Any]) -> tuple[Floats, Floats]:
+    """When the sky was last seen near each request (-inf if never), and 1 if it was cloudy."""
+    if not reports:
+        return np.full(len(backlog), -np.inf), np.zeros(len(backlog))
+    listed = [(lon, lat, at.timestamp(), clouded) for lon, lat, at, clouded in reports]
+    # The tree gives the index past its last point for "none".
+    lon_deg, lat_deg, seen_s, cloud = np.array([*listed, (0, 0, -np.inf, 0)]).T
+    tree = cKDTree(_directions(lon_deg, lat_deg)[:-1])
+    places = _directions(backlog.lon_deg, backlog.lat_deg)
+    _, nearby = tree.query(places, k=8, distance_upper_bound=_NEARBY_RAD)
+    latest = nearby[np.arange(len(nearby)), seen_s[nearby].argmax(axis=1)]
+    return seen_s[latest], cloud[latest]
 
 
 def _spoiled(percent: Floats, limit_percent: Floats) -> Floats:

@@ -1,84 +1,49 @@
-"""From stored requests to the snapshot that planning and odds work on."""
+"""From a search to the snapshot that planning and odds work on."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..domain.arrays import Floats, Ints
+from ..domain.arrays import Bools, Floats, Ints
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
-from ..domain.phases import Cycle
 from ..domain.records import Planner
 from ..domain.requests import pairing_value
 from ..estimation.estimators import Estimators, outcome_features
-from ..opportunities.finder import find_opportunities
-from ..opportunities.tables import Found, Notice, Offer, Quality, Targets
+from ..opportunities.tables import Found
 from ..planning import snapshot as planning
 from ..store import assignments, money
 from .context import Service
-from .own_finders import ask_finders
-from .phasebook import Phasebook
-from .planners import elements_of
-from .quality import by_taste
-from .sky import Sky, read_sky
+from .search import Search as Search
+from .search import search as search
+from .sky import Sky
 
-
-@dataclass(frozen=True)
-class Search:
-    """Who could collect what, whatever has been sent and whatever the weather."""
-
-    fleet: Sequence[Planner]
-    backlog: Backlog
-    phasebook: Phasebook
-    targets: Targets
-    quality: Quality
-    offers: Sequence[Offer]
-    found: Found
-    notices: Sequence[Notice]
-
-    def told(self, notice: Notice) -> str:
-        about = [self.fleet[notice.offer].name, notice.asset]
-        return f"{', '.join(filter(None, about))}: {notice.detail}"
+_BLOCK = 500_000
+"""Windows are worked on this many at a time, so that no temporary array is large."""
 
 
 @dataclass(frozen=True)
 class Survey:
     snapshot: planning.Snapshot
-    found: Found
-    """The windows of the snapshot's opportunities, row for row."""
     in_flight: Sequence[Assignment]
     """The snapshot's assignments in flight, row for row."""
     sky: Sky
-    too_cloudy: Found
-    """Windows left out for their forecast."""
+    too_cloudy: Bools
+    """Which of the search's windows were left out for their forecast."""
+    _found: Found
+    _kept: Bools
 
+    def windows(self, rows: Ints | slice) -> Found:
+        """The windows of some of the snapshot's opportunities."""
+        return self._found.take(np.flatnonzero(self._kept)[rows])
 
-def search(
-    service: Service,
-    now: datetime,
-    fleet: Sequence[Planner],
-    backlog: Backlog,
-    phases_of: Callable[[Cycle], range],
-) -> Search:
-    phasebook = Phasebook(fleet, phases_of)
-    taste, quality = by_taste(service, backlog, fleet)
-    shared: dict[str, Any] = {f.name: getattr(backlog, f.name) for f in fields(Targets)}
-    targets = replace(Targets(**shared), taste=taste)
-    offers = [
-        Offer(planner.body, elements_of(planner.body), numbers)
-        for planner, numbers in zip(fleet, phasebook.numbers, strict=True)
-    ]
-    ours = [replace(o, phases=range(0)) if o.planner.finder_url else o for o in offers]
-    found, notices = find_opportunities(targets, quality, ours)
-    theirs = {n: (fleet[n], o) for n, o in enumerate(offers) if o.planner.finder_url and o.phases}
-    answers, failures = ask_finders(service, now, backlog, targets, quality, theirs)
-    if answers:
-        found = Found.join([found, *answers])
-        found = found.take(np.lexsort((found.phase, found.offer, found.target)))
-    return Search(fleet, backlog, phasebook, targets, quality, offers, found, notices + failures)
+    @cached_property
+    def found(self) -> Found:
+        return self.windows(slice(None))
 
 
 def survey(
@@ -97,41 +62,43 @@ def survey(
     sent = [
         a for a in sent if a.counts and a.request_id in row_of and a.planner_id in book.position
     ]
+    flying = sorted((a for a in sent if a.is_open), key=lambda each: row_of[each.request_id])
     taken = [
         row_of[each.request_id] * book.size + phase
         for each in sent
         for phase in book.overlapping(each.planner_id, each.phase_start, each.phase_end)
     ]
-    found = found.take(
-        ~np.isin(found.target * book.size + book.rows(found.offer, found.phase), taken)
-    )
-    flying = sorted((a for a in sent if a.is_open), key=lambda each: row_of[each.request_id])
 
     def of_flying(value: Callable[[Assignment], Any], kind: type = float) -> Any:
         return np.array([value(each) for each in flying], dtype=kind)
 
-    # Both kinds of chance in one table: the opportunities, then the assignments in flight.
-    fee, needs_clear_sky = _sensor_facts(searched.fleet, found)
-    request = np.append(found.target, of_flying(lambda a: row_of[a.request_id], np.intp))
-    at_s = np.append(found.best_s, of_flying(lambda a: a.best_at.timestamp()))
-    optical = np.append(needs_clear_sky > 0, of_flying(lambda a: a.needs_clear_sky, bool))
-    sky = read_sky(service, now, backlog, request, at_s, optical, patience_s)
-    features = outcome_features(found.difficulty, backlog.duration_s[found.target], found.coverage)
-    chances = planning.Chances(
-        request=request,
-        planner=np.append(found.offer, of_flying(lambda a: book.position[a.planner_id], np.intp)),
-        value=pairing_value(
-            backlog.priority[request],
-            np.append(found.quality, of_flying(lambda a: a.quality)),
-            np.maximum(at_s - backlog.start_s[request], 0),
-            backlog.half_life_s[request],
-        ),
-        features=np.vstack([features, of_flying(lambda a: a.features).reshape(-1, 4)]),
-        cloud=sky.cloud,
-        sky_cell=sky.cell,
-    )
-    cloudy = sky.over_limit[: len(found)]
-    kept: Ints | slice = np.flatnonzero(~cloudy) if cloudy.any() else slice(len(found))
+    request = of_flying(lambda a: row_of[a.request_id], np.intp)
+    at_s = of_flying(lambda a: a.best_at.timestamp())
+    optical = of_flying(lambda a: a.needs_clear_sky, bool)
+    sensors = _Sensors(searched.fleet)
+    blocks = [slice(first, first + _BLOCK) for first in range(0, len(found) or 1, _BLOCK)]
+    first_s = np.full(len(backlog), np.inf)
+    np.minimum.at(first_s, request[optical], at_s[optical])
+    for part in map(found.take, blocks):
+        needy = sensors.needs_clear_sky[sensors.of(part)]
+        np.minimum.at(first_s, part.target[needy], part.best_s[needy])
+    sky = Sky(service, now, backlog, first_s, patience_s)
+    kept, too_cloudy = np.zeros((2, len(found)), dtype=bool)
+
+    def opportunities(block: slice) -> planning.Opportunities:
+        part = found.take(block)
+        sensor, phase = sensors.of(part), book.rows(part.offer, part.phase)
+        cloud, cell, too_cloudy[block] = sky.over(
+            part.target, part.best_s, sensors.needs_clear_sky[sensor]
+        )
+        kept[block] = ~too_cloudy[block] & ~np.isin(part.target * book.size + phase, taken)
+        value = _value(backlog, part.target, part.quality, part.best_s)
+        features = outcome_features(part.difficulty, backlog.duration_s[part.target], part.coverage)
+        return planning.Opportunities(
+            part.target, part.offer, value, features, cloud, cell, phase, sensors.fee[sensor]
+        ).take(slice(None) if kept[block].all() else kept[block])
+
+    cloud, cell, _ = sky.over(request, at_s, optical)
     snapshot = planning.Snapshot(
         now_s=now.timestamp(),
         step_s=service.config.schedule.step.total_seconds(),
@@ -142,24 +109,37 @@ def survey(
         ],
         phases=book.table(service.config.schedule, now, loads),
         queue=planning.Queue(backlog.known_s, backlog.urgent),
-        opportunities=planning.Opportunities(
-            **vars(chances.take(kept)),
-            phase=book.rows(found.offer, found.phase)[kept],
-            fee=fee[kept],
-        ),
+        opportunities=opportunities(blocks[0]).followed_by(map(opportunities, blocks[1:])),
         in_flight=planning.InFlight(
-            **vars(chances.take(slice(len(found), None))),
+            request=request,
+            planner=of_flying(lambda a: book.position[a.planner_id], np.intp),
+            value=_value(backlog, request, of_flying(lambda a: a.quality), at_s),
+            features=of_flying(lambda a: a.features).reshape(-1, 4),
+            cloud=cloud,
+            sky_cell=cell,
             accepted=of_flying(lambda a: a.accepted, bool),
         ),
     )
-    return Survey(snapshot, found.take(kept), flying, sky, found.take(cloudy))
+    return Survey(snapshot, flying, sky, too_cloudy, found, kept)
 
 
-def _sensor_facts(fleet: Sequence[Planner], found: Found) -> Floats:
-    """Two rows: each window's fee, and whether its sensor needs a clear sky."""
-    assets = [(planner.body, asset) for planner in fleet for asset in planner.body.assets]
-    facts = [(float(p.fee_of(s)), s.needs_clear_sky) for p, asset in assets for s in asset.sensors]
-    first_asset = np.cumsum([0, *(len(planner.body.assets) for planner in fleet)])
-    first_sensor = np.cumsum([0, *(len(asset.sensors) for _, asset in assets)])
-    sensor = first_sensor[first_asset[found.offer] + found.asset] + found.sensor
-    return np.asarray(np.reshape(facts, (-1, 2)).T[:, sensor], dtype=float)
+def _value(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> Floats:
+    waited_s = np.maximum(at_s - backlog.start_s[request], 0)
+    priority, half_life_s = backlog.priority[request], backlog.half_life_s[request]
+    return np.asarray(pairing_value(priority, quality, waited_s, half_life_s))
+
+
+class _Sensors:
+    """Every sensor of the fleet in one table."""
+
+    def __init__(self, fleet: Sequence[Planner]) -> None:
+        assets = [(planner.body, asset) for planner in fleet for asset in planner.body.assets]
+        self.fee = np.array([float(p.fee_of(s)) for p, asset in assets for s in asset.sensors])
+        self.needs_clear_sky = np.array(
+            [s.needs_clear_sky for _, a in assets for s in a.sensors], bool
+        )
+        self._first_asset = np.cumsum([0, *(len(planner.body.assets) for planner in fleet)])
+        self._first_sensor = np.cumsum([0, *(len(asset.sensors) for _, asset in assets)])
+
+    def of(self, found: Found) -> Ints:
+        return self._first_sensor[self._first_asset[found.offer] + found.asset] + found.sensor

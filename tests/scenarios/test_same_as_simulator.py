@@ -18,7 +18,7 @@ def text(unix_s):
 
 
 def world_with_long_enough_windows():
-    """The world lets a satellite serve a request in less than its duration; the service does not."""
+    """In the world, but not in the service, a pass may be shorter than the duration."""
     world = make_world("a", 8, seed=0)
     found = world.opportunities
     fits = found.end_s - found.start_s > world.requests.duration_s[found.request] + 0.002
