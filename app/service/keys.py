@@ -102,6 +102,8 @@ def ensure_operator(service: Service) -> str | None:
         if service.config.operator_key is not None:
             key = service.config.operator_key.get_secret_value()
             issue(service, Role.OPERATOR, OPERATOR_ACCOUNT, key)
+            if (role := authenticate(service, key).role) is not Role.OPERATOR:
+                raise Invalid(f"SKYMUSTER_OPERATOR_KEY: is already the key of a {role}")
             keys.revoke_former_settings(db, _digest(key), service.now())
         elif not keys.has_operator(db):
             return issue(service, Role.OPERATOR, OPERATOR_ACCOUNT).key

@@ -159,7 +159,8 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
             columns |= {"silenced_at": None, "resumed_at": now}
         planner = planners.change(db, planner.id, **columns)
         plain = {"name", "capacity", "fee", "refundable", "paused", "retired"} & patch.keys()
-        shown = {name: patch[name] for name in plain}
+        stored = planner.document | {"retired": planner.retired_at is not None}
+        shown = {name: stored[name] for name in plain}
         audit.note(service, caller, "planner.update", planner.id, fields=sorted(patch), **shown)
     return _view(planner, caller, now)
 

@@ -23,7 +23,8 @@ def caller(db: Connection, digest: str) -> Caller | None:
 def add(db: Connection, **columns: Any) -> None:
     """Add a key. One that is already known by its digest is made valid again."""
     query = rows.upsert(db, keys).values(columns)
-    db.execute(query.on_conflict_do_update(index_elements=["digest"], set_={"revoked_at": None}))
+    again = {"revoked_at": None, "from_setting": query.excluded.from_setting}
+    db.execute(query.on_conflict_do_update(index_elements=["digest"], set_=again))
 
 
 def get(db: Connection, key_id: str) -> Any:
