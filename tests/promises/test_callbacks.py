@@ -314,6 +314,9 @@ def test_tls_is_checked_against_the_name_not_the_address(serve, sqlite_url, tmp_
             self.send_response(204)
             self.end_headers()
 
+        def log_message(self, *arguments):
+            pass
+
     certificate = certificate_for("right.test", tmp_path / "right.pem")
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
