@@ -23,7 +23,7 @@ class Config(BaseModel):
     iteration_minutes: Annotated[float, Field(ge=0.01, le=1440)] = 30
     margin_s: Annotated[float, Field(ge=0, le=86_400)] = 300
     budget: Money = Decimal(0)
-    policy: str = POLICIES[-1]
+    policy: str = "lookahead"
     callback_networks: Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(_listed)] = ()
     test_clock: Instant | None = None
     horizon_h: Annotated[float, Field(ge=1, le=336)] = 48

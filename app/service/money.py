@@ -56,7 +56,7 @@ class LedgerEntry(BaseModel):
     account: str | None
 
 
-def _ceiling(service: Service, budget: Budget) -> Decimal:
+def ceiling(service: Service, budget: Budget) -> Decimal:
     if budget.max_wallet is not None:
         return budget.max_wallet
     return min(budget.per_iteration * service.config.schedule.slots_per_day, MAX_MONEY)
@@ -67,7 +67,7 @@ def accrue(service: Service, db: Connection) -> Budget:
     budget, now = money.lock(db), service.now()
     slots = service.config.schedule.slots_between(budget.accrued_at, now)
     if slots:
-        amount = min(slots * budget.per_iteration, _ceiling(service, budget) - budget.wallet)
+        amount = min(slots * budget.per_iteration, ceiling(service, budget) - budget.wallet)
         budget.accrued_at = now
         money.save(
             db, budget, now, [{"kind": Entry.INCOME, "amount": amount}] if amount > 0 else []
@@ -78,7 +78,7 @@ def accrue(service: Service, db: Connection) -> Budget:
 def _view(service: Service, budget: Budget) -> BudgetView:
     return BudgetView(
         per_iteration=budget.per_iteration,
-        max_wallet=_ceiling(service, budget),
+        max_wallet=ceiling(service, budget),
         currency=budget.currency,
         paused=budget.paused,
         wallet=budget.wallet,

@@ -18,6 +18,7 @@ from ..opportunities.tables import Found
 from ..planning import snapshot as planning
 from ..store import assignments, money
 from .context import Service
+from .money import ceiling
 from .search import Search as Search
 from .search import search as search
 from .sky import Sky
@@ -104,6 +105,7 @@ def survey(
         step_s=service.config.schedule.step.total_seconds(),
         wallet=float(budget.spendable),
         income=0.0 if budget.paused else float(budget.per_iteration),
+        max_wallet=float(ceiling(service, budget)),
         planners=[
             planning.Planner(p.id, p.body.capacity, estimators[p.id]) for p in searched.fleet
         ],
