@@ -18,6 +18,7 @@ from .stakes import Outlook, outcomes
 from .state import State
 
 _DRAWS = 200
+_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
     order = in_order_of_sending(snapshot, outlook)
     tried = np.ones((SCENARIOS, len(clear)), dtype=np.float32)
     tried[:, len(flight) :] = send_chances(snapshot, state, options, outlook, accept, order)
-    probability = np.mean([sky.any_result(own * clear) for own in tried], axis=0)
+    probability = np.mean([sky.any_result(own[None] * clear)[0] for own in tried], axis=0)
     low, high = _interval(snapshot, sky, tried) if intervals else (probability, probability)
     return Odds(
         probability=probability,
@@ -97,14 +98,19 @@ class _Sky:
         self._alone[shared] = 0
 
     def any_result(self, clear: Floats) -> Floats:
-        """Each request's chance of a result, from each link's chance under a clear sky."""
-        missed = np.ones(self.requests)
-        np.multiply.at(missed, self.request, 1 - clear * self._alone)
+        """Each request's chance of a result, from each link's chance under a clear sky.
+
+        Both have a row for each case.
+        """
+        missed = np.ones(len(clear) * self.requests)
+        case = self.requests * np.arange(len(clear))[:, None]
+        np.multiply.at(missed, (case + self.request).ravel(), (1 - clear * self._alone).ravel())
         if len(self._shared):
             leader = self._shared[self._first]
-            together = 1 - np.multiply.reduceat(1 - clear[self._shared], self._first)
-            np.multiply.at(missed, self.request[leader], 1 - together * (1 - self.cloud[leader]))
-        return 1 - missed
+            together = 1 - np.multiply.reduceat(1 - clear[:, self._shared], self._first, axis=1)
+            spared = 1 - together * (1 - self.cloud[leader])
+            np.multiply.at(missed, (case + self.request[leader]).ravel(), spared.ravel())
+        return 1 - missed.reshape(len(clear), self.requests)
 
 
 def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tuple[Floats, Floats]:
@@ -118,16 +124,17 @@ def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tupl
             noise = random.standard_normal((_DRAWS, 4))
             draws[planner, model] = belief.mean + noise @ np.linalg.cholesky(belief.covariance).T
 
-    def drawn(chances: Chances, model: int, draw: int) -> Floats:
+    def drawn(chances: Chances, model: int, some: Ints) -> Floats:
         if not len(chances):
-            return np.zeros(0)
-        coefficients = draws[chances.planner, model, draw]
-        return np.asarray(expit(np.einsum("ij,ij->i", coefficients, chances.features)))
+            return np.zeros((len(some), 0))
+        coefficients = draws[:, model, some][chances.planner]
+        return np.asarray(expit(coefficients @ chances.features[:, :, None])[:, :, 0].T)
 
     results = []
-    for draw in range(_DRAWS):
-        held = np.where(flight.accepted, 1, drawn(flight, 0, draw)) * drawn(flight, 1, draw)
-        clear = np.concatenate([held, drawn(ahead, 0, draw) * drawn(ahead, 1, draw)])
-        results.append(sky.any_result(tried[draw % len(tried)] * clear))
-    low, high = np.quantile(results, [0.05, 0.95], axis=0)
+    batches = min(_DRAWS, 1 + _DRAWS * len(sky.request) // _CELLS_AT_ONCE)
+    for some in np.array_split(np.arange(_DRAWS), batches):
+        held = np.where(flight.accepted, 1, drawn(flight, 0, some)) * drawn(flight, 1, some)
+        clear = np.hstack([held, drawn(ahead, 0, some) * drawn(ahead, 1, some)])
+        results.append(sky.any_result(tried[some % len(tried)] * clear))
+    low, high = np.quantile(np.vstack(results), [0.05, 0.95], axis=0)
     return low, high

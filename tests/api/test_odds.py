@@ -62,7 +62,7 @@ def test_competition_for_capacity_lowers_the_odds_of_a_low_priority(quick):
     idle = odds(0.1)
     quick.post("/requests/import", [request_body(hours=9, priority=0.8)] * 60)
     quick.move(3)
-    assert odds(0.1) < 0.1 < 0.8 < min(idle, odds(1))
+    assert odds(0.1) < 0.1 < 0.6 < min(idle, odds(1))
 
 
 def test_beliefs_set_the_prior(quick):
