@@ -1,11 +1,12 @@
-import os
+from itertools import count
 
 import pytest
 
+from tests.promises.forked import Forked
 
-@pytest.fixture(autouse=True)
-def _bytecode(monkeypatch, tmp_path_factory):
-    """These tests start the service many times, and compiling it anew would double that time."""
-    if os.environ.get("PYTHONDONTWRITEBYTECODE"):
-        monkeypatch.delenv("PYTHONDONTWRITEBYTECODE")
-        monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+
+@pytest.fixture
+def fork(keep, tmp_path):
+    """Like `spawn`, but quicker to start."""
+    numbers = count()
+    return lambda url, **settings: keep(Forked(url, tmp_path / f"{next(numbers)}.log", **settings))

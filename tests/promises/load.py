@@ -2,10 +2,11 @@
 
 import random
 import threading
-from collections import Counter, defaultdict
+import time
+from collections import Counter, defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from itertools import count
+from itertools import count, cycle
 
 import httpx
 
@@ -20,8 +21,9 @@ BUSY = {
     "margin_s": 4200,
     "horizon_h": 1,
     "lease_s": 1,
-    "delivery_timeout_s": 2,
+    "delivery_timeout_s": 3,
     "log_level": "warning",
+    "policy": "paper",  # It spends what there is, so that the budget binds.
 }
 
 
@@ -34,22 +36,28 @@ class Load:
 
     def __init__(self, operator, peer, **planners):
         self.operator, self.user = operator, operator.user()
-        self.submitted, self.reported, self.cancelled = {}, {}, set()
+        self.submitted, self.reported, self.cancelled = {}, [], set()
         self.troubles = Counter()
         self._numbers, self._stopping = count(), threading.Event()
         self._pool, self._workers = ThreadPoolExecutor(16), []
-        self._heard, self._unreported = set(), []
+        self._heard, self._to_report = set(), deque()
+        self._outcomes = cycle(["completed", "rejected", "completed"])
         self.inbox = peer(self._receive)
-        cycle = {"first_phase": from_now(hours=1), "phase_s": 60}
+        phases = {"first_phase": from_now(hours=1), "phase_s": 60}
         self.crews = {
-            f"{name}-1": operator.planner(name, self.inbox.url, cycle=cycle, **terms)
+            f"{name}-1": operator.planner(name, self.inbox.url, cycle=phases, **terms)
             for name, terms in planners.items()
         }
 
     def _receive(self, handler, call):
+        if len(call.body) < int(call.headers.get("content-length", 1)):
+            # Its sender died or froze before the end, so no real server would hand it on.
+            self.inbox.received.remove(call)
+            return None
         if call.id not in self._heard and call.json["type"] == "assignments.sent":
             self._heard.add(call.id)
-            self._unreported += call.json["data"]["assignments"]
+            for assignment in call.json["data"]["assignments"]:
+                self._to_report.append((assignment, next(self._outcomes)))
         return 204
 
     def start(self, replica, *acts, pause_s=0.03):
@@ -86,17 +94,19 @@ class Load:
             self.submitted[answer.json()["id"]] = reference
 
     def report(self, replica):
+        """Report on a new assignment or, while there is none, add a result to a completed one."""
         try:
-            assignment = self._unreported.pop()
+            assignment, status = self._to_report.pop()
         except IndexError:
             return
-        status = random.choice(["completed", "completed", "rejected"])
-        results = [{"href": f"s3://images/{assignment['id']}"}] if status == "completed" else []
-        path, crew = f"/assignments/{assignment['id']}/reports", self.crews[assignment["asset"]]
-        body = {"status": status, "results": results}
+        key, href = assignment["id"], f"s3://images/{next(self._numbers)}"
+        body = {"status": status, "results": [{"href": href}] if status == "completed" else []}
+        path, crew = f"/assignments/{key}/reports", self.crews[assignment["asset"]]
         if answer := self._post(replica, crew, path, body, random.random() < 0.5):
             assert answer.is_success, answer.text
-            self.reported[assignment["id"]] = (status, [each["href"] for each in results])
+            self.reported.append((key, status, href))
+        if status == "completed":
+            self._to_report.appendleft((assignment, status))
 
     def cancel(self, replica):
         for request in list(self.submitted)[-3:-2]:
@@ -117,8 +127,8 @@ class Load:
         return eventually(reached, 120)
 
     def gets_on(self):
-        """Wait for one more submission and one more report to be acknowledged."""
-        submitted, reported = len(self.submitted), len(self.reported)
+        """Wait for several more submissions, and one more report, to be acknowledged."""
+        submitted, reported = len(self.submitted) + 2, len(self.reported)
         self.until(lambda: len(self.submitted) > submitted and len(self.reported) > reported)
 
     def close(self):
@@ -133,19 +143,29 @@ class Load:
         for crew in self.crews.values():
             operator.patch(f"/planners/{crew.id}", {"paused": True})
         operator.patch("/budget", {"per_iteration": 0})
-        eventually(lambda: not operator.all("/deliveries", status="pending"))
+        eventually(self._all_delivered, 600)
         books = Books(operator)
         self._check_acknowledged(books)
         self._check_delivered(books)
         return books
 
+    def _all_delivered(self):
+        """Retries are brought forward, since on a loaded machine their gaps can grow long."""
+        pending = self.operator.all("/deliveries", status="pending")
+        for delivery in pending:
+            if (delivery["next_attempt_at"] or "") > from_now(seconds=5):
+                self.operator.raw("POST", f"/deliveries/{delivery['id']}/replay")
+        time.sleep(0.3 if pending else 0)
+        return not pending
+
     def _check_acknowledged(self, books):
         stored = {key: each["reference"] for key, each in books.requests.items()}
         assert self.submitted.items() - stored.items() == set(), "acknowledged requests were lost"
         assert len(set(stored.values())) == len(stored), "a repeated call made two requests"
-        for key, told in self.reported.items():
+        for key, status, href in self.reported:
             kept = books.assignments[key]
-            assert (kept["status"], [each["href"] for each in kept["results"]]) == told
+            assert kept["status"] == status, "an acknowledged report was lost"
+            assert status == "rejected" or href in [each["href"] for each in kept["results"]]
         assert all(books.requests[key]["status"] == "cancelled" for key in self.cancelled)
 
     def _check_delivered(self, books):

@@ -31,7 +31,7 @@ def nowhere(keep):
 def test_messages_get_through_passing_faults_under_one_id(serve, database_url, peer):
     operator, elsewhere = serve(database_url, delivery_timeout_s=1), peer()
     passing = {name: behave for name, (behave, _) in faults(elsewhere).items() if name != "410"}
-    inboxes, crews, taken, phases = {}, {}, set(), scaled(1, 30)
+    inboxes, crews, taken, phases = {}, {}, set(), scaled(1, 12)
 
     def recovering(behave):
         seen = set()

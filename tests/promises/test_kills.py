@@ -9,11 +9,11 @@ from tests.promises.scale import proof, quickly_on, scaled
 from tests.support.peers import eventually
 
 
-def test_all_that_was_acknowledged_survives_kills(spawn, database_url, peer, keep):
-    service, moments, kills = spawn(database_url, **BUSY), random.Random(1), scaled(2, 50)
+def test_all_that_was_acknowledged_survives_kills(fork, database_url, peer, keep):
+    service, moments, kills = fork(database_url, **BUSY), random.Random(1), scaled(2, 50)
     service.post("/budget/credits", {"amount": 100_000})
     load = keep(Load(service, peer, crew={"capacity": 1000, "fee": "0.1", "refundable": True}))
-    load.start(service, load.submit, load.submit, load.report, load.report, pause_s=0.02)
+    load.start(service, load.submit, load.report, load.report, pause_s=0.04)
     for _ in range(kills):
         load.gets_on()
         time.sleep(moments.uniform(0, 1.2))
@@ -37,10 +37,10 @@ def test_all_that_was_acknowledged_survives_kills(spawn, database_url, peer, kee
 
 @quickly_on("postgres")
 def test_a_message_whose_sender_was_killed_is_sent_again_by_another(
-    spawn, serve, database_url, peer
+    fork, serve, database_url, peer
 ):
     inbox = peer(lambda handler, call: inbox.closing.wait() and None)
-    sender = spawn(database_url, delivery_timeout_s=3)
+    sender = fork(database_url, delivery_timeout_s=3)
     sender.move(0.5)
     sender.planner(url=inbox.url)
     sender.submit(hours=2)

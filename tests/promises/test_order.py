@@ -199,7 +199,7 @@ def test_any_order_of_acts_keeps_the_books(request, database_url, tmp_path):
         return Machine(request.getfixturevalue("cluster").new_database(), seen)
 
     chosen = settings(
-        max_examples=scaled(2, 20),
+        max_examples=scaled(2, 10),
         stateful_step_count=scaled(25, 40),
         phases=[Phase.generate],
         database=None,

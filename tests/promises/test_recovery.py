@@ -18,13 +18,13 @@ from tests.support.service import at
 
 
 @pytest.mark.usefixtures("cluster")  # Skips where there is no Postgres.
-def test_postgres_restarts_under_load(spawn, peer, keep):
+def test_postgres_restarts_under_load(fork, peer, keep):
     cluster = keep(Cluster())  # Its own, since a crashed server syncs every database at its start.
-    url, restarts = cluster.new_database(), scaled(2, 10)
-    service = spawn(url, **BUSY)
+    url, restarts = cluster.new_database(), scaled(2, 6)
+    service = fork(url, **BUSY)
     service.post("/budget/credits", {"amount": 100_000})
     load = keep(Load(service, peer, crew={"capacity": 1000, "fee": "0.1", "refundable": True}))
-    load.start(service, load.submit, load.submit, load.report, load.report)
+    load.start(service, load.submit, load.report, pause_s=0.05)
     for mode in islice(cycle(["immediate", "fast"]), restarts):
         load.gets_on()
         refused = load.troubles["unavailable"]

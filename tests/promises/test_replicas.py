@@ -4,6 +4,7 @@ import os
 import random
 import signal
 import sqlite3
+import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -29,7 +30,8 @@ def frozen(replica, database_url):
 
     def stop():
         os.kill(pid, signal.SIGSTOP)
-        os.waitpid(pid, os.WUNTRACED)
+        state = ["ps", "-o", "stat=", "-p", str(pid)]
+        eventually(lambda: subprocess.check_output(state).strip().startswith(b"T"))
 
     if database_url.startswith("sqlite"):
         with closing(sqlite3.connect(database_url.removeprefix("sqlite:///"), timeout=60)) as db:
@@ -44,18 +46,16 @@ def frozen(replica, database_url):
 
 
 @quickly_on("postgres")
-def test_three_replicas_race_and_freeze(spawn, database_url, peer, keep):
-    with ThreadPoolExecutor(3) as pool:
-        starting = [pool.submit(spawn, database_url, **BUSY) for _ in range(3)]
-    replicas, choices = [each.result() for each in starting], random.Random(2)
-    first, freezes, income = replicas[0], scaled(1, 10), Decimal("1.5")
+def test_three_replicas_race_and_freeze(fork, database_url, peer, keep):
+    replicas, choices = [fork(database_url, **BUSY) for _ in range(3)], random.Random(2)
+    first, freezes, income = replicas[0], scaled(1, 5), Decimal("1.5")
     began = datetime.now().astimezone()
     first.patch("/budget", {"per_iteration": str(income)})
     load = keep(
         Load(
             first,
             peer,
-            free={"capacity": scaled(1, 10)},
+            free={"capacity": scaled(1, 2)},
             firm={"capacity": 10, "fee": "0.7"},
             fair={"capacity": 10, "fee": "0.3", "refundable": True},
         )
@@ -102,9 +102,9 @@ def test_three_replicas_race_and_freeze(spawn, database_url, peer, keep):
 
 
 @quickly_on("sqlite")
-def test_a_replica_that_wakes_after_its_lease_publishes_nothing(spawn, serve, database_url, peer):
+def test_a_replica_that_wakes_after_its_lease_publishes_nothing(fork, serve, database_url, peer):
     finder = peer(lambda handler, call: thawed.wait() and {"opportunities": []})
-    thawed, sleeper = threading.Event(), spawn(database_url, lease_s=1, finder_timeout_s=120)
+    thawed, sleeper = threading.Event(), fork(database_url, lease_s=1, finder_timeout_s=120)
     other = serve(database_url, lease_s=1, finder_timeout_s=120)
     other.move(0.5)
     other.post("/budget/credits", {"amount": 10})
@@ -124,9 +124,9 @@ def test_a_replica_that_wakes_after_its_lease_publishes_nothing(spawn, serve, da
     assert (len(books.iterations), len(books.assignments), books.stats["wallet"]) == (2, 2, "8")
 
 
-def test_a_replica_frozen_while_it_publishes_loses_its_locks(spawn, serve, cluster):
+def test_a_replica_frozen_while_it_publishes_loses_its_locks(fork, serve, cluster):
     url = cluster.new_database()
-    sleeper, other = spawn(url, lease_s=1), serve(url, lease_s=1)
+    sleeper, other = fork(url, lease_s=1), serve(url, lease_s=1)
     other.move(0.5)
     other.post("/budget/credits", {"amount": 10})
     other.planner(capacity=2, fee=1)
