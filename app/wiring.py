@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from platformdirs import user_data_path
@@ -47,6 +48,7 @@ def build(config: Config, resolve: Resolver = system_resolver) -> Service:
         database=Database(config.database_url.get_secret_value(), stall_s=max(config.lease_s, 5)),
         outbound=Outbound(resolve, config.callback_networks),
         real_now=lambda: datetime.now(UTC),
+        rebuild=partial(build, config, resolve),
     )
 
 

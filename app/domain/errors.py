@@ -88,6 +88,9 @@ class TryLater(Refusal):
         super().__init__(detail)
         self.retry_after_s = retry_after_s
 
+    def __reduce__(self) -> tuple[type, tuple[str, float]]:
+        return type(self), (str(self), self.retry_after_s)
+
 
 class TooMany(TryLater):
     """The caller is over a stated limit of use."""

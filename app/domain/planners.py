@@ -1,6 +1,7 @@
 """A planner as its operator describes it: cycle, capacity, fee, assets and how to reach it."""
 
 import math
+import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,8 @@ from . import limits
 from .geometry import Area, Place
 from .phases import Cycle
 from .values import Body, Flag, Label, Money, Number, Url, field_errors, storable
+
+_SEES_THROUGH_CLOUD = re.compile(r"(?<![a-z])(sar|insar|radar|rf|ais|microwave)(?![a-z])")
 
 OffNadir = Annotated[Number, Field(ge=0, le=90)]
 
@@ -40,8 +43,7 @@ class Sensor(Body):
     def needs_clear_sky(self) -> bool:
         if self.sees_through_cloud is not None:
             return not self.sees_through_cloud
-        words = set("".join(c if c.isalpha() else " " for c in self.key).split())
-        return not words & {"sar", "insar", "radar", "rf", "ais", "microwave"}
+        return _SEES_THROUGH_CLOUD.search(self.key) is None
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:

@@ -1,7 +1,9 @@
 """What an operator may set. Each field is the variable SKYMUSTER_ followed by its name."""
 
+import re
 from datetime import timedelta
 from decimal import Decimal
+from importlib.util import find_spec
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
@@ -40,7 +42,7 @@ class Config(BaseModel):
     forecast_key: SecretStr | None = None
     forecast_calls_per_day: Annotated[int, Field(ge=100)] = 10_000
     log_level: Literal["debug", "info", "warning", "error"] = "info"
-    dask_address: None = None
+    dask_address: str | None = None
 
     @field_validator("policy")
     @classmethod
@@ -56,11 +58,14 @@ class Config(BaseModel):
             raise ValueError("must be printable ASCII without spaces")
         return key
 
-    @field_validator("dask_address", mode="before")
+    @field_validator("dask_address")
     @classmethod
-    def _is_unset(cls, address: object) -> None:
-        if address is not None:
-            raise ValueError("is not supported by this release")
+    def _has_dask(cls, address: str | None) -> str | None:
+        if address is not None and not re.fullmatch(r"(\w+://)?\S+:\d{1,5}", address):
+            raise ValueError("must be a scheduler's address, such as tcp://scheduler:8786")
+        if address is not None and find_spec("distributed") is None:
+            raise ValueError("needs the dask extra: install skymuster[dask]")
+        return address
 
     @property
     def schedule(self) -> Schedule:

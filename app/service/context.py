@@ -21,6 +21,8 @@ class Service:
     outbound: Outbound
     real_now: Callable[[], datetime]
     """The wall clock, for leases and signatures."""
+    rebuild: Callable[[], "Service"]
+    """Makes the same service in another process, so it must pickle."""
     roster: Roster = field(default_factory=Roster)
     unfinished_counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     """By account: its last count of unfinished requests, and the newest request of any by then."""

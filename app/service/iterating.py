@@ -6,34 +6,35 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
 from ..domain.assignments import Assignment
-from ..domain.backlog import Backlog
 from ..domain.errors import Unavailable
 from ..domain.phases import Cycle
 from ..domain.records import Caller
 from ..domain.values import Period, instant, new_id
 from ..estimation.estimators import FEATURES_VERSION, SEND_ROWS
-from ..planning.odds import odds
-from ..planning.plan import Plan, State, plan
+from ..planning.plan import Plan, plan
 from ..store import assignments, iterations, planners, requests, state
 from ..store.database import Connection
-from ..store.rows import chunks
-from . import audit, learning, money, upkeep
+from . import audit, first_odds, learning, money, upkeep
+from .apart import run_apart
 from .context import Service
 from .iterations import IterationView, PhasePrice
 from .lease import Lease, LeaseBusy, hold_lease
-from .odds import options, probabilities
+from .odds import options
 from .publishing import publish
-from .survey import Search, Survey, search, survey
+from .search import Search, search
+from .survey import Survey, survey
 
 log = logging.getLogger(__name__)
 
 LEASE_WAIT_S = 120
+APART_FROM_REQUESTS = 5_000
+"""From this many open requests on, an iteration is worth the start of a process of its own."""
 _FORECAST_PATIENCE_S = 15
-_LONG_WINDOWS_AT_ONCE = 200
 
 
 def iterate_if_due(service: Service, wait_s: float = 0) -> IterationView | None:
@@ -64,7 +65,10 @@ def _iterate(
         id=new_id("itr"), slot=slot, started_at=service.now(), policy=service.config.policy
     )
     try:
-        _run(service, lease, record, caller)
+        with service.database.read() as db:
+            large = requests.count_planned(db) >= APART_FROM_REQUESTS
+        work = partial(_run, token=lease.token, record=record, caller=caller)
+        record = run_apart(service, work) if large else work(service)
     except (LeaseBusy, Unavailable) as reason:
         log.warning("iteration abandoned: %s", reason)
         raise
@@ -74,7 +78,9 @@ def _iterate(
             f"it failed with {type(error).__name__} and sent nothing; see the log"
         )
         with service.database.write() as db:
-            _store(db, record, slot=None)
+            # A child process may die between its commit and its answer.
+            if iterations.get(db, record.id) is None:
+                _store(db, record, slot=None)
         # Whatever was raised, the fault is ours, and must not pass for a refusal of the call.
         raise RuntimeError(f"iteration {record.id} failed") from error
     log.log(
@@ -85,7 +91,9 @@ def _iterate(
     return record
 
 
-def _run(service: Service, lease: Lease, record: IterationView, caller: Caller | None) -> None:
+def _run(
+    service: Service, token: int, record: IterationView, caller: Caller | None
+) -> IterationView:
     now = record.started_at
 
     @contextmanager
@@ -109,7 +117,7 @@ def _run(service: Service, lease: Lease, record: IterationView, caller: Caller |
         fleet = list(service.roster.read(db).values())
         backlog, remembered = requests.backlog(db, now), state.read(db, "policy")
     with stage("find"):
-        searched = search(service, now, fleet, backlog, phases_of)
+        searched = search(service, now, fleet, backlog, phases_of, service.config.dask_address)
     with stage("fit"):
         fitted = learning.refit(service, fleet, now)
     with stage("survey"):
@@ -118,7 +126,7 @@ def _run(service: Service, lease: Lease, record: IterationView, caller: Caller |
         surveyed = survey(service, now, searched, fitted, sent, _FORECAST_PATIENCE_S)
     with stage("odds"):
         try:
-            _record_first_odds(service, now, backlog, surveyed, remembered)
+            first_odds.record(service, now, backlog, surveyed.snapshot, remembered)
         except Unavailable:
             raise
         except Exception:
@@ -129,7 +137,7 @@ def _run(service: Service, lease: Lease, record: IterationView, caller: Caller |
         planned, remembered = plan(surveyed.snapshot, remembered, options(service))
     with service.database.write() as db:
         with stage("publish"):
-            lease.confirm(db)
+            Lease(service, token).confirm(db)
             published = publish(service, db, record.id, searched, surveyed, planned)
             state.write(db, "policy", remembered)
             learning.remember(db, fleet, fitted)
@@ -138,30 +146,12 @@ def _run(service: Service, lease: Lease, record: IterationView, caller: Caller |
         _store(db, record, record.slot)
         if caller is not None:
             audit.note(service, caller, "iteration.run", record.id)
+    return record
 
 
 def _store(db: Connection, record: IterationView, slot: datetime | None) -> None:
     columns = {"id": record.id, "status": record.status, "started_at": record.started_at}
     iterations.add(db, slot=slot, record=record.model_dump(mode="json"), **columns)
-
-
-def _record_first_odds(
-    service: Service, now: datetime, backlog: Backlog, surveyed: Survey, remembered: State
-) -> None:
-    """Note for each new request the odds that its user was told, to hold against what happens."""
-    new = np.isnan(backlog.first_probability)
-    in_sight = backlog.end_s <= now.timestamp() + service.config.horizon_h * 3600
-    found: dict[str, float] = {}
-    if (near := new & in_sight).any():
-        chances = odds(surveyed.snapshot, remembered, options(service), intervals=False)
-        found.update(zip(backlog.id[near], chances.probability[near].tolist(), strict=True))
-    # A window that outlasts the horizon needs a search of its own, so only a sample gets one.
-    just_in = backlog.known_s >= now.timestamp() - surveyed.snapshot.step_s
-    far = np.flatnonzero(new & ~in_sight & just_in & (backlog.start_s < now.timestamp() + 86_400))
-    found |= probabilities(service, now, backlog.take(far[:_LONG_WINDOWS_AT_ONCE]))
-    for ids in chunks(sorted(found)):
-        with service.database.write() as db:
-            requests.record_first_odds(db, {key: found[key] for key in ids})
 
 
 def _keep_send_rows(db: Connection, searched: Search, planned: Plan) -> None:
@@ -199,7 +189,7 @@ def _describe(
         )
         for row in np.flatnonzero(phases.due)
     ]
-    record.warnings += [*map(searched.told, searched.notices), *surveyed.sky.warnings]
+    record.warnings += [*searched.warnings, *surveyed.sky.warnings]
     record.warnings += planned.warnings
     if not snapshot.income and (names := _unpayable(searched, snapshot.wallet)):
         record.warnings.append(

@@ -10,12 +10,14 @@ from pydantic import BaseModel, Field
 from ..adapters.open_meteo import CREDIT
 from ..domain.backlog import Backlog
 from ..domain.phases import Cycle
+from ..domain.planners import PlannerBody
 from ..domain.records import Caller
 from ..domain.requests import RequestBody
 from ..domain.statuses import UNFINISHED, RequestStatus
 from ..domain.values import Amount, instant, optional
 from ..opportunities.finder import may_serve
 from ..opportunities.reasons import why_not
+from ..opportunities.tables import Found
 from ..planning.odds import Odds, odds
 from ..planning.plan import Options
 from ..store import assignments, requests, state
@@ -117,8 +119,9 @@ def _reckon(
 def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
     searched, surveyed, chances = _reckon(service, now, backlog, intervals=True)
     shares, planners, reasons = chances.by_planner(0), [], []
+    found = surveyed.windows(slice(None))
     for index, planner in enumerate(searched.fleet):
-        listed = _opportunities(searched, surveyed, chances, index)
+        listed = _opportunities(planner.body, surveyed, found, chances, index)
         if listed:
             learned = surveyed.snapshot.planners[index].estimators
             planners.append(
@@ -148,9 +151,9 @@ def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
 
 
 def _opportunities(
-    searched: Search, surveyed: Survey, chances: Odds, index: int
+    body: PlannerBody, surveyed: Survey, found: Found, chances: Odds, index: int
 ) -> list[OpportunityOdds]:
-    found, body, snapshot = surveyed.found, searched.fleet[index].body, surveyed.snapshot
+    snapshot = surveyed.snapshot
     listed = [
         OpportunityOdds(
             start=sent.window_start,

@@ -7,13 +7,16 @@ from ..domain.records import Planner, Request
 from ..domain.statuses import PLANNED
 from ..domain.values import instant, new_id
 from ..estimation.estimators import FEATURES_VERSION
+from ..opportunities.tables import Found
 from ..planning.plan import Plan
+from ..planning.snapshot import Snapshot
 from ..store import assignments, money
 from ..store.database import Connection
 from .context import Service
 from .docket import Docket
 from .planners import terms
-from .survey import Search, Survey
+from .search import Search
+from .survey import Survey
 from .views import terms_of
 
 
@@ -35,7 +38,8 @@ def publish(
     room = searched.phasebook.room(assignments.loads(db, docket.now))
     same = [_takes_the_same(planner, current[planner.id]) for planner in searched.fleet]
     published = []
-    for row in plan.sends:
+    windows = surveyed.windows(plan.sends)
+    for place, row in enumerate(plan.sends):
         index, phase = ahead.planner[row], ahead.phase[row]
         request = docket.requests[backlog.id[ahead.request[row]]]
         if (
@@ -46,7 +50,10 @@ def publish(
         planner = current[searched.fleet[index].id]
         if not same[index] or room[phase] <= max(lowered[index], 0):
             continue
-        assignment = _assignment(docket, iteration_id, planner, request, surveyed, row)
+        window = windows.take(slice(place, place + 1))
+        assignment = _assignment(
+            docket, iteration_id, planner, request, surveyed.snapshot, row, window
+        )
         if assignment.cutoff > docket.now and assignment.fee <= wallet:
             room[phase] -= 1
             wallet -= assignment.fee
@@ -69,13 +76,14 @@ def _assignment(
     iteration_id: str,
     planner: Planner,
     request: Request,
-    surveyed: Survey,
+    snapshot: Snapshot,
     row: int,
+    window: Found,
 ) -> Assignment:
-    found, ahead, body = surveyed.found, surveyed.snapshot.opportunities, planner.body
-    phase, asset = body.cycle.phase(int(found.phase[row])), body.assets[found.asset[row]]
-    sensor = asset.sensors[found.sensor[row]]
-    learned, features = surveyed.snapshot.planners[found.offer[row]].estimators, ahead.features[row]
+    ahead, body = snapshot.opportunities, planner.body
+    phase, asset = body.cycle.phase(int(window.phase[0])), body.assets[window.asset[0]]
+    sensor = asset.sensors[window.sensor[0]]
+    learned, features = snapshot.planners[window.offer[0]].estimators, ahead.features[row]
     clear_sky = learned.accept.probability(features) * learned.complete.probability(features)
     return Assignment(
         id=new_id("asg"),
@@ -86,16 +94,16 @@ def _assignment(
         phase_end=phase.end,
         cutoff=phase.cutoff,
         report_by=phase.end + timedelta(seconds=body.report_within_s),
-        window_start=instant(found.start_s[row]),
-        window_end=instant(found.end_s[row]),
-        best_at=instant(found.best_s[row]),
+        window_start=instant(window.start_s[0]),
+        window_end=instant(window.end_s[0]),
+        best_at=instant(window.best_s[0]),
         asset=asset.name,
         sensor=sensor.type,
         needs_clear_sky=sensor.needs_clear_sky,
         terms=terms_of(request),
         fee=body.fee_of(sensor),
         refundable=body.refundable,
-        quality=float(found.quality[row]),
+        quality=float(window.quality[0]),
         features=features.tolist(),
         features_version=FEATURES_VERSION,
         probability=float(clear_sky * (1 - ahead.cloud[row])),

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,7 @@ from ..planning import snapshot as planning
 from ..store import assignments, money
 from .context import Service
 from .money import ceiling
-from .search import Search as Search
-from .search import search as search
+from .search import Search
 from .sky import Sky
 
 _BLOCK = 500_000
@@ -41,10 +39,6 @@ class Survey:
     def windows(self, rows: Ints | slice) -> Found:
         """The windows of some of the snapshot's opportunities."""
         return self._found.take(np.flatnonzero(self._kept)[rows])
-
-    @cached_property
-    def found(self) -> Found:
-        return self.windows(slice(None))
 
 
 def survey(
@@ -144,4 +138,5 @@ class _Sensors:
         self._first_sensor = np.cumsum([0, *(len(asset.sensors) for _, asset in assets)])
 
     def of(self, found: Found) -> Ints:
-        return self._first_sensor[self._first_asset[found.offer] + found.asset] + found.sensor
+        first: Ints = self._first_sensor[self._first_asset[found.offer] + found.asset]
+        return first + found.sensor

@@ -111,10 +111,12 @@ def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:
 
 def cloud_share(db: Connection, limit: int) -> tuple[int, int]:
     """Of the latest attempts that needed a clear sky: how many cloud spoiled, and their count."""
-    tried = select(_c.clouded).where(
-        _c.needs_clear_sky, _c.clouded | _c.complete_label.is_not(None)
+    # The bound on age keeps a fleet with no such attempts from reading its whole history.
+    recent = _c.seq > select(func.max(_c.seq) - 20 * limit).scalar_subquery()
+    tried = (_c.needs_clear_sky, _c.clouded | _c.complete_label.is_not(None))
+    latest = (
+        select(_c.clouded).where(recent, *tried).order_by(_c.seq.desc()).limit(limit).subquery()
     )
-    latest = tried.order_by(_c.seq.desc()).limit(limit).subquery()
     clouded, count = db.execute(select(func.count(case((latest.c.clouded, 1))), func.count())).one()
     return clouded, count
 

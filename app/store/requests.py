@@ -150,6 +150,10 @@ def count_unfinished(db: Connection, account: str) -> int:
     return db.scalar(query) or 0
 
 
+def count_planned(db: Connection) -> int:
+    return db.scalar(select(func.count()).where(requests.c.status.in_(PLANNED))) or 0
+
+
 def totals(db: Connection) -> tuple[dict[RequestStatus, int], float]:
     """The count of each status, and the value earned."""
     query = select(requests.c.status, func.count(), func.sum(requests.c.value))

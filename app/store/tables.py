@@ -197,6 +197,7 @@ requests = Table(
     *_nullable(Double, "max_gsd_m", "max_cloud_percent"),
     *_required(Text, "taste"),
     Index(None, "status", "expires_at"),
+    Index(None, "status", "seq"),
     Index(None, "account", "seq"),
     Index(None, "account", "status", "seq"),
     Index(None, "reference_digest"),

@@ -189,6 +189,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("seq", name="pk_requests"),
         sa.UniqueConstraint("id", name="uq_requests_id"),
     )
+    op.create_index("ix_requests_status_seq", "requests", ["status", "seq"])
     op.create_index("ix_requests_account_seq", "requests", ["account", "seq"])
     op.create_index("ix_requests_account_status_seq", "requests", ["account", "status", "seq"])
     op.create_index("ix_requests_reference_digest", "requests", ["reference_digest"])

@@ -90,7 +90,7 @@ def breaking(*arguments, **options):
 
 
 def test_odds_that_cannot_be_recorded_do_not_stop_the_plan(quick, monkeypatch):
-    monkeypatch.setattr(iterating, "odds", breaking)
+    monkeypatch.setattr(iterating.first_odds, "odds", breaking)
     quick.planner()
     quick.submit(hours=2)
     quick.move(0.5)
