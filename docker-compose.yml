@@ -16,7 +16,7 @@ services:
       interval: 3s
       retries: 20
 
-  skymuster:
+  skymuster: &service
     build: .
     restart: unless-stopped
     stop_grace_period: 90s
@@ -33,6 +33,32 @@ services:
       SKYMUSTER_OPERATOR_KEY: ${SKYMUSTER_OPERATOR_KEY:-}
     ports:
       - 127.0.0.1:8000:8000
+
+  # With --profile scale: two more replicas, and a Dask cluster for the search.
+  replica:
+    <<: *service
+    profiles: [scale]
+    deploy:
+      replicas: 2
+    ports:
+      - 127.0.0.1:8001-8002:8000
+
+  # Dask runs whatever code it is sent, so its ports are never published.
+  dask-scheduler: &dask
+    build: .
+    profiles: [scale]
+    restart: unless-stopped
+    entrypoint: [dask]
+    command: [scheduler, --no-dashboard]
+    healthcheck:
+      disable: true
+
+  dask-worker:
+    <<: *dask
+    command: [worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard]
+    depends_on: [dask-scheduler]
+    deploy:
+      replicas: 2
 
 volumes:
   postgres:

@@ -13,12 +13,15 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+import psycopg
+from pydantic_core import from_json, to_json
 from sqlalchemy import URL, create_engine, event, exc, make_url, text
 from sqlalchemy import Connection as Connection
 
 from ..domain.errors import Invalid, Unavailable
 
 _WAIT_S = 30
+_OUT_OF_REACH = "the database is out of reach or busy"
 
 
 class Database:
@@ -53,6 +56,8 @@ class Database:
             max_overflow=8,
             pool_timeout=_WAIT_S,
             hide_parameters=True,
+            json_serializer=lambda document: to_json(document).decode(),
+            json_deserializer=from_json,
             connect_args={"timeout": _WAIT_S} if self.is_sqlite else postgres,
         )
         event.listen(self._engine, "connect", self._configure)
@@ -80,11 +85,19 @@ class Database:
             return
         try:
             with self._engine.connect() as connection:
-                yield connection
+                try:
+                    yield connection
+                except (
+                    psycopg.OperationalError,
+                    psycopg.errors.IdleInTransactionSessionTimeout,
+                ) as error:
+                    # COPY goes round SQLAlchemy, which so does not see the connection fail.
+                    connection.invalidate()
+                    raise Unavailable(_OUT_OF_REACH, 2) from error
         except (exc.DBAPIError, exc.TimeoutError, sqlite3.OperationalError) as error:
             lost = isinstance(error, exc.DBAPIError) and error.connection_invalidated
             if lost or isinstance(error, exc.OperationalError) or not hasattr(error, "orig"):
-                raise Unavailable("the database is out of reach or busy", 2) from error
+                raise Unavailable(_OUT_OF_REACH, 2) from error
             raise
 
     @contextmanager

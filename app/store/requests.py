@@ -16,6 +16,7 @@ from . import rows
 from .tables import request_statuses, request_tags, requests
 
 _SELECT = rows.select_as(Request, requests)
+_LAST_SEQ = select(func.max(requests.c.seq))
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ def recorded_odds(
 
 
 def last_seq(db: Connection) -> int:
-    return db.scalar(select(func.max(requests.c.seq))) or 0
+    return db.scalar(_LAST_SEQ) or 0
 
 
 def count_unfinished(db: Connection, account: str) -> int:

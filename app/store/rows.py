@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar, cast
 
 from sqlalchemy import (
     Column,
     Connection,
     Executable,
+    Insert,
     Row,
     Select,
     Table,
@@ -19,6 +21,8 @@ from sqlalchemy import (
 from sqlalchemy.dialects import postgresql, sqlite
 
 Item = TypeVar("Item")
+
+_COPY_FROM_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,32 @@ def values(record: Any) -> dict[str, Any]:
 
 
 def add(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
-    if rows:
-        db.execute(insert(table), rows)
+    """Insert. Every row names the same columns."""
+    if len(rows) >= _COPY_FROM_ROWS and db.dialect.name == "postgresql":
+        for chunk in chunks(rows):
+            _copy(db, table, chunk)
+    elif rows:
+        db.execute(_insert(table), rows)
+
+
+@cache
+def _insert(table: Table) -> Insert:
+    return insert(table).inline()
+
+
+def _copy(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """By COPY, which takes a third of the time that inserting does."""
+    columns = []
+    for name in rows[0]:
+        convert = table.c[name].type.dialect_impl(db.dialect).bind_processor(db.dialect)
+        column = [row[name] for row in rows]
+        columns.append(column if convert is None else map(convert, column))
+    quote = db.dialect.identifier_preparer.quote
+    statement = f"COPY {quote(table.name)} ({', '.join(map(quote, rows[0]))}) FROM STDIN"
+    driver: Any = db.connection.driver_connection
+    with driver.cursor() as cursor, cursor.copy(statement) as copy:
+        for row in zip(*columns, strict=True):
+            copy.write_row(row)
 
 
 def change(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

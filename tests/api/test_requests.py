@@ -204,3 +204,13 @@ def test_capabilities_lead_to_a_schema_that_requests_meet(quick):
     assert not schema.is_valid(request_body(constraints={"max_gsd_m": 0.1}))
     assert not schema.is_valid({"window": {"end": at(1)}})
     user.get("/sensors/sonar/tasking", 404)
+
+
+def test_a_large_import_stores_what_single_submissions_do(operator):
+    name = "tab\t, \\N, \\. and\nÅ"
+    body = request_body(name=name, reference=name, tags=[name], urgent=True, value_half_life_h=2)
+    single = operator.post("/requests", body)
+    operator.post("/requests/import", [body] * 60)
+    stored = operator.all("/requests", tag=name, reference=name)
+    assert [each | {"id": single["id"]} for each in stored] == [single] * 61
+    assert operator.all(f"/requests/{stored[-1]['id']}/statuses")[0]["detail"] is None
