@@ -13,7 +13,7 @@ from .chains import Chains, blocks
 from .clouds import Results
 from .snapshot import Snapshot
 from .stakes import Outlook, Stakes, iterations_until, next_phases, usable
-from .state import State, share_known, stored_prices, with_pressure, with_prices
+from .state import State, share_known, stored_prices, with_demand, with_prices
 
 PATIENCE = 0.97
 """The share of the value of carrying on that is counted. At 1, a request on idle planners would
@@ -28,6 +28,8 @@ _DEAREST_FEE = 1.35
 """What a mean fee is worth when the wallet is empty."""
 _SAVINGS_S = 2.5 * 3600
 """The price of money falls by a factor of e for each such span of income in the wallet."""
+_MOST_OF_BEST_YIELD = 0.8
+"""Priced above this share of the best use seen for it, money would only be hoarded."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,12 @@ def look_ahead(
     alive = Results(snapshot, outlook, rows[:0], np.zeros(len(snapshot.queue))).all_fail
     mean_value = float(ahead.value[ordinary].mean()) if ordinary.any() else 0.0
 
-    pressure, state = with_pressure(snapshot, state, _fees_wanted(snapshot, rows, alive, room))
+    wanted = _fees_wanted(snapshot, rows, alive, room)
+    pressure, best_yield, state = with_demand(
+        snapshot, state, wanted, _best_yield(snapshot, outlook, rows)
+    )
     money_price = _money_price(snapshot, ahead.fee[ordinary], mean_value, wallet, pressure)
+    money_price = min(money_price, _MOST_OF_BEST_YIELD * best_yield)
     pieces = _links(snapshot, outlook, ordinary, money_price)
     prices = _capacity_prices(snapshot, state, pieces, alive, room, mean_value)
 
@@ -117,14 +123,22 @@ def _demand(links: _Links, alive: Floats, prices: Floats, unit: float) -> Floats
     return np.asarray(np.bincount(links.phase, wanted, len(prices)), dtype=float)
 
 
-def _fees_wanted(snapshot: Snapshot, rows: Ints, alive: Floats, room: Ints) -> float:
-    """What the due phases would be paid for these opportunities if money were free."""
+def _fees_wanted(snapshot: Snapshot, rows: Ints, alive: Floats, room: Ints) -> Floats:
+    """What each due phase would be paid for these opportunities if money were free."""
     ahead = snapshot.opportunities
     due = rows[snapshot.phases.due[ahead.phase[rows]]]
     phase, needed = ahead.phase[due], alive[ahead.request[due]]
     sends = np.bincount(phase, needed, len(room))
     fees = np.bincount(phase, needed * ahead.fee[due], len(room))
-    return float(fees @ np.minimum(1, room / np.maximum(sends, 1e-9)))
+    return np.asarray(fees * np.minimum(1, room / np.maximum(sends, 1e-9)))
+
+
+def _best_yield(snapshot: Snapshot, outlook: Outlook, rows: Ints) -> float:
+    """The most expected value that a unit of money buys among these opportunities."""
+    ahead = snapshot.opportunities
+    paid = rows[ahead.fee[rows] > 0]
+    worth = outlook.ahead[paid] * (1 - ahead.cloud[paid]) * ahead.value[paid]
+    return float((worth / ahead.fee[paid]).max(initial=0))
 
 
 def _money_price(

@@ -14,7 +14,7 @@ State = dict[str, Any]
 - `bars`: by planner key and phase start, what a send had to add to be made, and how many tried;
 - `leads`: how long before their sends past requests were known, and when planning began;
 - `prices`: by planner key and phase start, the look-ahead policy's prices of capacity;
-- `money`: fading sums of the fees that were wanted and of the income, to tell if money is scarce.
+- `money`: fading records of the fees that were wanted, the income, and the best yield of money.
 """
 
 _BARS = 24
@@ -82,17 +82,29 @@ def share_known(state: State, ahead_s: Floats) -> Floats:
     return np.asarray((1 + np.interp(ahead_s, _LEADS_S, at_least)) / (1 + at_least[0]))
 
 
-def with_pressure(snapshot: Snapshot, state: State, wanted: float) -> tuple[float, State]:
-    """How many times the income has lately been wanted in fees, counting `wanted` now."""
-    now_s, step_s = snapshot.now_s, snapshot.step_s
-    old = state.get("money", {"at_s": now_s - step_s, "wanted": 0.0, "steps": 0.0})
+def with_demand(
+    snapshot: Snapshot, state: State, wanted: Floats, best_yield: float
+) -> tuple[float, float, State]:
+    """How many times the income has lately been wanted in fees, and the best yield lately seen.
+
+    `wanted` has the fees for each phase, and a yield is expected value for a unit of money.
+    """
+    now_s, step_s, phases = snapshot.now_s, snapshot.step_s, snapshot.phases
+    first = {"at_s": now_s - step_s, "cutoff_s": 0.0, "wanted": 0.0, "steps": 0.0, "yield": 0.0}
+    old = state.get("money", first)
     elapsed_s = max(0.0, now_s - old["at_s"])
     fading = 0.5 ** (elapsed_s / max(_MONEY_HALF_LIFE_S, step_s))
-    # An extra iteration sees the same due phases again, so it counts for its part of a step.
-    weight = min(1.0, elapsed_s / step_s)
-    wanted, steps = fading * old["wanted"] + weight * wanted, fading * old["steps"] + weight
-    pressure = wanted / (steps * snapshot.income) if snapshot.income > 0 else 0.0
-    return pressure, {**state, "money": {"at_s": now_s, "wanted": wanted, "steps": steps}}
+    # A phase may be due in several iterations, and counts in the first.
+    newly_due = phases.due & (phases.cutoff_s > old["cutoff_s"])
+    new = {
+        "at_s": now_s,
+        "cutoff_s": float(phases.cutoff_s[newly_due].max(initial=old["cutoff_s"])),
+        "wanted": fading * old["wanted"] + float(wanted[newly_due].sum()),
+        "steps": fading * old["steps"] + min(1.0, elapsed_s / step_s),
+        "yield": max(fading * old["yield"], best_yield),
+    }
+    pressure = new["wanted"] / (new["steps"] * snapshot.income) if snapshot.income > 0 else 0.0
+    return pressure, new["yield"], {**state, "money": new}
 
 
 def stored_prices(snapshot: Snapshot, state: State) -> Floats:

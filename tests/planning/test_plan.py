@@ -164,12 +164,22 @@ def test_fees_in_thousands_plan_the_same(options):
     assert dear.money_price * 5000 == pytest.approx(plain.money_price)
 
 
-def test_look_ahead_saves_scarce_money_unless_the_wallet_is_full():
-    snapshot = snapshot_of(
-        [Way(n, 0, 0.5, 0.5, fee=1) for n in range(9)], [9], wallet=2.0, income=2.0
-    )
-    assert sends(snapshot, LOOKAHEAD) == []
+def test_look_ahead_keeps_scarce_money_for_its_best_uses_unless_the_wallet_is_full():
+    ways = [Way(n, 0, 0.9 if n == 4 else 0.5, 0.5, fee=1) for n in range(9)]
+    snapshot = snapshot_of(ways, [9], wallet=2.0, income=2.0)
+    assert sends(snapshot, LOOKAHEAD) == [4]
     assert len(sends(replace(snapshot, max_wallet=2.0), LOOKAHEAD)) == 2
+
+
+def test_a_phase_that_stays_due_does_not_make_money_look_scarce():
+    ways = [Way(n, 0, 0.5, 0.5, fee=1) for n in range(9)]
+    snapshot, state = snapshot_of(ways, [9], wallet=1.0, income=2.0), {}
+    prices = []
+    for step in range(6):
+        later = replace(snapshot, now_s=snapshot.now_s + step, step_s=1.0)
+        planned, state = plan(later, state, LOOKAHEAD)
+        prices.append(planned.money_price)
+    assert prices[0] > 0 == prices[-1]
 
 
 def test_prices_outlive_a_restart_and_a_planner_that_is_away():

@@ -23,7 +23,7 @@ BUSY = {
     "lease_s": 1,
     "delivery_timeout_s": 3,
     "log_level": "warning",
-    "policy": "paper",  # It spends what there is, so that the budget binds.
+    "policy": "paper",  # It saves nothing, so the wallet runs empty and the budget binds.
 }
 
 
