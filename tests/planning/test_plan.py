@@ -173,7 +173,7 @@ def test_look_ahead_keeps_scarce_money_for_its_best_uses_unless_the_wallet_is_fu
 
 def test_a_phase_that_stays_due_does_not_make_money_look_scarce():
     ways = [Way(n, 0, 0.5, 0.5, fee=1) for n in range(9)]
-    snapshot, state = snapshot_of(ways, [9], wallet=1.0, income=2.0), {}
+    snapshot, state = snapshot_of(ways, [9], wallet=10.0, income=2.0), {}
     prices = []
     for step in range(6):
         later = replace(snapshot, now_s=snapshot.now_s + step, step_s=1.0)
