@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def main() -> int:
-    command = [sys.executable, "-m", "pytest", "tests/promises", "-qsn0", *sys.argv[1:]]
+    command = [sys.executable, "-m", "pytest", "tests/promises", "-qs", "-n0", *sys.argv[1:]]
     env = os.environ | {"LONG_PROOFS": "1", "REQUIRE_POSTGRES": "1", "PYTHONUNBUFFERED": "1"}
     rest = []
     with subprocess.Popen(command, cwd=ROOT, env=env, stdout=subprocess.PIPE, text=True) as run:

@@ -143,6 +143,15 @@ class PlannerBody(Body):
     service_area: Area | None = Field(None, description="It takes nothing outside this.")
     finder_url: Url | None = Field(None, description="Asked for opportunities in our place.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _upload_beside_the_cycle(cls, data: Any) -> Any:
+        """`upload_s` may also be given on the planner itself."""
+        if isinstance(data, dict) and "upload_s" in data and isinstance(data.get("cycle"), dict):
+            data = dict(data)
+            data["cycle"] = data["cycle"] | {"upload_s": data.pop("upload_s")}
+        return data
+
     def fee_of(self, sensor: Sensor) -> Decimal:
         return self.fee if sensor.fee is None else sensor.fee
 

@@ -18,6 +18,7 @@ from .text import listed, quoted
 
 AXES = ("latitude", "longitude")
 _OWN_PARAMETER = (*AXES, "name")
+_UNSUPPORTED = {"max_spend", "max_parallel"}
 _EXPORTED = {"id", "status", "spent", "value", "probability"}
 _MAX_RIVALS = 20
 _ANGLE_PARTS = (
@@ -227,6 +228,12 @@ class _Finder:
         unread = [h for i, h in enumerate(self.headers) if i not in self.used and h]
         if {*unread} >= _EXPORTED:
             unread = [header for header in unread if header not in _EXPORTED]
+        for header in unread:
+            if "_".join(words_of(header)) in _UNSUPPORTED:
+                raise Invalid(
+                    f"the column {quoted(header)} is not supported, and is too important to "
+                    "pass over; remove it, or name it in ignore_columns"
+                )
         if unread:
             self.warnings.append(f"These columns were ignored: {listed(unread, 50)}.")
         absent = [name for name in FIELDS if not self.candidates[name] and name != "geometry"]

@@ -8,6 +8,7 @@ from ..allocation.allocate import allocate
 from ..allocation.program import Allocation, Choices, Program
 from ..domain.arrays import Floats, Ints
 from ..estimation.estimators import Rows
+from .crowds import with_crowds
 from .lookahead import look_ahead
 from .paper import myopic_stakes, paper_stakes, send_rows
 from .snapshot import Snapshot
@@ -89,7 +90,7 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
     )
     wanted = np.bincount(ahead.phase, minlength=len(phases))
     quiet = not result.money_price and bool((wanted <= phases.room).all())
-    state = with_leads(snapshot, state, sends)
+    state = with_crowds(snapshot, with_leads(snapshot, state, sends), outlook)
     return result, with_bars(snapshot, state, *_bars(snapshot, stakes, answer), quiet)
 
 

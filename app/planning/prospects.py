@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..domain.arrays import Floats, Ints
 from .chains import Chains, blocks
+from .crowds import most_likely
 from .lookahead import PATIENCE
 from .paper import send_features
 from .plan import Options
@@ -51,8 +52,10 @@ def send_chances(
     for rows in blocks(ahead.request, order):
         block = _Block(snapshot, outlook, accept, rows)
         gain = block.paper_gain() if options.policy == "paper" else None
+        urgent = snapshot.queue.urgent[ahead.request[rows]]
+        most = np.where(urgent, 1.0, most_likely(snapshot, state, outlook, rows))
         for scenario, own in enumerate(bars):
-            sent[scenario, rows] = block.sends(own, gain, options.max_planners)
+            sent[scenario, rows] = most * block.sends(own, gain, options.max_planners)
     return sent
 
 

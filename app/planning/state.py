@@ -12,6 +12,7 @@ State = dict[str, Any]
 """Any of these, or none:
 
 - `bars`: by planner key and phase start, what a send had to add to be made, and how many tried;
+- `crowds`: by planner key and phase start, who gets the last place of a phase that is overrun;
 - `leads`: how long before their sends past requests were known, and when planning began;
 - `prices`: by planner key and phase start, the look-ahead policy's prices of capacity;
 - `money`: fading records of the fees that were wanted, the income, and the best yield of money.
@@ -111,13 +112,13 @@ def stored_prices(snapshot: Snapshot, state: State) -> Floats:
     """The price of capacity in each phase; NaN for one that has none yet."""
     stored = state.get("prices", {})
     own = [stored.get(planner.key, {}) for planner in snapshot.planners]
-    return np.array([own[planner].get(start, np.nan) for planner, start in _phase_keys(snapshot)])
+    return np.array([own[planner].get(start, np.nan) for planner, start in phase_keys(snapshot)])
 
 
 def with_prices(snapshot: Snapshot, state: State, prices: Floats) -> State:
     """The state with these prices. A planner that is left out keeps those of phases to come."""
     own: list[dict[str, float]] = [{} for _ in snapshot.planners]
-    for (planner, start), price in zip(_phase_keys(snapshot), prices.tolist(), strict=True):
+    for (planner, start), price in zip(phase_keys(snapshot), prices.tolist(), strict=True):
         own[planner][start] = price
     stored = {planner.key: own[n] for n, planner in enumerate(snapshot.planners) if own[n]}
     for key, old in state.get("prices", {}).items():
@@ -126,6 +127,6 @@ def with_prices(snapshot: Snapshot, state: State, prices: Floats) -> State:
     return {**state, "prices": stored}
 
 
-def _phase_keys(snapshot: Snapshot) -> Iterator[tuple[int, str]]:
+def phase_keys(snapshot: Snapshot) -> Iterator[tuple[int, str]]:
     starts = np.rint(snapshot.phases.start_s).astype(np.int64).tolist()
     return zip(snapshot.phases.planner.tolist(), map(str, starts), strict=True)

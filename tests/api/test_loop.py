@@ -107,6 +107,12 @@ def test_capacity_is_per_phase_and_rejections_use_it_up(operator):
     assert crew.all("/assignments")[-1]["request_id"] == requests[2]
 
 
+def test_the_upload_time_may_stand_beside_the_cycle(quick):
+    quick.planner(upload_s=900)
+    assert quick.get("/planners/crew")["cycle"]["upload_s"] == 900
+    assert quick.patch("/planners/crew", {"upload_s": 60})["cycle"]["upload_s"] == 60
+
+
 def test_a_shifted_cycle_gives_no_new_room(operator):
     crew = operator.planner(capacity=1)
     operator.submit(hours=2), operator.submit(hours=2)

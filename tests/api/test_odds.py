@@ -65,6 +65,19 @@ def test_competition_for_capacity_lowers_the_odds_of_a_low_priority(quick):
     assert odds(0.1) < 0.1 < 0.6 < min(idle, odds(1))
 
 
+def test_a_rush_for_one_place_is_seen_before_its_phase_is_due(quick):
+    quick.planner(capacity=1)
+    quick.post("/requests/import", [request_body(hours=2, priority=0.9)] * 9)
+    quick.post("/iterations")
+    tied, low, better = (
+        quick.post("/feasibility", request_body(hours=2, priority=priority))["probability"]
+        for priority in (0.9, 0.1, 1)
+    )
+    assert tied == pytest.approx(0.5 * expit(1) / 9, rel=0.1)
+    assert low < tied / 3
+    assert better > 0.3
+
+
 def test_beliefs_set_the_prior(quick):
     quick.planner()
     quick.move(0.5)

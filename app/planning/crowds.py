@@ -1,0 +1,61 @@
+"""Phases ahead that are overrun already, which prices and past bars would show only later.
+
+This serves the odds alone. A request is taken to need one send, from any of its opportunities.
+"""
+
+import numpy as np
+
+from ..domain.arrays import Floats, Ints
+from .snapshot import Snapshot
+from .stakes import Outlook
+from .state import State, phase_keys
+
+_OVERRUN = 3.0
+"""Demand, as a multiple of the room, from which a phase counts."""
+_BAND = 0.05
+"""Worths within about this share of each other tie."""
+_BANDS = 150
+_LUCK = 0.25
+"""A request below the last place still gets this share of an even chance."""
+_BLOCK = 1_000_000
+
+
+def _bands(snapshot: Snapshot, outlook: Outlook, rows: Ints | slice) -> Ints:
+    """0 for the highest worths."""
+    ahead = snapshot.opportunities
+    worth = outlook.ahead[rows] * (1 - ahead.cloud[rows]) * ahead.value[rows]
+    return np.clip(-np.log(np.maximum(worth, 1e-9)) / _BAND, 0, _BANDS - 1).astype(np.intp)
+
+
+def with_crowds(snapshot: Snapshot, state: State, outlook: Outlook) -> State:
+    """The state with, for each overrun phase, the band that gets its last place."""
+    ahead, phases = snapshot.opportunities, snapshot.phases
+    share = 1 / np.maximum(np.bincount(ahead.request), 1)
+    rivals, demand = np.zeros((2, len(phases) * _BANDS))
+    for first in range(0, len(ahead), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        cell = ahead.phase[rows] * _BANDS + _bands(snapshot, outlook, rows)
+        rivals += np.bincount(cell, minlength=len(rivals))
+        demand += np.bincount(cell, share[ahead.request[rows]], len(rivals))
+    rivals, demand = rivals.reshape(-1, _BANDS), demand.reshape(-1, _BANDS)
+    overrun = ~phases.due & (phases.room > 0) & (demand.sum(axis=1) >= _OVERRUN * phases.room)
+    keys, crowds = list(phase_keys(snapshot)), {}
+    for phase in np.flatnonzero(overrun):
+        room, filled = phases.room[phase], np.cumsum(demand[phase])
+        last = int(np.searchsorted(filled, room))
+        tied = min(1.0, (room - filled[last] + demand[phase, last]) / rivals[phase, last])
+        below = min(tied, _LUCK * room / rivals[phase].sum())
+        planner, start = keys[phase]
+        crowds[f"{snapshot.planners[planner].key} {start}"] = [last, float(tied), float(below)]
+    return {**state, "crowds": crowds}
+
+
+def most_likely(snapshot: Snapshot, state: State, outlook: Outlook, rows: Ints) -> Floats:
+    """The highest chance of a send that these opportunities have in their phases' crowds."""
+    if not (crowds := state.get("crowds")):
+        return np.ones(len(rows))
+    keys = (f"{snapshot.planners[planner].key} {start}" for planner, start in phase_keys(snapshot))
+    table = np.array([crowds.get(key, (_BANDS, 1, 1)) for key in keys], dtype=float)
+    last, tied, below = table[snapshot.opportunities.phase[rows]].T
+    band = _bands(snapshot, outlook, rows)
+    return np.select([band < last, band == last], [1.0, tied], below)
