@@ -1,6 +1,6 @@
 """Time the access-window search against its peers, in CPU seconds, and check it against a scan.
 
-uv run --with tatc --with brahe python -m benchmarks.windows ELEMENTS.tle TARGETS.csv
+uv run --group peers python -m benchmarks.windows ELEMENTS.tle TARGETS.csv
 """
 
 import argparse

@@ -7,7 +7,16 @@ import click
 
 from ..domain.errors import Refusal
 
-COMMANDS = ("serve", "copy-database", "openapi", "demo", "passes", "solve", "simulate", "experiment")
+COMMANDS = (
+    "serve",
+    "copy-database",
+    "openapi",
+    "demo",
+    "passes",
+    "solve",
+    "simulate",
+    "experiment",
+)
 
 
 class _Commands(click.Group):
