@@ -7,10 +7,12 @@ from datetime import datetime
 
 from ..adapters.outbound import Outbound
 from ..domain.errors import Unavailable
-from ..domain.records import Planner
+from ..domain.records import Planner, Request
+from ..domain.requests import RequestBody
 from ..store import state
 from ..store.database import Database
 from ..store.planners import Roster
+from .batching import Batcher
 from .config import Config
 
 
@@ -26,6 +28,8 @@ class Service:
     roster: Roster = field(default_factory=Roster)
     unfinished_counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     """By account: its last count of unfinished requests, and the newest request of any by then."""
+    submissions: dict[str, Batcher[tuple[Request, RequestBody]]] = field(default_factory=dict)
+    """By account."""
     outbox_changed: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Event = field(default_factory=threading.Event)
 

@@ -17,11 +17,13 @@ from ..formats.imports import ImportOptions, Reading, read_requests
 from ..store import keys, requests
 from ..store.database import Connection
 from . import audit
+from .batching import Batcher
 from .context import Service
 from .docket import Docket, status_entry, visible
 from .views import RequestView, request_view
 
 _RACING_SUBMISSIONS = 1_000
+_LARGEST_BATCH = 40
 
 
 class ImportQuery(ImportOptions):
@@ -55,12 +57,24 @@ def prepare_submission(
         # Raised later, so that a repeat gets the first answer wherever the name points by then.
         return partial(_raise, refusal)
 
+    account = caller.account or ""
+
+    def add(new: list[tuple[Request, RequestBody]]) -> None:
+        with service.database.write() as db:
+            _store(service, db, account, new)
+
     def store() -> RequestView:
         now = service.now()
-        opened = body.opened(now)
-        with service.database.write() as db:
-            [request] = _store(service, db, caller.account or "", [opened], now)
-        return request_view(request)
+        new = _new(account, body.opened(now), now)
+        # Under an Idempotency-Key it belongs in that key's transaction.
+        if service.database.is_writing:
+            add([new])
+        else:
+            try:
+                service.submissions.setdefault(account, Batcher()).store(new, add)
+            except TooMany:
+                add([new])  # There may be room for some of the batch.
+        return request_view(new[0])
 
     return store
 
@@ -78,13 +92,14 @@ def prepare_import(
     bodies = [body for _, body in reading.requests]
 
     def store() -> Imported:
-        stored = []
+        account, stored = caller.account or "", []
         if not query.dry_run:
+            stored = [_new(account, body, now) for body in bodies]
             with service.database.write() as db:
-                stored = _store(service, db, caller.account or "", bodies, now)
+                _store(service, db, account, stored)
         return Imported(
             created=len(stored),
-            ids=[request.id for request in stored],
+            ids=[request.id for request, _ in stored],
             skipped=len({fault.row for fault in reading.faults}),
             errors=reading.faults,
             warnings=reading.warnings,
@@ -124,7 +139,8 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
         now, body = service.now(), parse(RequestBody, earlier.body | {"reserve_until": None})
         window = again.window or _window_again(body.window, now)
         body = body.model_copy(update={"window": window}).opened(now)
-        [request] = _store(service, db, earlier.account, [body], now, earlier.id, again.reason)
+        request, _ = new = _new(earlier.account, body, now, earlier.id)
+        _store(service, db, earlier.account, [new], again.reason)
         if (again.reason or "").strip().casefold() == "unusable":
             docket = Docket(service, db, [earlier.id])
             for assignment in docket.assignments.values():
@@ -146,39 +162,39 @@ def check_callback(service: Service, body: RequestBody) -> None:
         raise Invalid(objection, "#/callback_url")
 
 
+def _new(
+    account: str, body: RequestBody, now: datetime, resubmission_of: str | None = None
+) -> tuple[Request, RequestBody]:
+    request = Request(
+        id=new_id("req"),
+        account=account,
+        status=RequestStatus.RESERVED if body.reserve_until else RequestStatus.QUEUED,
+        body=body.model_dump(mode="json"),
+        expires_at=expiry(body),
+        created_at=now,
+        updated_at=now,
+        resubmission_of=resubmission_of,
+    )
+    return request, body
+
+
 def _store(
     service: Service,
     db: Connection,
     account: str,
-    bodies: Sequence[RequestBody],
-    now: datetime,
-    resubmission_of: str | None = None,
+    new: Sequence[tuple[Request, RequestBody]],
     reason: str | None = None,
-) -> list[Request]:
-    _check_room(service, db, account, len(bodies))
-    new = [
-        Request(
-            id=new_id("req"),
-            account=account,
-            status=RequestStatus.RESERVED if body.reserve_until else RequestStatus.QUEUED,
-            body=body.model_dump(mode="json"),
-            expires_at=expiry(body),
-            created_at=now,
-            updated_at=now,
-            resubmission_of=resubmission_of,
-        )
-        for body in bodies
-    ]
-    requests.add(db, list(zip(new, bodies, strict=True)))
-    requests.add_statuses(db, [status_entry(each, "submitted", now, reason) for each in new])
-    return new
+) -> None:
+    _check_room(service, db, account, len(new))
+    requests.add(db, new)
+    requests.add_statuses(db, [status_entry(r, "submitted", r.created_at, reason) for r, _ in new])
 
 
 def _check_room(service: Service, db: Connection, account: str, adding: int) -> None:
     """Counting is slow, so it is skipped while all requests since the last count would fit."""
     limit, newest = service.config.max_open_requests, requests.last_seq(db)
     counted, newest_then = service.unfinished_counts.get(account, (0, 0))
-    if adding == 1 and counted + newest - newest_then + _RACING_SUBMISSIONS < limit:
+    if adding <= _LARGEST_BATCH and counted + newest - newest_then + _RACING_SUBMISSIONS < limit:
         return
     keys.lock_account(db, account)
     counted = requests.count_unfinished(db, account)

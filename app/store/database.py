@@ -77,6 +77,11 @@ class Database:
             connection.execute(f"SET lock_timeout={(self._stall_s + _WAIT_S) * 1000:.0f}")
             connection.execute("SET timezone='UTC'")
 
+    @property
+    def is_writing(self) -> bool:
+        """Whether the caller is inside a `write`."""
+        return self._current.get() is not None
+
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """A connection that holds no transaction, or the one of the `write` around this call."""

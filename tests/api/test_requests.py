@@ -2,6 +2,7 @@
 
 import csv
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import jsonschema
 import pytest
@@ -224,3 +225,12 @@ def test_a_large_import_stores_what_single_submissions_do(operator):
     stored = operator.all("/requests", tag=name, reference=name)
     assert [each | {"id": single["id"]} for each in stored] == [single] * 61
     assert operator.all(f"/requests/{stored[-1]['id']}/statuses")[0]["detail"] is None
+
+
+def test_submissions_that_arrive_together_each_get_their_own_request(operator):
+    users = [operator.user("first"), operator.user("second")]
+    with ThreadPoolExecutor(16) as pool:
+        ids = list(pool.map(lambda n: users[n % 2].submit(name=str(n)), range(80)))
+    for side, user in enumerate(users):
+        stored = {each["id"]: each["name"] for each in user.all("/requests")}
+        assert stored == {ids[n]: str(n) for n in range(side, 80, 2)}

@@ -1,0 +1,35 @@
+"""Letting calls that arrive together share one transaction."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Batcher(Generic[Item]):
+    """No call waits for company: a batch is whatever arrived while the one before was stored."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[Item, Future[None]]] = []
+        self._listing, self._storing = threading.Lock(), threading.Lock()
+
+    def store(self, item: Item, work: Callable[[list[Item]], None]) -> None:
+        """Return once `work` has run on a batch that holds the item, or raise what it raised."""
+        own: Future[None] = Future()
+        with self._listing:
+            self._waiting.append((item, own))
+        with self._storing:
+            if not own.done():
+                with self._listing:
+                    batch, self._waiting = self._waiting, []
+                try:
+                    work([each for each, _ in batch])
+                except Exception as error:
+                    for _, outcome in batch:
+                        outcome.set_exception(error)
+                else:
+                    for _, outcome in batch:
+                        outcome.set_result(None)
+        own.result()
