@@ -7,13 +7,14 @@ from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 from fastapi_offline import FastAPIOffline
 
+from ..console.site import attach
 from ..service.context import Service
 from ..service.overview import VERSION
 from ..service.running import Runner
 from .document import describe
 from .gate import RateLimit, Turns
 from .problems import answer_with_problems
-from .routes import assignments, health, operating, planners, requests
+from .routes import assignments, health, operating, planners, requests, stapi
 from .tracing import Tracing
 
 
@@ -37,7 +38,7 @@ def bare_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
-    for module in (requests, assignments, planners, operating, health):
+    for module in (requests, assignments, planners, operating, stapi, health):
         app.include_router(module.routes)
     app.include_router(health.public)
     app.add_middleware(Tracing)
@@ -52,4 +53,5 @@ def create_app(service: Service) -> FastAPI:
     app.state.service, app.state.runner = service, Runner(service)
     app.state.rate_limit = RateLimit(service.config.calls_per_minute)
     app.state.turns = Turns()
+    attach(app)
     return app

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from math import inf
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Bools, Columns, Floats, Ints
-from .requests import RequestBody
+from .requests import RequestBody, Sharing
+from .values import digest
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,23 @@ class Backlog(Columns):
     max_gsd_m: Floats
     max_cloud_percent: Floats
     taste: NDArray[np.object_]
-    """Its target type and sensors, as JSON: requests with one taste value sensors alike."""
+    """Its target type and sensors, then any planners that it allows and excludes, as a JSON list.
+
+    Requests with one taste value planners and sensors alike.
+    """
+    account: NDArray[np.object_]
+    parent_id: NDArray[np.object_]
+    weight: Floats
+    """What its value is multiplied by. Below 1 for the parts of a large area."""
+    side_km: Floats
+    """The least swath that covers it; 0 for a point."""
+    radius_km: Floats
+    max_parallel: Floats
+    max_spend: Floats
+    spent: Floats
+    sharing: Floats
+    """0 to share no scene, 1 to share within its account, 2 to share with others that opt in."""
+    instructions_digest: NDArray[np.object_]
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[Any]]) -> "Backlog":
@@ -59,18 +76,29 @@ class Backlog(Columns):
             "id": "feasibility",
             "revision": 0,
             "first_probability": None,
+            "account": "",
+            "parent_id": None,
+            "weight": None,
+            "spent": 0,
             **planning_columns(body, now),
         }
         return cls.of([[row[f.name] for f in fields(cls)]])
 
 
-_TYPES = {"id": object, "taste": object, "revision": np.intp, "urgent": bool}
+_TEXTS = ("id", "taste", "account", "parent_id", "instructions_digest")
+_TYPES = {**dict.fromkeys(_TEXTS, object), "revision": np.intp, "urgent": bool}
 _ABSENT = {
     "half_life_s": inf,
     "max_off_nadir_deg": inf,
     "min_sun_elevation_deg": -inf,
     "max_gsd_m": inf,
     "max_cloud_percent": inf,
+    "weight": 1,
+    "side_km": 0,
+    "radius_km": 0,
+    "max_parallel": inf,
+    "max_spend": inf,
+    "sharing": 0,
 }
 
 
@@ -78,6 +106,9 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
     """The columns of `Backlog` that follow from a request's body."""
     place, limits = body.geometry, body.constraints
     target_type = body.target_type and body.target_type.casefold()
+    taste: list[Any] = [target_type, sorted({each.casefold() for each in body.sensors})]
+    if body.allow_planners or body.exclude_planners:
+        taste += [sorted(set(body.allow_planners)), sorted(set(body.exclude_planners))]
     return {
         "known_s": known_at.timestamp(),
         "lon_deg": place.lon_deg,
@@ -93,5 +124,11 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
         "min_sun_elevation_deg": limits.min_sun_elevation_deg,
         "max_gsd_m": limits.max_gsd_m,
         "max_cloud_percent": limits.max_cloud_percent,
-        "taste": json.dumps([target_type, sorted({each.casefold() for each in body.sensors})]),
+        "taste": json.dumps(taste),
+        "side_km": None,
+        "radius_km": None,
+        "max_parallel": body.max_parallel,
+        "max_spend": None if body.max_spend is None else float(body.max_spend),
+        "sharing": get_args(Sharing).index(body.sharing),
+        "instructions_digest": digest(body.instructions or None),
     }

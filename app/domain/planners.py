@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
 
 from . import limits
+from .adapters import Adapter, StapiAdapter
 from .geometry import Area, Place
 from .phases import Cycle
 from .values import Body, Flag, Label, Money, Number, Url, field_errors, storable
@@ -112,19 +113,6 @@ class OtherAsset(_Terrestrial):
 Asset = Annotated[Satellite | Aircraft | OtherAsset, Field(discriminator="kind")]
 
 
-class WebhookAdapter(Body):
-    """Assignments are posted to the planner, signed."""
-
-    kind: Literal["webhook"]
-    url: Url
-
-
-class PollAdapter(Body):
-    """The planner reads `GET /v1/assignments`."""
-
-    kind: Literal["poll"]
-
-
 class PlannerBody(Body):
     name: Label
     capacity: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = Field(
@@ -134,11 +122,14 @@ class PlannerBody(Body):
     refundable: Flag = Field(False, description="Whether all that is not completed is refunded.")
     cancellable: Flag = True
     paused: Flag = False
+    shareable: Flag = Field(
+        False, description="Whether its licence lets one scene serve several accounts."
+    )
     report_within_s: Annotated[Number, Field(ge=0, le=366 * 86_400)] = Field(
         6 * 3600, description="How long after its phase an assignment times out."
     )
     cycle: Cycle
-    adapter: Annotated[WebhookAdapter | PollAdapter, Field(discriminator="kind")]
+    adapter: Adapter
     assets: list[Asset] = Field(min_length=1, max_length=limits.ASSETS)
     service_area: Area | None = Field(None, description="It takes nothing outside this.")
     finder_url: Url | None = Field(None, description="Asked for opportunities in our place.")
@@ -152,6 +143,17 @@ class PlannerBody(Body):
             data["cycle"] = data["cycle"] | {"upload_s": data.pop("upload_s")}
         return data
 
+    @property
+    def finds_its_own(self) -> bool:
+        """Whether it is asked for its opportunities, and so needs no orbits."""
+        searches = isinstance(self.adapter, StapiAdapter) and self.adapter.search
+        return searches or self.finder_url is not None
+
+    @property
+    def withdrawable(self) -> bool:
+        """STAPI has no way to cancel an order."""
+        return self.cancellable and not isinstance(self.adapter, StapiAdapter)
+
     def fee_of(self, sensor: Sensor) -> Decimal:
         return self.fee if sensor.fee is None else sensor.fee
 
@@ -162,7 +164,7 @@ class PlannerBody(Body):
             if asset.name in names:
                 raise field_errors({f"assets/{index}/name": "is the name of an earlier asset"})
             names.add(asset.name)
-            if isinstance(asset, Satellite) and asset.elements is None and not self.finder_url:
+            if isinstance(asset, Satellite) and asset.elements is None and not self.finds_its_own:
                 detail = "is required unless the planner has a finder_url"
                 raise field_errors({f"assets/{index}/elements": detail})
         return self

@@ -3,7 +3,7 @@
 import re
 from datetime import date, datetime, timedelta
 from math import inf
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -15,6 +15,7 @@ from .values import (
     Flag,
     Instant,
     Label,
+    Money,
     Name,
     Number,
     Percent,
@@ -74,6 +75,9 @@ class Constraints(Body):
         return True
 
 
+Sharing = Literal["none", "account", "any"]
+
+
 class RequestBody(Body):
     """A place to observe, and when."""
 
@@ -98,6 +102,17 @@ class RequestBody(Body):
         None, description="Its value halves with each such span from the start of the window."
     )
     urgent: Flag = Field(False, description="Served before all requests that are not urgent.")
+    allow_planners: list[Label] = Field(
+        default_factory=list, max_length=100, description="By name; any planner if empty."
+    )
+    exclude_planners: list[Label] = Field(default_factory=list, max_length=100)
+    max_parallel: Annotated[int, Field(strict=True, ge=1, le=1_000)] | None = Field(
+        None, description="The most assignments that may be open at once; for each part."
+    )
+    max_spend: Money | None = Field(None, description="The most in fees, over all its parts.")
+    sharing: Sharing = Field(
+        "account", description="With whose requests it may share a scene. `any` opts in to others."
+    )
 
     def opened(self, now: datetime) -> Self:
         """This request with its start filled in. Raises `Invalid` if it is too late for it."""

@@ -15,6 +15,13 @@ class RequestStatus(StrEnum):
     CANCELLED = "cancelled"
 
 
+class Kind(StrEnum):
+    """The requests that are not planned themselves, but through their parts."""
+
+    AREA = "area"
+    SERIES = "series"
+
+
 class AssignmentStatus(StrEnum):
     SENT = "sent"
     ACCEPTED = "accepted"

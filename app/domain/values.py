@@ -1,6 +1,7 @@
 """Field types shared by every body: text, times, numbers, money and URLs."""
 
 import difflib
+import hashlib
 import re
 import secrets
 from collections.abc import Iterable, Mapping
@@ -218,6 +219,11 @@ def merge_patch(document: Any, patch: Any) -> Any:
         else:
             merged[name] = merge_patch(merged.get(name), value)
     return merged
+
+
+def digest(text: str | None) -> str | None:
+    """A short stand-in for a text of any length, to index or compare."""
+    return None if text is None else hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def new_id(prefix: str) -> str:

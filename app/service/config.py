@@ -41,6 +41,10 @@ class Config(BaseModel):
     forecast_url: Url | None = None
     forecast_key: SecretStr | None = None
     forecast_calls_per_day: Annotated[int, Field(ge=100)] = 10_000
+    elements_url: Url | None = None
+    poll_s: Annotated[float, Field(ge=1, le=86_400)] = 300
+    tile_url: Url | None = None
+    tile_credit: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     dask_address: str | None = None
 

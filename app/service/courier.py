@@ -12,8 +12,8 @@ from email.utils import parsedate_to_datetime
 
 from ..adapters.outbound import Reply
 from ..adapters.webhooks import signed_headers
+from ..domain.adapters import WebhookAdapter
 from ..domain.errors import Unavailable
-from ..domain.planners import WebhookAdapter
 from ..domain.records import Message, MessageStatus
 from ..store import keys, outbox
 from ..store.database import Connection

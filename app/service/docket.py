@@ -79,7 +79,7 @@ class Docket:
         request.follow(own, self.now)
         needless = [each for each in own if each.is_open and not request.needs(each)]
         planners = self._service.planners() if needless else {}
-        withdrawn = [each for each in needless if planners[each.planner_id].body.cancellable]
+        withdrawn = [each for each in needless if planners[each.planner_id].body.withdrawable]
         for assignment in withdrawn:
             assignment.withdraw()
         return withdrawn

@@ -9,9 +9,10 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..adapters.webhooks import envelope, new_secret, signed_headers
+from ..domain.adapters import WebhookAdapter
 from ..domain.elements import Elements
 from ..domain.errors import Conflict, Fault, Forbidden, Invalid, NotFound
-from ..domain.planners import PlannerBody, Satellite, WebhookAdapter
+from ..domain.planners import PlannerBody, Satellite
 from ..domain.records import Caller, Planner, Role
 from ..domain.values import Body, Flag, merge_patch, new_id, optional, parse
 from ..formats.elements import parse_elements

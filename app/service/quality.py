@@ -47,7 +47,7 @@ def by_taste(service: Service, backlog: Backlog, fleet: Iterable[Planner]) -> tu
     }
     positions: dict[str, int] = {}
     tastes = np.array([positions.setdefault(t, len(positions)) for t in backlog.taste], np.intp)
-    wishes = [json.loads(taste) for taste in positions]
+    wishes = [json.loads(taste)[:2] for taste in positions]
 
     def quality(sensor: str, target_type: str | None, wanted: list[str]) -> float:
         if wanted and sensor not in wanted:

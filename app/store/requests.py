@@ -1,6 +1,5 @@
 """Requests, their tags and their status history."""
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,6 +11,7 @@ from ..domain.backlog import Backlog, planning_columns
 from ..domain.records import Request
 from ..domain.requests import RequestBody
 from ..domain.statuses import PLANNED, UNFINISHED, RequestStatus
+from ..domain.values import digest
 from . import rows
 from .tables import request_statuses, request_tags, requests
 
@@ -36,17 +36,12 @@ class Filter:
         if self.statuses:
             found.append(requests.c.status.in_(self.statuses))
         if self.reference is not None:
-            found.append(requests.c.reference_digest == _digest(self.reference))
+            found.append(requests.c.reference_digest == digest(self.reference))
         return found
 
 
-def _digest(reference: str | None) -> str | None:
-    """A long reference would not fit in a Postgres index entry."""
-    return None if reference is None else hashlib.sha256(reference.encode()).hexdigest()[:32]
-
-
 def _derived(body: RequestBody, now: datetime) -> dict[str, Any]:
-    return {**planning_columns(body, now), "reference_digest": _digest(body.reference)}
+    return {**planning_columns(body, now), "reference_digest": digest(body.reference)}
 
 
 def _tags(request_id: str, body: RequestBody) -> list[dict[str, Any]]:

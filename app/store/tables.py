@@ -26,7 +26,7 @@ from sqlalchemy import (
 
 from ..domain.assignments import Entry
 from ..domain.records import MessageStatus, Role
-from ..domain.statuses import AssignmentStatus, RequestStatus
+from ..domain.statuses import AssignmentStatus, Kind, RequestStatus
 from ..domain.values import MONEY_PLACES
 
 
@@ -146,6 +146,9 @@ accounts = Table(
     Column("name", Text, primary_key=True),
     *_signing(),
     *_required(Utc, "created_at"),
+    *_nullable(Double, "max_priority"),
+    *_nullable(Millionths, "max_spend_per_day"),
+    *_nullable(Boolean, "may_be_urgent"),
 )
 
 planners = Table(
@@ -196,6 +199,17 @@ requests = Table(
     *_nullable(Double, "half_life_s", "max_off_nadir_deg", "min_sun_elevation_deg"),
     *_nullable(Double, "max_gsd_m", "max_cloud_percent"),
     *_required(Text, "taste"),
+    *_nullable(Double, "side_km", "radius_km", "max_parallel", "max_spend", "sharing"),
+    *_nullable(Text, "instructions_digest"),
+    # Areas and series, and their parts.
+    *_nullable(Choice(Kind), "kind"),
+    _link("parent_id", "requests.id", nullable=True),
+    *_nullable(Integer, "occurrence"),
+    *_nullable(Double, "share", "weight", "completed_share"),
+    *_nullable(Json, "progress"),
+    *_nullable(Utc, "next_at"),
+    Index(None, "parent_id", "occurrence", unique=True),
+    Index(None, "next_at"),
     Index(None, "status", "expires_at"),
     Index(None, "status", "seq"),
     Index(None, "account", "seq"),
@@ -255,7 +269,9 @@ assignments = Table(
     *_nullable(Text, "message_id", "reason"),
     *_nullable(Utc, "reported_at", "collected_at"),
     *_nullable(Double, "cloud_percent"),
-    *_nullable(Json, "footprint"),
+    *_nullable(Json, "footprint", "scene"),
+    *_nullable(Text, "rides_on"),
+    Index(None, "rides_on"),
     Index(None, "request_id"),
     Index(None, "message_id"),
     Index(None, "status", "report_by"),
@@ -274,6 +290,26 @@ ledger = Table(
     *_nullable(Text, "request_id", "planner_id", "account"),
     *_required(Utc, "timestamp"),
     UniqueConstraint("assignment_id", "kind"),
+    Index(None, "account", "timestamp"),
+)
+
+# Assignments whose planner tells us nothing, so that we order and look for ourselves.
+watches = Table(
+    "watches",
+    metadata,
+    Column("assignment_id", Text, ForeignKey("assignments.id"), primary_key=True),
+    _link("planner_id", "planners.id"),
+    Column("due_at", Utc, index=True),
+    *_nullable(Utc, "claimed_until"),
+    *_required(Json, "state"),
+)
+
+problems = Table(
+    "problems",
+    metadata,
+    Column("iteration_id", Text, primary_key=True),
+    *_required(Utc, "created_at"),
+    *_required(LargeBinary, "content"),
 )
 
 messages = Table(

@@ -1,0 +1,5 @@
+"""The service as a STAPI provider."""
+
+from ..gate import router
+
+routes = router("stapi", prefix="/stapi")
