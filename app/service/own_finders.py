@@ -22,6 +22,7 @@ from ..domain.records import Planner
 from ..domain.requests import Constraints
 from ..domain.values import Period, faults_of, instant, printable
 from ..opportunities.finder import from_finder, may_serve
+from ..opportunities.phasing import span_s
 from ..opportunities.tables import Found, Notice, Offer, Quality, Targets
 from .context import Service
 from .planners import sign
@@ -92,9 +93,9 @@ def _wanted(
         taste: [name for name, key in types.items() if np.isfinite(quality[key][taste])]
         for taste in set(tastes.tolist())
     }
-    first, last = (offer.planner.cycle.phase(offer.phases[end]) for end in (0, -1))
+    first, last = map(instant, span_s(offer))
     edge = timedelta(minutes=30)  # So that a pass that straddles the first or last is seen whole.
-    wanted = Wanted(period=Period(start=first.start - edge, end=last.end + edge), requests=[])
+    wanted = Wanted(period=Period(start=first - edge, end=last + edge), requests=[])
     listed = [
         each | {"sensors": fitting[t]} for each, t in zip(requests, tastes.tolist(), strict=True)
     ]
