@@ -36,7 +36,7 @@ MAX_MONEY = Decimal(10) ** 12
 _MOST_FAULTS = 100
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 # In a query string, the + of an offset arrives as a space unless it was escaped.
-_LOST_PLUS = re.compile(r"(:\d\d(?:\.\d+)?) (\d\d:\d\d)$")
+LOST_PLUS = re.compile(r"(\d:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$")
 _DATE_FIRST = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -62,7 +62,7 @@ def _written_time(value: object) -> object:
     if isinstance(value, datetime):
         return value
     if isinstance(value, str) and _DATE_FIRST.match(value):
-        return _LOST_PLUS.sub(r"\1+\2", value)
+        return LOST_PLUS.sub(r"\1+\2", value)
     raise ValueError("must be an RFC 3339 time, such as 2027-01-31T12:00:00Z")
 
 

@@ -9,12 +9,11 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..domain import limits
-from ..domain.values import Body, Label
+from ..domain.values import LOST_PLUS, Body, Label
 from .text import is_encoding
 
 # In a query string a plus sign arrives as a space, so an offset may have no sign.
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-]?)([01]?\d)(?::?([0-5]\d))?")
-_LOST_PLUS = re.compile(r"(\d:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$")
 
 
 @cache
@@ -47,10 +46,11 @@ def _encoding(name: str) -> str:
 
 
 def _plus_restored(text: str) -> str:
-    return _LOST_PLUS.sub(r"\1+\2", text)
+    return LOST_PLUS.sub(r"\1+\2", text)
 
 
-def _split(value: object) -> object:
+def split_at_commas(value: object) -> object:
+    """The items of a parameter that may be repeated, or hold a comma-separated list."""
     parts = [value] if isinstance(value, str) else value
     if isinstance(parts, list) and all(isinstance(part, str) for part in parts):
         return [item for part in parts for item in part.split(",") if item.strip()]
@@ -58,7 +58,7 @@ def _split(value: object) -> object:
 
 
 Time = Annotated[Label, AfterValidator(_plus_restored)]
-Labels = Annotated[list[Label], Field(max_length=limits.TAGS), BeforeValidator(_split)]
+Labels = Annotated[list[Label], Field(max_length=limits.TAGS), BeforeValidator(split_at_commas)]
 
 
 class ImportOptions(Body):

@@ -7,18 +7,12 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from ..domain import limits
 from ..domain.values import Body
+from ..formats.options import split_at_commas
 from ..store.rows import Span
 
 Item = TypeVar("Item")
 
-
-def _split(values: object) -> object:
-    if isinstance(values, list) and all(isinstance(value, str) for value in values):
-        return [part for value in values for part in value.split(",")]
-    return values
-
-
-Several = Annotated[list[Item], BeforeValidator(_split), Field(max_length=20)]
+Several = Annotated[list[Item], BeforeValidator(split_at_commas), Field(max_length=20)]
 """A query parameter that may be repeated, or hold a comma-separated list."""
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..domain.arrays import Floats
 from ..domain.errors import Invalid
 from ..domain.values import parse
+from ..formats.cells import shielded
 from ..formats.elements import read_elements
 from ..formats.options import ImportOptions
 from ..formats.places import read_places
@@ -25,8 +26,6 @@ from ..opportunities.tracks import health
 HEADER = b"satellite,target,start,end,peak,max_elevation_deg,min_off_nadir_deg,sun_elevation_deg\n"
 
 Texts = NDArray[np.bytes_]
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 @dataclass(frozen=True)
@@ -120,9 +119,7 @@ def _cells(names: Sequence[str]) -> Texts:
 
 
 def _cell(name: str) -> str:
-    name = name.replace("\0", "")
-    if name.startswith(_FORMULA_STARTS) or name.lstrip().startswith(_FORMULA_STARTS):
-        name = f"'{name}"
+    name = shielded(name.replace("\0", ""))
     if any(special in name for special in ',"\r\n'):
         return '"' + name.replace('"', '""') + '"'
     return name
