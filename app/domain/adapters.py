@@ -1,10 +1,47 @@
 """The ways in which a planner is reached."""
 
-from typing import Annotated, Any, Literal
+import math
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
-from .values import Body, Label, Url
+from . import limits
+from .values import Body, Flag, Label, Url, field_errors, storable
+
+_HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]{1,200}")
+_OWN_HEADERS = {"host", "connection", "content-length", "content-type", "transfer-encoding"}
+
+
+def _header_name(name: str) -> str:
+    if not _HEADER_NAME.fullmatch(name):
+        raise ValueError("must be a header's name, such as X-API-Key")
+    if name.lower() in _OWN_HEADERS:
+        raise ValueError("is set for each call, and cannot be given")
+    return name
+
+
+def _header_value(value: str) -> str:
+    if not (value.isascii() and value.isprintable() and value.strip()):
+        raise ValueError("must be printable ASCII on one line")
+    return value.strip()
+
+
+def _plain_json(value: Any, depth: int = 0) -> Any:
+    if depth > limits.JSON_DEPTH:
+        raise ValueError(f"is nested over the limit of {limits.JSON_DEPTH} levels")
+    if isinstance(value, dict | list):
+        for part in [*value, *value.values()] if isinstance(value, dict) else value:
+            _plain_json(part, depth + 1)
+    elif isinstance(value, str):
+        storable(value)
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("must hold finite numbers")
+    return value
+
+
+HeaderName = Annotated[str, AfterValidator(_header_name)]
+HeaderValue = Annotated[str, Field(max_length=8_000), AfterValidator(_header_value)]
 
 
 class WebhookAdapter(Body):
@@ -20,21 +57,62 @@ class PollAdapter(Body):
     kind: Literal["poll"]
 
 
-class StapiAdapter(Body):
+class Credentials(Body):
+    """What an outside API asks of its callers. It is sent only to that API's origin."""
+
+    token: HeaderValue | None = Field(
+        None, repr=False, description="Sent as `Authorization: Bearer`. Never shown."
+    )
+    headers: dict[HeaderName, HeaderValue] = Field(
+        default_factory=dict, max_length=20, repr=False, description="Sent as given. Never shown."
+    )
+
+    @model_validator(mode="after")
+    def _one_authorization(self) -> Self:
+        if self.token and any(name.lower() == "authorization" for name in self.headers):
+            raise field_errors({"token": "cannot be given beside an Authorization header"})
+        return self
+
+    @property
+    def credentials(self) -> dict[str, str]:
+        """As headers, with names in lower case."""
+        bearer = {"authorization": f"Bearer {self.token}"} if self.token else {}
+        return {name.lower(): value for name, value in self.headers.items()} | bearer
+
+
+class Queryables(Body):
+    """A provider's name for what each of a request's constraints limits."""
+
+    max_off_nadir_deg: Label = "view:off_nadir"
+    min_sun_elevation_deg: Label = "view:sun_elevation"
+    max_gsd_m: Label = "gsd"
+    max_cloud_percent: Label = "eo:cloud_cover"
+
+
+class StapiAdapter(Credentials):
     """Orders are placed with a STAPI provider, and their statuses are polled."""
 
     kind: Literal["stapi"]
-    url: Url
+    url: Url = Field(description="The root of its API.")
     product_id: Label
-    order_parameters: dict[str, Any] = Field(default_factory=dict)
-    search: bool = Field(False, description="Ask its opportunity search in place of our finder.")
+    order_parameters: Annotated[dict[str, Any], AfterValidator(_plain_json)] = Field(
+        default_factory=dict, repr=False, description="Sent with every order. Never shown."
+    )
+    reference_parameter: Label | None = Field(
+        None, description="An order parameter in which to send the assignment's id."
+    )
+    queryables: Queryables = Queryables()
+    search: Flag = Field(False, description="Ask its opportunity search in place of our finder.")
 
 
-class SystematicAdapter(Body):
+class SystematicAdapter(Credentials):
     """It images on its own plan and is sent nothing."""
 
     kind: Literal["systematic"]
     url: Url | None = Field(None, description="Its STAC API, in which completions are found.")
+    collections: list[Label] = Field(
+        default_factory=list, max_length=50, description="Those to search; all if empty."
+    )
 
 
 Adapter = Annotated[

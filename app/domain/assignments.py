@@ -6,10 +6,16 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from . import limits
 from .errors import Invalid
+from .geometry import Area, Geometry
 from .reports import CLOUD, Report
 from .statuses import OPEN, AssignmentStatus, ReportStatus, after_report
+
+_AREA: TypeAdapter[Any] = TypeAdapter(Area)
+_GEOMETRY: TypeAdapter[Any] = TypeAdapter(Geometry)
 
 
 class Entry(StrEnum):
@@ -70,6 +76,9 @@ class Assignment:
     cloud_percent: float | None = None
     footprint: dict[str, Any] | None = None
     results: list[dict[str, Any]] = field(default_factory=list)
+    scene: dict[str, Any] | None = None
+    """What is certain of its scene, for others to ride on. A rider's says if it is `foreign`."""
+    rides_on: str | None = None
 
     @property
     def is_open(self) -> bool:
@@ -107,10 +116,34 @@ class Assignment:
             self.footprint = report.footprint.model_dump()
         if self.cloud_percent is None:
             self.cloud_percent = report.cloud_percent
+        self._judge_cloud()
+
+    def _judge_cloud(self) -> None:
         if self.status is not AssignmentStatus.COMPLETED and self.needs_clear_sky:
             limit = self.terms["constraints"].get("max_cloud_percent", 100)
             self.clouded = (self.cloud_percent or 0) > limit
             self.counts &= not self.clouded
+
+    def follow(self, carrier: "Assignment") -> None:
+        """As a rider, fare as the carrier does. The planner's words stay with the carrier."""
+        if self.withdrawn or self.status in (AssignmentStatus.FAILED, AssignmentStatus.REJECTED):
+            return
+        status = carrier.status
+        if status is AssignmentStatus.COMPLETED and self._is_in(carrier.footprint):
+            self.results, self.footprint = carrier.results, carrier.footprint
+            self.collected_at, self.cloud_percent = carrier.collected_at, carrier.cloud_percent
+            self._judge_cloud()
+        elif status is AssignmentStatus.COMPLETED:
+            status, self.reason = AssignmentStatus.FAILED, "outside the scene's footprint"
+        elif status is AssignmentStatus.FAILED and carrier.clouded:
+            self.reason = CLOUD
+        self.status, self.accepted = status, carrier.accepted
+
+    def _is_in(self, footprint: dict[str, Any] | None) -> bool:
+        if footprint is None or self.status is AssignmentStatus.COMPLETED:
+            return True
+        own = _GEOMETRY.validate_python(self.terms["geometry"])
+        return bool(_AREA.validate_python(footprint).holds(own))
 
     def withdraw(self) -> None:
         self.status, self.withdrawn = AssignmentStatus.WITHDRAWN, True
@@ -132,6 +165,8 @@ class Assignment:
 
     def _label(self) -> None:
         """Set what the estimators learn from it. Once withdrawn, it teaches nothing more."""
+        if self.rides_on is not None:
+            return
         if self.withdrawn or (self.reason == "unusable" and self.complete_label is False):
             return
         self.accept_label = self.accepted

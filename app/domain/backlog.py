@@ -72,7 +72,11 @@ class Backlog(Columns):
     @classmethod
     def of_one(cls, body: RequestBody, now: datetime) -> "Backlog":
         """A request that is not stored."""
-        row = {
+        return cls.of_bodies([body], now)
+
+    @classmethod
+    def of_bodies(cls, bodies: Sequence[RequestBody], now: datetime) -> "Backlog":
+        blank = {
             "id": "feasibility",
             "revision": 0,
             "first_probability": None,
@@ -80,9 +84,11 @@ class Backlog(Columns):
             "parent_id": None,
             "weight": None,
             "spent": 0,
-            **planning_columns(body, now),
         }
-        return cls.of([[row[f.name] for f in fields(cls)]])
+        rows = [blank | planning_columns(body, now) for body in bodies]
+        for number, row in enumerate(rows[1:], 2):
+            row["id"] = f"feasibility-{number}"
+        return cls.of([[row[f.name] for f in fields(cls)] for row in rows])
 
 
 _TEXTS = ("id", "taste", "account", "parent_id", "instructions_digest")
@@ -104,7 +110,7 @@ _ABSENT = {
 
 def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
     """The columns of `Backlog` that follow from a request's body."""
-    place, limits = body.geometry, body.constraints
+    place, limits = body.geometry.extent, body.constraints
     target_type = body.target_type and body.target_type.casefold()
     taste: list[Any] = [target_type, sorted({each.casefold() for each in body.sensors})]
     if body.allow_planners or body.exclude_planners:
@@ -125,8 +131,8 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
         "max_gsd_m": limits.max_gsd_m,
         "max_cloud_percent": limits.max_cloud_percent,
         "taste": json.dumps(taste),
-        "side_km": None,
-        "radius_km": None,
+        "side_km": min(place.side_km, body.tile_km or inf),
+        "radius_km": place.radius_km,
         "max_parallel": body.max_parallel,
         "max_spend": None if body.max_spend is None else float(body.max_spend),
         "sharing": get_args(Sharing).index(body.sharing),

@@ -1,13 +1,16 @@
 """GeoJSON geometries on WGS 84: longitude, latitude and an optional height in metres."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import shapely
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
 
 from . import limits
+from .extents import Extent, extent_of
 from .values import Body, Number, field_errors, printable
 
 
@@ -63,11 +66,16 @@ class Point(Body):
     def altitude_m(self) -> float:
         return self.coordinates[2] if len(self.coordinates) > 2 else 0.0
 
+    @property
+    def extent(self) -> Extent:
+        return Extent(self.lon_deg, self.lat_deg, self.altitude_m, 0.0, 0.0)
 
-def _bare_point(value: Any) -> Any:
+
+def _bare_of(kinds: tuple[str, ...], value: Any) -> Any:
     value = _bare(value)
-    if isinstance(value, dict) and isinstance(kind := value.get("type"), str) and kind != "Point":
-        raise field_errors({"type": f"must be Point, not {printable(kind)}"})
+    if isinstance(value, dict) and (kind := value.get("type")) not in kinds:
+        given = f", not {printable(kind)}" if isinstance(kind, str) else ""
+        raise field_errors({"type": f"must be {' or '.join(kinds)}{given}"})
     return value
 
 
@@ -88,6 +96,12 @@ def _unwrapped(ring: list[list[float]]) -> list[tuple[float, float]]:
     return points
 
 
+def polygons_in(shape: BaseGeometry) -> list[shapely.Polygon]:
+    """Without the lines and points that an intersection may leave."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and part.area > 0]
+
+
 class _Area(Body):
     def _polygons(self) -> list[list[list[list[float]]]]:
         raise NotImplementedError
@@ -103,6 +117,30 @@ class _Area(Body):
             moved = [[(x + 360 * n, y) for x, y in h] for h, n in zip(holes, turns, strict=True)]
             shapes.append(shapely.Polygon(shell, moved))
         return shapes
+
+    @cached_property
+    def region(self) -> BaseGeometry:
+        """All that it covers, cut at 180 degrees so that every longitude is within them."""
+        pieces = []
+        for shape in self.shapes:
+            west, _, east, _ = shape.bounds
+            if west >= -180 and east <= 180:
+                pieces.append(shape)
+                continue
+            for turn in (-720, -360, 0, 360, 720):
+                moved = shapely.make_valid(translate(shape, turn))
+                pieces += polygons_in(moved.intersection(shapely.box(-180, -90, 180, 90)))
+        return pieces[0] if len(pieces) == 1 else shapely.union_all(pieces)
+
+    @cached_property
+    def extent(self) -> Extent:
+        return extent_of(self.shapes)
+
+    def holds(self, other: "Point | _Area") -> bool:
+        """Whether a point is inside, or all but a thousandth of an area."""
+        if isinstance(other, Point):
+            return bool(self.covers(other.lon_deg, other.lat_deg))
+        return other.region.difference(self.region).area <= 1e-3 * other.region.area
 
     @model_validator(mode="before")
     @classmethod
@@ -151,5 +189,10 @@ class MultiPolygon(_Area):
         return self.coordinates
 
 
-Place = Annotated[Point, BeforeValidator(_bare_point)]
+Place = Annotated[Point, BeforeValidator(partial(_bare_of, ("Point",)))]
+Geometry = Annotated[
+    Point | Polygon | MultiPolygon,
+    Field(discriminator="type"),
+    BeforeValidator(partial(_bare_of, ("Point", "Polygon", "MultiPolygon"))),
+]
 Area = Annotated[Polygon | MultiPolygon, Field(discriminator="type"), BeforeValidator(_bare)]

@@ -1,4 +1,4 @@
-"""The two kinds of cycle: a planner's phases, and the slots in which iterations run."""
+"""A planner's phases, and the slots in which iterations run."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from pydantic import Field
 from .values import Body, Instant, Number
 
 _DAY = timedelta(days=1)
+_LEAST_DELIVERY = timedelta(minutes=1)
+_LONGEST_DELIVERY = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class Phase:
     @property
     def length_s(self) -> float:
         return (self.end - self.start).total_seconds()
+
+    @classmethod
+    def of_order(cls, start: datetime, end: datetime, now: datetime, needed_s: float) -> "Phase":
+        """An order's phase is its window. It may arrive late, while `needed_s` of that is left."""
+        return cls(start, end, min(now + _LONGEST_DELIVERY, end - timedelta(seconds=needed_s)))
 
 
 class Cycle(Body):
@@ -70,6 +77,10 @@ class Schedule:
         days = (_midnight(later) - _midnight(earlier)).days
         first, last = ((moment - _midnight(moment)) // self.step for moment in (earlier, later))
         return max(0, days * self.slots_per_day + last - first)
+
+    def delivered_by(self, now: datetime) -> datetime:
+        """When an order that is planned now should have arrived. Its lead counts from then."""
+        return (now + max(self.margin, _LEAST_DELIVERY)).replace(microsecond=0)
 
     def due(self, cycle: Cycle, now: datetime) -> range:
         """The phases for which the next scheduled iteration would be too late."""

@@ -5,17 +5,21 @@ import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from . import limits
-from .adapters import Adapter, StapiAdapter
+from .adapters import Adapter, StapiAdapter, SystematicAdapter
+from .availability import Availability
 from .geometry import Area, Place
 from .phases import Cycle
 from .values import Body, Flag, Label, Money, Number, Url, field_errors, storable
 
 _SEES_THROUGH_CLOUD = re.compile(r"(?<![a-z])(sar|insar|radar|rf|ais|microwave)(?![a-z])")
 
+_CATALOGUE_DELAY_S = 48 * 3600
+
 OffNadir = Annotated[Number, Field(ge=0, le=90)]
+Delay = Annotated[Number, Field(ge=0, le=366 * 86_400)]
 
 
 class Sensor(Body):
@@ -67,6 +71,13 @@ def _elements(value: Any) -> Any:
     return value
 
 
+def _digits(value: object) -> object:
+    return int(value) if isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value) else value
+
+
+CatalogueNumber = Annotated[int, Field(strict=True, ge=1, le=999_999_999), BeforeValidator(_digits)]
+
+
 class _Asset(Body):
     name: Label
     sensors: list[Sensor] = Field(min_length=1, max_length=50)
@@ -81,7 +92,13 @@ class Satellite(_Asset):
             WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "object"}]}),
         ]
         | None
-    ) = Field(None, description="TLE text or an OMM object. Optional with `finder_url`.")
+    ) = Field(
+        None,
+        description="TLE text or an OMM object. Optional with `catalogue_number` or `finder_url`.",
+    )
+    catalogue_number: CatalogueNumber | None = Field(
+        None, description="Its NORAD number, by which its elements are refreshed from the feed."
+    )
     min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] | None = None
     max_off_nadir_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
 
@@ -116,7 +133,9 @@ Asset = Annotated[Satellite | Aircraft | OtherAsset, Field(discriminator="kind")
 class PlannerBody(Body):
     name: Label
     capacity: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = Field(
-        description="Assignments per phase. Rejected ones use it up too."
+        0,
+        description="Assignments per phase, rejected ones too; with `lead_s`, open orders. "
+        "Required unless the planner is systematic.",
     )
     fee: Money = Field(Decimal(0), description="Charged for each assignment.")
     refundable: Flag = Field(False, description="Whether all that is not completed is refunded.")
@@ -125,10 +144,17 @@ class PlannerBody(Body):
     shareable: Flag = Field(
         False, description="Whether its licence lets one scene serve several accounts."
     )
-    report_within_s: Annotated[Number, Field(ge=0, le=366 * 86_400)] = Field(
-        6 * 3600, description="How long after its phase an assignment times out."
+    report_within_s: Delay = Field(
+        6 * 3600,
+        description="How long after its phase an assignment times out. For a systematic planner, "
+        "48 hours by default.",
     )
-    cycle: Cycle
+    cycle: Cycle | None = Field(None, description="A planner that is tasked has this or `lead_s`.")
+    lead_s: Delay | None = Field(
+        None, description="The notice that it needs of an order for a request's whole window."
+    )
+    min_window_s: Delay = Field(0, description="It is sent no window shorter than this.")
+    availability: Availability | None = Field(None, description="Its working hours and outages.")
     adapter: Adapter
     assets: list[Asset] = Field(min_length=1, max_length=limits.ASSETS)
     service_area: Area | None = Field(None, description="It takes nothing outside this.")
@@ -142,6 +168,26 @@ class PlannerBody(Body):
             data = dict(data)
             data["cycle"] = data["cycle"] | {"upload_s": data.pop("upload_s")}
         return data
+
+    @model_validator(mode="before")
+    @classmethod
+    def _systematic_defaults(cls, data: Any) -> Any:
+        """What is sent nothing has no phases and no lead, and catalogues are slow."""
+        adapter = data.get("adapter") if isinstance(data, dict) else None
+        if isinstance(adapter, dict) and adapter.get("kind") == "systematic":
+            kept = {k: v for k, v in data.items() if k not in ("cycle", "lead_s", "upload_s")}
+            return {"report_within_s": _CATALOGUE_DELAY_S} | kept
+        return data
+
+    @property
+    def is_systematic(self) -> bool:
+        """Whether it images on its own plan, and cannot be tasked."""
+        return isinstance(self.adapter, SystematicAdapter)
+
+    @property
+    def takes_orders(self) -> bool:
+        """Whether it is tasked with no cycle: one order for a request's whole window."""
+        return self.cycle is None and not self.is_systematic
 
     @property
     def finds_its_own(self) -> bool:
@@ -158,13 +204,41 @@ class PlannerBody(Body):
         return self.fee if sensor.fee is None else sensor.fee
 
     @model_validator(mode="after")
+    def _says_how_it_is_tasked(self) -> Self:
+        faults = {}
+        if self.is_systematic:
+            fees = {"fee": self.fee} | {
+                f"assets/{a}/sensors/{s}/fee": sensor.fee
+                for a, asset in enumerate(self.assets)
+                for s, sensor in enumerate(asset.sensors)
+            }
+            asked = [path for path, fee in fees.items() if fee][:20]
+            asked += ["min_window_s"] * bool(self.min_window_s)
+            faults = dict.fromkeys(asked, "must be 0, since a systematic planner is sent nothing")
+        else:
+            if "capacity" not in self.model_fields_set:
+                faults["capacity"] = "is required unless the planner is systematic"
+            if self.cycle is None and self.lead_s is None:
+                faults["cycle"] = "is required; a provider with no cycle gives lead_s in its place"
+            if self.cycle is not None and self.lead_s is not None:
+                faults["lead_s"] = (
+                    "is for a provider with no cycle: set one of the two to null; "
+                    "a cycle's notice is its upload_s"
+                )
+        if faults:
+            raise field_errors(faults)
+        return self
+
+    @model_validator(mode="after")
     def _assets_are_usable(self) -> Self:
         names = set()
         for index, asset in enumerate(self.assets):
             if asset.name in names:
                 raise field_errors({f"assets/{index}/name": "is the name of an earlier asset"})
             names.add(asset.name)
-            if isinstance(asset, Satellite) and asset.elements is None and not self.finds_its_own:
-                detail = "is required unless the planner has a finder_url"
+            if not isinstance(asset, Satellite) or self.finds_its_own:
+                continue
+            if asset.elements is None and asset.catalogue_number is None:
+                detail = "is required unless it has a catalogue_number, or the planner a finder_url"
                 raise field_errors({f"assets/{index}/elements": detail})
         return self

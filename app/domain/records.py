@@ -1,7 +1,7 @@
 """What the service keeps besides assignments. Field names are those of the stored columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -9,10 +9,11 @@ from functools import cached_property
 from math import inf
 from typing import Any
 
+from .allowances import Allowance
 from .assignments import Assignment
 from .planners import PlannerBody
 from .requests import RequestBody, pairing_value
-from .statuses import AssignmentStatus, RequestStatus
+from .statuses import AssignmentStatus, Kind, RequestStatus
 
 
 class Role(StrEnum):
@@ -29,6 +30,7 @@ class Caller:
     role: Role
     account: str | None
     planner_id: str | None
+    allowance: Allowance = field(default_factory=Allowance)
 
     @property
     def only_account(self) -> str | None:
@@ -52,6 +54,17 @@ class Request:
     value: float | None = None
     first_probability: float | None = None
     resubmission_of: str | None = None
+    kind: Kind | None = None
+    parent_id: str | None = None
+    occurrence: int | None = None
+    """Its number among its parent's parts, from 1."""
+    share: float | None = None
+    """How much it counts towards its parent: 0 if it was replaced, or is held by a pause."""
+    weight: float | None = None
+    completed_share: float | None = None
+    progress: dict[str, int] | None = None
+    next_at: datetime | None = None
+    """The start of the first occurrence of a series that has not been created."""
 
     def rewrite(self, body: RequestBody) -> None:
         self.body, self.expires_at = body.model_dump(mode="json"), expiry(body)
@@ -63,10 +76,13 @@ class Request:
         waited_s = (at - datetime.fromisoformat(self.body["window"]["start"])).total_seconds()
         half_life_s = (self.body["value_half_life_h"] or inf) * 3600
         priority = self.body["priority"]
-        return float(pairing_value(priority, assignment.quality, max(waited_s, 0), half_life_s))
+        value = pairing_value(priority, assignment.quality, max(waited_s, 0), half_life_s)
+        return float(value) * (self.weight or 1)
 
     def follow(self, assignments: Sequence[Assignment], now: datetime) -> None:
-        """Derive status, value and spending from its assignments."""
+        """Derive status, value and spending from its assignments. A parent follows its parts."""
+        if self.kind is not None:
+            return
         self.spent = sum((each.spent for each in assignments), Decimal(0))
         if self.status is RequestStatus.CANCELLED:
             return
@@ -79,24 +95,30 @@ class Request:
             )
         elif self.status is RequestStatus.EXPIRED:
             pass
+        elif self.status is RequestStatus.RESERVED:
+            # An occurrence that a pause holds may have an order that cannot be withdrawn.
+            self.status = RequestStatus.EXPIRED if self.expires_at <= now else self.status
         elif AssignmentStatus.ACCEPTED in statuses:
             self.status = RequestStatus.ACCEPTED
         elif AssignmentStatus.SENT in statuses:
             self.status = RequestStatus.SENT
         elif self.expires_at <= now:
             self.status = RequestStatus.EXPIRED
-        elif self.status is not RequestStatus.RESERVED:
+        else:
             self.status = RequestStatus.QUEUED
 
     def needs(self, assignment: Assignment) -> bool:
         """Whether that assignment's completion could still add to its value."""
-        if self.status is RequestStatus.CANCELLED or not assignment.counts:
+        if (
+            self.status in (RequestStatus.CANCELLED, RequestStatus.RESERVED)
+            or not assignment.counts
+        ):
             return False
         return self.value is None or self.worth(assignment) > self.value
 
 
 def expiry(body: RequestBody) -> datetime:
-    return min(body.window.end, body.reserve_until or body.window.end)
+    return min(body.ends_at, body.reserve_until or body.ends_at)
 
 
 @dataclass(frozen=True)

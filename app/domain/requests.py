@@ -5,11 +5,12 @@ from datetime import date, datetime, timedelta
 from math import inf
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from . import limits
 from .errors import Invalid
-from .geometry import Place
+from .geometry import Geometry, Point
+from .series import Recurrence, step_of
 from .values import (
     Body,
     Flag,
@@ -22,6 +23,7 @@ from .values import (
     Share,
     Text,
     Url,
+    field_errors,
     optional,
     time_text,
 )
@@ -75,14 +77,34 @@ class Constraints(Body):
         return True
 
 
+def _is_a_step(every: str) -> str:
+    step_of(every)
+    return every.upper()
+
+
+class Repeat(Body):
+    """The window is that of the first occurrence. Each ends at the latest as the next begins."""
+
+    every: Annotated[str, Field(max_length=60), AfterValidator(_is_a_step)] = Field(
+        description="An ISO 8601 duration, from 10 minutes up.", examples=["P1D"]
+    )
+    until: Annotated[Instant, BeforeValidator(_end_of_day)] | None = optional(
+        "When the series ends; by default, with the window. A plain date includes that day."
+    )
+    min_gap_h: Annotated[Number, Field(gt=0, le=24 * limits.WINDOW_DAYS)] | None = optional(
+        "The least time between the collections of two occurrences."
+    )
+    paused: Flag = Field(False, description="While true, its occurrences are skipped.")
+
+
 Sharing = Literal["none", "account", "any"]
 
 
 class RequestBody(Body):
-    """A place to observe, and when."""
+    """A place or an area to observe, and when."""
 
     name: Name | None = None
-    geometry: Place
+    geometry: Geometry
     window: Window
     priority: Share = 0.5
     sensors: list[Label] = Field(
@@ -114,20 +136,71 @@ class RequestBody(Body):
         "account", description="With whose requests it may share a scene. `any` opts in to others."
     )
 
+    tile_km: Annotated[Number, Field(ge=0.05, le=20_000)] | None = Field(
+        None, description="The side of an area's parts; by default the narrowest fitting swath."
+    )
+    min_completed_share: Annotated[Number, Field(gt=0, le=1)] | None = Field(
+        None, description="An area is completed, and the rest of it cancelled, at this share."
+    )
+    repeat: Repeat | None = Field(None, description="Makes it a series.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if isinstance(self.geometry, Point):
+            if self.tile_km is not None:
+                raise field_errors({"tile_km": "applies only to a Polygon or MultiPolygon"})
+            if self.min_completed_share is not None and self.repeat is None:
+                raise field_errors({"min_completed_share": "applies only to an area or a series"})
+        return self
+
+    @property
+    def ends_at(self) -> datetime:
+        """The end of its window, or of its series."""
+        return (self.repeat and self.repeat.until) or self.window.end
+
+    def welcomes(self, planner: str) -> bool:
+        allowed, excluded = (
+            planner.casefold() in map(str.casefold, names)
+            for names in (self.allow_planners, self.exclude_planners)
+        )
+        return (allowed or not self.allow_planners) and not excluded
+
+    def recurrence(self) -> Recurrence:
+        """Of a series that has been `opened`."""
+        start = self.window.start
+        if self.repeat is None or start is None:
+            raise ValueError("only a series with a start has occurrences")
+        return Recurrence(start, self.window.end - start, *step_of(self.repeat.every), self.ends_at)
+
     def opened(self, now: datetime) -> Self:
         """This request with its start filled in. Raises `Invalid` if it is too late for it."""
         start, end = self.window.start or now, self.window.end
-        if end <= now:
-            raise Invalid(f"is not in the future; it is now {time_text(now)}", "#/window/end")
-        if end - max(start, now) > timedelta(days=limits.WINDOW_DAYS):
-            raise Invalid(f"is over the limit of {limits.WINDOW_DAYS:,} days", "#/window")
+        too_late = f"is not in the future; it is now {time_text(now)}"
+        until = self.repeat and self.repeat.until and "#/repeat/until"
+        if self.ends_at <= now or end <= start:
+            raise Invalid(too_late, until if until and end > start else "#/window/end")
+        if self.ends_at - max(start, now) > timedelta(days=limits.WINDOW_DAYS):
+            raise Invalid(f"is over the limit of {limits.WINDOW_DAYS:,} days", until or "#/window")
         if self.duration_s > (end - start).total_seconds():
             raise Invalid("is longer than the window", "#/duration_s")
         if self.reserve_until is not None and self.reserve_until <= now:
-            raise Invalid(f"is not in the future; it is now {time_text(now)}", "#/reserve_until")
-        if self.window.start is not None:
-            return self
-        return self.model_copy(update={"window": self.window.model_copy(update={"start": start})})
+            raise Invalid(too_late, "#/reserve_until")
+        opened = self
+        if self.window.start is None:
+            window = self.window.model_copy(update={"start": start})
+            opened = self.model_copy(update={"window": window})
+        if self.repeat is not None:
+            _check_occurrences(opened.recurrence(), self.duration_s)
+        return opened
+
+
+def _check_occurrences(recurrence: Recurrence, duration_s: float) -> None:
+    if not recurrence.count:
+        raise Invalid("must be after the start of the window", "#/repeat/until")
+    if recurrence.count > limits.OCCURRENCES:
+        raise Invalid(f"is over the limit of {limits.OCCURRENCES:,} occurrences", "#/repeat")
+    if duration_s > (recurrence.end(0) - recurrence.start(0)).total_seconds():
+        raise Invalid("is longer than an occurrence", "#/duration_s")
 
 
 def pairing_value(priority: Any, quality: Any, waited_s: Any = 0, half_life_s: Any = inf) -> Any:

@@ -9,11 +9,13 @@ from sqlalchemy import Connection, case, func, select
 
 from ..domain.assignments import Assignment, Entry
 from ..domain.statuses import OPEN, AssignmentStatus
-from . import rows
+from . import families, rows
 from .tables import assignments, requests
 
 _SELECT = rows.select_as(Assignment, assignments)
 _c = assignments.c
+_IS_SENT = _c.rides_on.is_(None)
+"""Planners know nothing of riders, which take no place and say nothing of them."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def of_requests(db: Connection, request_ids: Iterable[str]) -> list[Assignment]:
 
 def requests_of(db: Connection, ids: Iterable[str], planner_id: str | None) -> dict[str, str]:
     """The request of each assignment that exists, and is that planner's if one is named."""
-    query = select(_c.id, _c.request_id)
+    query = select(_c.id, _c.request_id).where(_IS_SENT)
     if planner_id is not None:
         query = query.where(_c.planner_id == planner_id)
     return {
@@ -62,9 +64,14 @@ def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Assignme
     query = _SELECT
     if wanted.account is not None:
         query = query.join_from(assignments, requests).where(requests.c.account == wanted.account)
-    for name in ("id", "planner_id", "request_id"):
-        if (value := getattr(wanted, name)) is not None:
-            query = query.where(_c[name] == value)
+    if wanted.id is not None:
+        query = query.where(_c.id == wanted.id)
+    if wanted.planner_id is not None:
+        query = query.where(_c.planner_id == wanted.planner_id, _IS_SENT)
+    if wanted.request_id is not None:
+        # To a planner, a parent's id must mean nothing.
+        ids = [wanted.request_id] if wanted.planner_id else families.of_or_under(wanted.request_id)
+        query = query.where(_c.request_id.in_(ids))
     if wanted.statuses:
         query = query.where(_c.status.in_(wanted.statuses))
     if wanted.updated_since is not None:
@@ -87,7 +94,7 @@ def current(db: Connection, now: datetime) -> list[Assignment]:
 def loads(db: Connection, now: datetime) -> Sequence[Any]:
     """`planner_id`, `phase_start`, `phase_end` and `sent`, for each phase that is not over."""
     phase = (_c.planner_id, _c.phase_start, _c.phase_end)
-    query = select(*phase, func.count().label("sent")).where(_c.phase_end > now)
+    query = select(*phase, func.count().label("sent")).where(_c.phase_end > now, _IS_SENT)
     return db.execute(query.group_by(*phase)).all()
 
 
@@ -103,6 +110,7 @@ def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:
     """`lon_deg`, `lat_deg`, `best_at` and `clouded` of what was seen, or not seen, for cloud."""
     query = select(requests.c.lon_deg, requests.c.lat_deg, _c.best_at, _c.clouded).where(
         _c.phase_end > since,
+        _IS_SENT,
         _c.needs_clear_sky,
         _c.clouded | ((_c.status == AssignmentStatus.COMPLETED) & _c.counts),
     )
@@ -113,7 +121,7 @@ def cloud_share(db: Connection, limit: int) -> tuple[int, int]:
     """Of the latest attempts that needed a clear sky: how many cloud spoiled, and their count."""
     # The bound on age keeps a fleet with no such attempts from reading its whole history.
     recent = _c.seq > select(func.max(_c.seq) - 20 * limit).scalar_subquery()
-    tried = (_c.needs_clear_sky, _c.clouded | _c.complete_label.is_not(None))
+    tried = (_IS_SENT, _c.needs_clear_sky, _c.clouded | _c.complete_label.is_not(None))
     latest = (
         select(_c.clouded).where(recent, *tried).order_by(_c.seq.desc()).limit(limit).subquery()
     )
@@ -127,6 +135,7 @@ def recorded_odds(
     """The odds when sent and the end of a planner's latest assignments that ran their course."""
     query = select(_c.probability, _c.status).where(
         _c.planner_id == planner_id,
+        _IS_SENT,
         _c.report_by < now,
         _c.status.not_in((*OPEN, AssignmentStatus.UNDELIVERABLE)),
         ~_c.withdrawn,
@@ -150,10 +159,10 @@ def sent_since(db: Connection, planner_id: str, since: datetime) -> Any:
         func.count(case((lost & (_c.last_entry == Entry.CHARGE), 1))).label("paid"),
     )
     unanswered = (_c.planner_id == planner_id, _c.reported_at.is_(None), ~_c.withdrawn)
-    return db.execute(query.where(*unanswered, _c.created_at >= since)).one()
+    return db.execute(query.where(*unanswered, _IS_SENT, _c.created_at >= since)).one()
 
 
 def counts(db: Connection) -> Sequence[Any]:
     """`planner_id`, `status` and how many."""
-    query = select(_c.planner_id, _c.status, func.count())
+    query = select(_c.planner_id, _c.status, func.count()).where(_IS_SENT)
     return db.execute(query.group_by(_c.planner_id, _c.status)).all()

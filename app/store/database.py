@@ -1,7 +1,8 @@
 """Connections and transactions.
 
 Writers take row locks in one order, so that they cannot deadlock: the lease, planners, accounts,
-requests by id, messages, the budget. SQLite has one writer at a time and ignores row locks.
+requests (series, areas, then the rest, each by id), messages, the budget. SQLite has one writer at
+a time and ignores row locks.
 """
 
 import sqlite3

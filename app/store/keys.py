@@ -1,4 +1,4 @@
-"""Accounts, the digests of keys, and the secrets that sign webhooks."""
+"""Accounts' and planners' keys, as digests, and the secrets that sign webhooks."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,16 +8,23 @@ from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 
 from ..domain.records import Caller, Role
 from . import rows
+from .accounts import ALLOWANCE, allowance_of
 from .tables import accounts, keys, planners
 
-_CALLER = select(keys.c.id, keys.c.role, keys.c.account, keys.c.planner_id).where(
-    keys.c.digest == bindparam("digest"), keys.c.revoked_at.is_(None)
+_CALLER = (
+    select(keys.c.id, keys.c.role, keys.c.account, keys.c.planner_id, *ALLOWANCE)
+    .outerjoin_from(keys, accounts)
+    .where(keys.c.digest == bindparam("digest"), keys.c.revoked_at.is_(None))
 )
 
 
 def caller(db: Connection, digest: str) -> Caller | None:
     row = db.execute(_CALLER, {"digest": digest}).first()
-    return None if row is None else Caller(*row)
+    return (
+        None
+        if row is None
+        else Caller(row.id, row.role, row.account, row.planner_id, allowance_of(row))
+    )
 
 
 def add(db: Connection, **columns: Any) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, func, select, update
 
 from ..domain.backlog import Backlog, planning_columns
 from ..domain.records import Request
@@ -16,6 +16,7 @@ from . import rows
 from .tables import request_statuses, request_tags, requests
 
 _SELECT = rows.select_as(Request, requests)
+_HAS_NO_PARTS = requests.c.kind.is_(None)
 _LAST_SEQ = select(func.max(requests.c.seq))
 
 
@@ -25,6 +26,8 @@ class Filter:
     statuses: Sequence[RequestStatus] = ()
     tags: Sequence[str] = ()
     reference: str | None = None
+    parent_id: str | None = None
+    parts: bool | None = None
 
     def conditions(self) -> list[ColumnElement[bool]]:
         tagged = select(request_tags.c.request_id)
@@ -37,6 +40,11 @@ class Filter:
             found.append(requests.c.status.in_(self.statuses))
         if self.reference is not None:
             found.append(requests.c.reference_digest == digest(self.reference))
+        if self.parent_id is not None:
+            found.append(requests.c.parent_id == self.parent_id)
+        if self.parts is not None:
+            parent_id = requests.c.parent_id
+            found.append(parent_id.is_not(None) if self.parts else parent_id.is_(None))
         return found
 
 
@@ -55,7 +63,8 @@ def add(db: Connection, new: Sequence[tuple[Request, RequestBody]]) -> None:
 
 
 def save(db: Connection, changed: Iterable[Request]) -> None:
-    names = ("id", "status", "spent", "value", "updated_at")
+    names: tuple[str, ...] = ("id", "status", "spent", "value", "updated_at")
+    names += ("kind", "share", "completed_share", "progress", "next_at")
     rows.change(db, requests, [{name: getattr(r, name) for name in names} for r in changed])
 
 
@@ -107,7 +116,7 @@ def lapsed(db: Connection, now: datetime, limit: int) -> list[str]:
 def backlog(db: Connection, now: datetime) -> Backlog:
     """Every request that is being planned, in the order in which they came."""
     query = rows.select_as(Backlog, requests).order_by(requests.c.seq)
-    query = query.where(requests.c.status.in_(PLANNED), requests.c.expires_at > now)
+    query = query.where(requests.c.status.in_(PLANNED), requests.c.expires_at > now, _HAS_NO_PARTS)
     return Backlog.of(db.execute(query).all())
 
 
@@ -152,7 +161,8 @@ def count_planned(db: Connection) -> int:
 
 def totals(db: Connection) -> tuple[dict[RequestStatus, int], float]:
     """The count of each status, and the value earned."""
-    query = select(requests.c.status, func.count(), func.sum(requests.c.value))
+    value = case((_HAS_NO_PARTS, requests.c.value))
+    query = select(requests.c.status, func.count(), func.sum(value))
     found = db.execute(query.group_by(requests.c.status)).all()
     counts = dict.fromkeys(RequestStatus, 0) | {status: count for status, count, _ in found}
     return counts, sum(value or 0.0 for _, _, value in found)

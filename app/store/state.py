@@ -27,6 +27,15 @@ def read(db: Connection, name: str) -> dict[str, Any]:
     return db.scalar(select(documents.c.content).where(documents.c.name == name)) or {}
 
 
+def read_many(db: Connection, names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    query = select(documents.c.name, documents.c.content)
+    return {
+        row.name: row.content
+        for chunk in rows.chunks(names)
+        for row in db.execute(query.where(documents.c.name.in_(chunk)))
+    }
+
+
 def lock(db: Connection, name: str) -> dict[str, Any]:
     db.execute(rows.upsert(db, documents).values(name=name, content={}).on_conflict_do_nothing())
     query = select(documents.c.content).where(documents.c.name == name)

@@ -210,6 +210,7 @@ requests = Table(
     *_nullable(Utc, "next_at"),
     Index(None, "parent_id", "occurrence", unique=True),
     Index(None, "next_at"),
+    Index(None, "account", "status", "lat_deg"),
     Index(None, "status", "expires_at"),
     Index(None, "status", "seq"),
     Index(None, "account", "seq"),

@@ -34,6 +34,9 @@ def upgrade() -> None:
         "ix_requests_parent_id_occurrence", "requests", ["parent_id", "occurrence"], unique=True
     )
     op.create_index("ix_requests_next_at", "requests", ["next_at"])
+    op.create_index(
+        "ix_requests_account_status_lat_deg", "requests", ["account", "status", "lat_deg"]
+    )
     op.create_index("ix_assignments_rides_on", "assignments", ["rides_on"])
     op.create_index("ix_ledger_account_timestamp", "ledger", ["account", "timestamp"])
     op.create_table(

@@ -1,0 +1,70 @@
+"""Where on WGS 84 a shape lies, and how large it is."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from .arrays import Floats
+
+
+class Extent(NamedTuple):
+    lon_deg: float
+    lat_deg: float
+    altitude_m: float
+    side_km: float
+    """Of the smallest square about that middle, with north up, that holds the shape."""
+    radius_km: float
+
+
+@cache
+def earth() -> Any:
+    from pyproj import Geod  # Slow to load, and only areas need it.
+
+    return Geod(ellps="WGS84")
+
+
+def directions(lon_deg: Floats, lat_deg: Floats) -> Floats:
+    """A unit vector from the centre of a spherical Earth, in a row for each place."""
+    lon, lat = np.radians(lon_deg), np.radians(lat_deg)
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _dense(shape: Any) -> Any:
+    """Edges are straight in degrees, so long ones curve on the ground."""
+    return shapely.segmentize(shape, 0.5)
+
+
+def extent_of(shapes: Sequence[shapely.Polygon]) -> Extent:
+    lon_deg, lat_deg = shapely.get_coordinates(_dense(shapely.get_exterior_ring(shapes))).T
+    x, y, z = directions(lon_deg, lat_deg).mean(axis=0)
+
+    def seen_from(lon: float, lat: float) -> Any:
+        """Metres east and north, on a map that keeps distances and bearings from that place."""
+        here = np.full(len(lon_deg), lon), np.full(len(lon_deg), lat)
+        bearing_deg, _, away_m = earth().inv(*here, lon_deg, lat_deg)
+        return away_m * np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
+
+    rough = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    flat = seen_from(*rough)
+    east_m, north_m = (flat.min(axis=1) + flat.max(axis=1)) / 2
+    *middle, _ = earth().fwd(
+        *rough, np.degrees(np.arctan2(east_m, north_m)), np.hypot(east_m, north_m)
+    )
+    flat = seen_from(*middle)
+    side_km, radius_km = np.ptp(flat, axis=1).max() / 1000, np.hypot(*flat).max() / 1000
+    if radius_km > 9_000:
+        side_km = 2 * radius_km  # The outline of more than a hemisphere lies at its far side.
+    return Extent(float(middle[0]), float(middle[1]), 0.0, float(side_km), float(radius_km))
+
+
+def area_km2(shape: BaseGeometry) -> float:
+    """Of a shape in degrees, on a sphere."""
+
+    def level(points: Any) -> Any:
+        return np.column_stack([np.radians(points[:, 0]), np.sin(np.radians(points[:, 1]))])
+
+    return float(shapely.area(shapely.transform(_dense(shape), level))) * 6371.0**2

@@ -1,0 +1,78 @@
+"""How an area or a series stands, given its parts."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from .records import Request
+from .requests import RequestBody
+from .statuses import UNFINISHED, Kind, RequestStatus
+
+_R = RequestStatus
+
+
+class Tally(NamedTuple):
+    """A parent's parts that have one status."""
+
+    status: RequestStatus
+    counted: int
+    """Those that have a share."""
+    share: float
+    spent: Decimal
+    value: float
+
+
+def follow_parts(
+    parent: Request, tallies: Sequence[Tally], own_spent: Decimal, now: datetime
+) -> None:
+    """`own_spent` is what it cost before an update made an area of it."""
+
+    def count(*statuses: RequestStatus) -> int:
+        return sum(tally.counted for tally in tallies if tally.status in statuses)
+
+    upcoming = _upcoming(parent) if parent.status in UNFINISHED else 0
+    parent.progress = {
+        "total": count(*RequestStatus) + upcoming,
+        "completed": count(_R.COMPLETED),
+        "missed": count(_R.EXPIRED),
+        "cancelled": count(_R.CANCELLED),
+        "open": count(*UNFINISHED),
+        "upcoming": upcoming,
+    }
+    whole = sum(tally.share for tally in tallies) + upcoming
+    done = sum(tally.share for tally in tallies if tally.status is _R.COMPLETED)
+    parent.completed_share = done / whole if whole else 0.0
+    parent.spent = own_spent + sum(tally.spent for tally in tallies)
+    parent.value = sum(tally.value for tally in tallies) or None
+
+    if parent.status in (_R.CANCELLED, _R.COMPLETED):
+        return
+    under_way = next((each for each in (_R.ACCEPTED, _R.SENT) if count(each)), None)
+    over = parent.expires_at <= now and (not under_way or parent.status is _R.RESERVED)
+    if _is_completed(parent, over):
+        parent.status = _R.COMPLETED
+    elif over or parent.status is _R.EXPIRED:
+        parent.status = _R.EXPIRED
+    elif parent.status is not _R.RESERVED:
+        parent.status = under_way or _R.QUEUED
+
+
+def _upcoming(parent: Request) -> int:
+    if parent.next_at is None:
+        return 0
+    recurrence = RequestBody.model_validate(parent.body).recurrence()
+    return recurrence.count - recurrence.first_starting_from(parent.next_at)
+
+
+def _is_completed(parent: Request, over: bool) -> bool:
+    progress, wanted = parent.progress or {}, parent.body.get("min_completed_share")
+    if not progress["completed"]:
+        return False
+    enough = wanted is not None and (parent.completed_share or 0) >= wanted - 1e-9
+    if parent.kind is Kind.AREA:
+        return (enough and wanted != 1) or progress["completed"] == progress["total"]
+    paused = parent.body["repeat"]["paused"]
+    ended = over or not (progress["open"] or progress["upcoming"] or paused)
+    # In a series of areas, the share is asked of each occurrence.
+    return ended and (enough or wanted is None or parent.body["geometry"]["type"] != "Point")

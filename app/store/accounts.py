@@ -1,0 +1,53 @@
+"""What accounts are allowed, and what they have spent."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Connection, case, func, or_, select, type_coerce, update
+
+from ..domain.allowances import Allowance
+from ..domain.assignments import Entry
+from . import rows
+from .tables import Millionths, accounts, ledger
+
+ALLOWANCE = [accounts.c[name] for name in Allowance.model_fields]
+_UNLIMITED = Allowance()
+
+
+def allowance_of(row: Any) -> Allowance:
+    """A null column leaves the default."""
+    given = {c.name: value for c in ALLOWANCE if (value := getattr(row, c.name)) is not None}
+    return _UNLIMITED.model_copy(update=given) if given else _UNLIMITED
+
+
+def named(db: Connection, name: str | None) -> Sequence[Any]:
+    """The account of that name if there is one, or with no name all of them."""
+    query = select(accounts.c.name, accounts.c.created_at, *ALLOWANCE)
+    query = query if name is None else query.where(accounts.c.name == name)
+    return db.execute(query.order_by(accounts.c.created_at, accounts.c.name)).all()
+
+
+def allow(db: Connection, name: str, allowance: Allowance) -> None:
+    db.execute(update(accounts).where(accounts.c.name == name).values(dict(allowance)))
+
+
+def limited(db: Connection) -> dict[str, Allowance]:
+    """By name, those whose allowance was ever set."""
+    query = select(accounts.c.name, *ALLOWANCE).where(or_(*(c.is_not(None) for c in ALLOWANCE)))
+    return {row.name: allowance_of(row) for row in db.execute(query)}
+
+
+def spent(
+    db: Connection, names: Iterable[str], since: datetime | None = None
+) -> dict[str, Decimal]:
+    """Fees less refunds, by name."""
+    amount = case((ledger.c.kind == Entry.REFUND, -ledger.c.amount), else_=ledger.c.amount)
+    query = select(ledger.c.account, type_coerce(func.sum(amount), Millionths))
+    query = query.where(*([ledger.c.timestamp >= since] if since else []))
+    found = dict.fromkeys(names, Decimal(0))
+    for chunk in rows.chunks(found):
+        sums = db.execute(query.where(ledger.c.account.in_(chunk)).group_by(ledger.c.account))
+        found |= dict(sums.all())
+    return found

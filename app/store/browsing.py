@@ -1,0 +1,94 @@
+"""Requests as people look through them: searched, counted, and gathered into a map's cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, func, or_, select
+
+from ..domain.records import Request
+from ..domain.statuses import RequestStatus
+from . import bins, rows
+from .tables import request_tags, requests
+
+_c = requests.c
+
+Box = tuple[float, float, float, float]
+"""West, south, east and north, in degrees. West is the greater where it crosses 180 degrees."""
+
+
+@dataclass(frozen=True)
+class Search:
+    account: str | None
+    statuses: Sequence[RequestStatus] = ()
+    text: str = ""
+    parent_id: str | None = None
+    """With none, parts are left out: their parents stand for them."""
+    boxes: Sequence[Box] = ()
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        # As an expression, a null parent cannot lure SQLite into an index that holds nearly all.
+        whole = func.coalesce(_c.parent_id, "") == ""
+        found = [whole if self.parent_id is None else _c.parent_id == self.parent_id]
+        if self.account is not None:
+            found.append(_c.account == self.account)
+        if self.statuses:
+            found.append(_c.status.in_(self.statuses))
+        if self.text:
+            found.append(_mentions(self.text))
+        return found + [_inside(box) for box in self.boxes]
+
+
+def _mentions(text: str) -> ColumnElement[bool]:
+    tagged = select(request_tags.c.request_id).where(request_tags.c.tag == text)
+    fields = (_c.body[name].as_string() for name in ("name", "reference"))
+    named = (field.icontains(text, autoescape=True) for field in fields)
+    return or_(_c.id == text, _c.id.in_(tagged), *named)
+
+
+def _inside(box: Box) -> ColumnElement[bool]:
+    west, south, east, north = box
+    sides = (_c.lon_deg >= west, _c.lon_deg <= east)
+    across = sides[0] & sides[1] if west <= east else sides[0] | sides[1]
+    return across & _c.lat_deg.between(south, north)
+
+
+def newest(db: Connection, search: Search, span: rows.Span) -> tuple[list[Request], int | None]:
+    query = rows.select_as(Request, requests).where(*search.conditions())
+    found, after = rows.page(db, query, _c.seq, span, newest_first=True)
+    return [Request(*row[:-1]) for row in found], after
+
+
+def counts(db: Connection, search: Search) -> dict[RequestStatus, int]:
+    query = select(_c.status, func.count()).where(*search.conditions()).group_by(_c.status)
+    return dict.fromkeys(RequestStatus, 0) | {row[0]: row[1] for row in db.execute(query)}
+
+
+def extent(db: Connection, search: Search) -> Box | None:
+    corners = (pick(c) for pick in (func.min, func.max) for c in (_c.lon_deg, _c.lat_deg))
+    box: Any = db.execute(select(*corners).where(*search.conditions())).one()
+    return None if box[0] is None else tuple(box)
+
+
+def cells(db: Connection, search: Search, width_deg: float, height_deg: float) -> Sequence[Any]:
+    """For each cell `x`, `y` and `status`: `size`, mean `lon_deg` and `lat_deg`, and one `seq`."""
+    query = select(
+        bins.number(db, (_c.lon_deg + 360) / width_deg, "x"),
+        bins.number(db, (_c.lat_deg + 90) / height_deg, "y"),
+        _c.status,
+        func.count().label("size"),
+        func.avg(_c.lon_deg).label("lon_deg"),
+        func.avg(_c.lat_deg).label("lat_deg"),
+        func.min(_c.seq).label("seq"),
+    )
+    return db.execute(query.where(*search.conditions()).group_by("x", "y", _c.status)).all()
+
+
+def names(db: Connection, seqs: Sequence[int]) -> dict[int, Any]:
+    """`id` and `name`, by `seq`."""
+    query = select(_c.seq, _c.id, _c.body["name"].as_string().label("name"))
+    return {row.seq: row for row in db.execute(query.where(_c.seq.in_(seqs)))}
+
+
+def any_exist(db: Connection, account: str | None) -> bool:
+    return db.scalar(select(_c.seq).where(*Search(account).conditions()).limit(1)) is not None

@@ -1,0 +1,143 @@
+"""Requests that belong together: parents with their parts, and carriers with their riders."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, case, func, select, type_coerce
+
+from ..domain.parents import Tally
+from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind
+from . import rows
+from .tables import Millionths, assignments, requests
+
+_c = requests.c
+_riders, _carriers = assignments.alias("riders"), assignments.alias("carriers")
+_RIDES = select(_riders.c.request_id, _carriers.c.request_id).where(
+    _riders.c.rides_on == _carriers.c.id, ~_riders.c.withdrawn
+)
+
+
+def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
+    """These requests, those that share a scene with them, and so on along open rides."""
+    known = set(request_ids)
+    new, query = set(known), _RIDES
+    while new:
+        linked: set[str] = set()
+        for chunk in rows.chunks(new):
+            either = (query.where(end.c.request_id.in_(chunk)) for end in (_riders, _carriers))
+            linked.update(key for pair in db.execute(next(either).union(*either)) for key in pair)
+        new, query = linked - known, _RIDES.where(_riders.c.status.in_(OPEN))
+        known |= new
+    return known
+
+
+def in_order_of_locking(db: Connection, request_ids: Collection[str]) -> list[set[str]]:
+    """These requests and those that they are parts of: series, then areas, then the rest."""
+    kinds: dict[str, Kind | None] = dict.fromkeys(request_ids)
+    query = select(_c.id, _c.kind, _c.parent_id).where(
+        _c.kind.is_not(None) | _c.parent_id.is_not(None)
+    )
+    new = set(request_ids)
+    while new:
+        found = [
+            row for chunk in rows.chunks(new) for row in db.execute(query.where(_c.id.in_(chunk)))
+        ]
+        kinds |= {row.id: row.kind for row in found}
+        new = {row.parent_id for row in found if row.parent_id} - kinds.keys()
+    order = (Kind.SERIES, Kind.AREA, None)
+    return [{key for key, own in kinds.items() if own is kind} for kind in order]
+
+
+def parts(db: Connection, parent_ids: Iterable[str], unfinished: bool = False) -> list[str]:
+    query = select(_c.id).where(*([_c.status.in_(UNFINISHED)] if unfinished else []))
+    return [
+        key
+        for chunk in rows.chunks(parent_ids)
+        for key in db.scalars(query.where(_c.parent_id.in_(chunk)).order_by(_c.seq))
+    ]
+
+
+def of_or_under(request_id: str) -> Any:
+    """A query for the id of a request, and those of its parts and theirs."""
+    own = select(_c.id).where(_c.parent_id == request_id)
+    theirs = select(_c.id).where(_c.parent_id.in_(own.correlate(None)))
+    return select(_c.id).where(_c.id == request_id).union_all(own, theirs)
+
+
+def family(db: Connection, request_id: str) -> list[str]:
+    return list(db.scalars(of_or_under(request_id)))
+
+
+def tallies(db: Connection, parent_ids: Iterable[str]) -> dict[str, list[Tally]]:
+    sums = (
+        func.count(case((_c.share > 0, 1))),
+        func.sum(_c.share),
+        type_coerce(func.sum(_c.spent), Millionths),
+        func.coalesce(func.sum(_c.value), 0.0),
+    )
+    query = select(_c.parent_id, _c.status, *sums).group_by(_c.parent_id, _c.status)
+    found = defaultdict(list)
+    for chunk in rows.chunks(parent_ids):
+        for parent_id, *tally in db.execute(query.where(_c.parent_id.in_(chunk))):
+            found[parent_id].append(Tally._make(tally))
+    return found
+
+
+def shares(db: Connection, parent_id: str) -> Sequence[Any]:
+    """`id`, `kind`, `status` and `share` of the parts that count, in order."""
+    query = select(_c.id, _c.kind, _c.status, _c.share)
+    return db.execute(query.where(_c.parent_id == parent_id, _c.share > 0).order_by(_c.seq)).all()
+
+
+def count_parts(db: Connection, parent_id: str) -> int:
+    return db.scalar(select(func.max(_c.occurrence)).where(_c.parent_id == parent_id)) or 0
+
+
+def ends(db: Connection, parent_id: str) -> Sequence[Any]:
+    """`id`, `share` and `end_s` of each part."""
+    return db.execute(select(_c.id, _c.share, _c.end_s).where(_c.parent_id == parent_id)).all()
+
+
+def series_due(db: Connection, by: datetime, limit: int) -> list[str]:
+    """Series with an occurrence that starts by then and has not been created."""
+    query = select(_c.id).where(_c.next_at <= by, _c.status.in_(PLANNED))
+    return list(db.scalars(query.limit(limit)))
+
+
+def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Any]:
+    """By id: `parent_id`, `kind`, `max_spend`, `spent` and `min_gap_h` of these and theirs."""
+    gap = _c.body[("repeat", "min_gap_h")].as_float().label("min_gap_h")
+    query = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, gap)
+    found: dict[str, Any] = {}
+    new = set(parent_ids)
+    while new:
+        for chunk in rows.chunks(new):
+            found |= {row.id: row for row in db.execute(query.where(_c.id.in_(chunk)))}
+        new = {row.parent_id for row in found.values() if row.parent_id} - found.keys()
+    return found
+
+
+def collections(db: Connection, series_ids: Iterable[str], since: datetime) -> list[Any]:
+    """`series_id`, `occurrence_id`, `start` and `end` of what is collected or ordered for them."""
+    a, occurrences = assignments.c, requests.alias("occurrences")
+    query = select(
+        occurrences.c.parent_id.label("series_id"),
+        occurrences.c.id.label("occurrence_id"),
+        func.coalesce(a.collected_at, a.window_start).label("start"),
+        func.coalesce(a.collected_at, a.window_end).label("end"),
+    ).where(
+        a.request_id == _c.id,
+        a.counts,
+        a.status.in_((*OPEN, AssignmentStatus.COMPLETED)),
+        occurrences.c.expires_at > since,
+    )
+    return [
+        row
+        for chunk in rows.chunks(series_ids)
+        for link in (_c.id, _c.parent_id)
+        for row in db.execute(
+            query.where(link == occurrences.c.id, occurrences.c.parent_id.in_(chunk))
+        )
+    ]

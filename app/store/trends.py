@@ -1,0 +1,70 @@
+"""Sums for each period of a span: of value, of money and of planners' replies."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Connection, case, func, select, type_coerce
+
+from ..domain.assignments import Entry
+from ..domain.statuses import RequestStatus
+from . import bins
+from .tables import Millionths, assignments, ledger, request_statuses, requests
+
+
+def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
+    """What the requests that were completed in each period have earned."""
+    entry = request_statuses.c
+    query = select(bins.period(db, entry.timestamp, start, step), func.sum(requests.c.value))
+    query = query.join_from(request_statuses, requests).where(
+        entry.event == RequestStatus.COMPLETED.value,
+        entry.timestamp >= start,
+        requests.c.kind.is_(None),
+    )
+    return {row[0]: row[1] or 0.0 for row in db.execute(query.group_by("period"))}
+
+
+def money(db: Connection, start: datetime, step: timedelta) -> Sequence[Any]:
+    """For each `period` with entries: what was `spent` less refunds, and the `wallet` after."""
+    fee = case(
+        (ledger.c.assignment_id.is_(None), 0),
+        (ledger.c.kind == Entry.REFUND, -ledger.c.amount),
+        else_=ledger.c.amount,
+    )
+    sums = select(
+        bins.period(db, ledger.c.timestamp, start, step),
+        type_coerce(func.sum(fee), Millionths).label("spent"),
+        func.max(ledger.c.seq).label("last"),
+    )
+    periods = sums.where(ledger.c.timestamp >= start).group_by("period").subquery()
+    query = select(periods.c.period, periods.c.spent, ledger.c.wallet)
+    return db.execute(query.join_from(periods, ledger, ledger.c.seq == periods.c.last)).all()
+
+
+def wallet_before(db: Connection, moment: datetime) -> Decimal:
+    query = select(ledger.c.wallet).where(ledger.c.timestamp < moment)
+    return db.scalar(query.order_by(ledger.c.seq.desc()).limit(1)) or Decimal(0)
+
+
+def replies(db: Connection, planner_id: str, start: datetime, step: timedelta) -> Sequence[Any]:
+    """By the `period` of sending: `answered`, `accepted`, `attempted` and `completed`."""
+    c = assignments.c
+    query = select(
+        bins.period(db, c.created_at, start, step),
+        func.count(c.accept_label).label("answered"),
+        func.count(case((c.accept_label, 1))).label("accepted"),
+        func.count(c.complete_label).label("attempted"),
+        func.count(case((c.complete_label, 1))).label("completed"),
+    )
+    query = query.where(c.planner_id == planner_id, c.created_at >= start)
+    return db.execute(query.group_by("period")).all()
+
+
+def first_entry_at(db: Connection) -> datetime | None:
+    """When the first request came, or the wallet first moved."""
+    firsts = (
+        db.scalar(select(table.c.timestamp).order_by(table.c.seq).limit(1))
+        for table in (request_statuses, ledger)
+    )
+    return min(filter(None, firsts), default=None)

@@ -1,0 +1,137 @@
+"""Assignments that we follow up ourselves. Claims run on real time, all else on the service's.
+
+A writer locks its watch before anything else.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, case, exists, func, select, update
+
+from ..domain.assignments import Assignment
+from ..domain.statuses import OPEN, AssignmentStatus
+from . import rows
+from .tables import assignments, watches
+
+
+@dataclass(slots=True)
+class Watch:
+    assignment_id: str
+    planner_id: str
+    due_at: datetime | None
+    """None once there is nothing more to do. The row stays, and keeps its order from others."""
+    claimed_until: datetime | None
+    state: dict[str, Any]
+
+
+_c, _a = watches.c, assignments.c
+_SELECT = rows.select_as(Watch, watches)
+_ORDER_ID = _c.state["order_id"].as_string()
+_UNPLACED = (_a.status == AssignmentStatus.SENT) & _ORDER_ID.is_(None)
+_FIRST_DUE = select(func.min(_c.due_at))
+_NEWEST = select(func.max(_a.seq))
+
+
+def newest_assignment(db: Connection) -> int | None:
+    return rows.scalar(db, _NEWEST, int)
+
+
+def unwatched(db: Connection, planner_ids: Iterable[str]) -> Sequence[Any]:
+    """`id`, `planner_id`, `created_at`, `window_end` and `report_by` of those that need a watch."""
+    query = select(_a.id, _a.planner_id, _a.created_at, _a.window_end, _a.report_by).where(
+        _a.status.in_(OPEN),
+        _a.planner_id.in_(list(planner_ids)),
+        _a.rides_on.is_(None),
+        _a.message_id.is_(None),
+        ~exists().where(_c.assignment_id == _a.id),
+    )
+    return db.execute(query.order_by(_a.seq)).all()
+
+
+def add(db: Connection, new: Iterable[Watch]) -> None:
+    """Another replica may have added any of them."""
+    db.execute(rows.upsert(db, watches).on_conflict_do_nothing(), [rows.values(w) for w in new])
+
+
+def first_due(db: Connection) -> datetime | None:
+    return rows.scalar(db, _FIRST_DUE, datetime)
+
+
+def next_placing(db: Connection, after: datetime) -> datetime | None:
+    """When an order that is not yet placed is next tried, looked for or given up."""
+    query = _FIRST_DUE.join_from(watches, assignments).where(_c.due_at > after, _UNPLACED)
+    return rows.scalar(db, query, datetime)
+
+
+def _ready(now: datetime, real_now: datetime) -> ColumnElement[bool]:
+    return (_c.due_at <= now) & (_c.claimed_until.is_(None) | (_c.claimed_until < real_now))
+
+
+def waiting_planners(db: Connection, now: datetime, real_now: datetime) -> list[str]:
+    return list(db.scalars(select(_c.planner_id).where(_ready(now, real_now)).distinct()))
+
+
+def claim(
+    db: Connection, planner_id: str, limit: int, now: datetime, real_now: datetime, until: datetime
+) -> list[tuple[Watch, Assignment]]:
+    """Orders to place come first, the nearest cut-off ahead, so that no poll makes one late."""
+    query = _SELECT.join_from(watches, assignments).where(
+        _c.planner_id == planner_id, _ready(now, real_now)
+    )
+    query = query.order_by(case((_UNPLACED, _a.cutoff)).nulls_last(), _c.due_at, _a.seq)
+    found = db.execute(query.limit(limit).with_for_update(skip_locked=True, of=watches))
+    claimed = {row.assignment_id: Watch(*row) for row in found}
+    for watch in claimed.values():
+        watch.claimed_until = until
+    db.execute(update(watches).where(_c.assignment_id.in_(claimed)).values(claimed_until=until))
+    watched = db.execute(rows.select_as(Assignment, assignments).where(_a.id.in_(claimed)))
+    return [(claimed[row.id], Assignment(*row)) for row in watched]
+
+
+def hold(db: Connection, watch: Watch) -> bool:
+    """Lock a watch. False if its claim ran out and another replica took it."""
+    query = select(_c.claimed_until).where(_c.assignment_id == watch.assignment_id)
+    return bool(db.scalar(query.with_for_update()) == watch.claimed_until)
+
+
+def state_of(db: Connection, watch: Watch) -> dict[str, Any]:
+    """As stored, whatever a failed turn made of it."""
+    return dict(db.scalars(select(_c.state).where(_c.assignment_id == watch.assignment_id)).one())
+
+
+def save(db: Connection, watch: Watch) -> None:
+    query = update(watches).where(_c.assignment_id == watch.assignment_id)
+    db.execute(
+        query.values(due_at=watch.due_at, claimed_until=watch.claimed_until, state=watch.state)
+    )
+
+
+def twins(
+    db: Connection, of: Assignment, url: str, slack: timedelta, order_id: str | None = None
+) -> list[dict[str, Any]]:
+    """The states of the others with that window at that provider, or of the one with that order."""
+    query = select(_c.state).where(
+        _a.phase_end >= of.window_start,
+        _a.window_start.between(of.window_start - slack, of.window_start + slack),
+        _a.window_end.between(of.window_end - slack, of.window_end + slack),
+        _a.id != of.id,
+        (_c.planner_id == of.planner_id) | (_c.state["url"].as_string() == url),
+        *([order_id == _ORDER_ID] if order_id else []),
+    )
+    return list(db.scalars(query.join_from(watches, assignments)))
+
+
+def overdue(db: Connection, now: datetime) -> dict[str, str]:
+    """The request of each assignment that is overdue but awaits its watch's last look."""
+    query = select(_a.id, _a.request_id).where(
+        _a.status.in_(OPEN), _a.report_by <= now, _c.due_at.is_not(None)
+    )
+    return {row.id: row.request_id for row in db.execute(query.join_from(watches, assignments))}
+
+
+def last_heard_s(db: Connection, planner_id: str) -> float | None:
+    """When a provider last took an order or answered a poll, in Unix time."""
+    query = select(func.max(_c.state["heard_s"].as_float())).where(_c.planner_id == planner_id)
+    return rows.scalar(db, query, float)

@@ -1,0 +1,58 @@
+"""Assignments as work: what a planner has before it, how full phases are, what a run sent."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from ..domain.assignments import Assignment
+from ..domain.statuses import OPEN
+from . import rows
+from .tables import assignments, iterations
+
+_SELECT = rows.select_as(Assignment, assignments)
+_c = assignments.c
+# A rider shares another assignment's scene: it takes no place, and its planner never sees it.
+_ORDERED = _c.rides_on.is_(None)
+
+
+def waiting(db: Connection, planner_id: str, skip: int, limit: int) -> list[Assignment]:
+    """Open assignments, the soonest first."""
+    query = _SELECT.where(_c.planner_id == planner_id, _c.status.in_(OPEN), _ORDERED)
+    query = query.order_by(_c.window_start, _c.seq).offset(skip).limit(limit)
+    return [Assignment(*row) for row in db.execute(query)]
+
+
+def count_waiting(db: Connection, planner_id: str) -> int:
+    query = select(func.count()).where(_c.planner_id == planner_id, _c.status.in_(OPEN), _ORDERED)
+    return db.scalar(query) or 0
+
+
+def closed(db: Connection, planner_id: str, limit: int) -> list[Assignment]:
+    """Of the latest that were sent, those that are over; the last to change comes first."""
+    query = _SELECT.where(_c.planner_id == planner_id, _c.status.not_in(OPEN), _ORDERED)
+    found = [Assignment(*row) for row in db.execute(query.order_by(_c.seq.desc()).limit(limit))]
+    return sorted(found, key=lambda each: each.updated_at, reverse=True)
+
+
+def of_iteration(db: Connection, iteration_id: str, since: datetime, span: rows.Span) -> Any:
+    """A page of what it sent, and where the next starts. It began at `since`."""
+    query = _SELECT.where(_c.iteration_id == iteration_id, _c.phase_end >= since)
+    found, after = rows.page(db, query, _c.seq, span)
+    return [Assignment(*row[:-1]) for row in found], after
+
+
+def loads(db: Connection, start: datetime, end: datetime) -> Sequence[Any]:
+    """`planner_id`, `phase_start`, `phase_end`, `cutoff` and `sent`, for phases in a span."""
+    phase = (_c.planner_id, _c.phase_start, _c.phase_end)
+    query = select(*phase, func.min(_c.cutoff).label("cutoff"), func.count().label("sent"))
+    query = query.where(_c.phase_end > start, _c.phase_start < end, _ORDERED)
+    return db.execute(query.group_by(*phase).order_by(_c.phase_start)).all()
+
+
+def runs(db: Connection, since: datetime, limit: int) -> Sequence[Any]:
+    """`id`, `status` and `started_at` of the latest iterations."""
+    query = select(iterations.c.id, iterations.c.status, iterations.c.started_at)
+    latest = db.execute(query.order_by(iterations.c.seq.desc()).limit(limit))
+    return [row for row in latest if row.started_at >= since]
