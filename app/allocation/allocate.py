@@ -28,7 +28,8 @@ def allocate(program: Program, time_limit_s: float = 60, whole_program: bool = F
     prices = np.zeros(len(program.room))
     market = market_of(program)
     if market is None:
-        return Allocation(np.zeros(0, dtype=np.intp), 0.0, 0.0, prices, 0.0)
+        none = np.zeros(0, dtype=np.intp)
+        return Allocation(none, 0.0, 0.0, prices, 0.0, none)
     work = _Work(market, time.monotonic() + time_limit_s)
     count = count_groups(market)
     if whole_program and count <= _WHOLE_GROUPS:
@@ -39,13 +40,14 @@ def allocate(program: Program, time_limit_s: float = 60, whole_program: bool = F
         work.solve_priced()
     plan = trim(market, work.plan)
     worth = float(plan.worth.sum())
-    prices[market.source_limits] = work.prices[:-1] * market.worth_unit
+    prices[market.source_limits] = work.prices[: market.limits] * market.worth_unit
     return Allocation(
         chosen=np.sort(market.source[plan.members[plan.members >= 0]]),
         worth=worth * market.worth_unit,
         bound=max(work.bound, worth) * market.worth_unit,
         room_prices=prices,
         money_price=float(work.prices[-1]) * market.worth_unit / market.cost_unit,
+        contenders=np.sort(market.source),
         timed_out=work.timed_out,
     )
 
@@ -74,7 +76,7 @@ class _Work:
             nothing = self.market.nothing()
             picked = pick(self.market, swaps_of(self.market, nothing, groups), 1e-6, 2**62, seconds)
             self._offer(swapped(nothing, groups.take(picked.swaps)), ties=True)
-            self.bound = min(self.bound, picked.bound + 2e-7 * self.market.supply[:-1].sum())
+            self.bound = min(self.bound, picked.bound + 2e-7 * self.market.places)
             self._seconds_left()
 
     def solve_priced(self) -> None:
@@ -113,7 +115,7 @@ class _Work:
         best = np.zeros(market.rows)
         np.maximum.at(best, near.row, net)
         others = np.flatnonzero(~_held(base, near))
-        count = max(300, 10 * len(market.supply), int(market.supply[:-1].sum()) // 10)
+        count = max(300, 10 * len(market.supply), int(market.places) // 10)
         # A row whose greedy column is not its best needs that best on offer, whatever the count.
         missed = (best - blurred.net(base, prices) > 1e-9).sum()
         offered = near.take(others[_falling((net - best[near.row])[others])[: count + 2 * missed]])
@@ -175,14 +177,14 @@ class _Work:
         `complete` says that `groups` are all there are, so that CP-SAT's bound can hold for all.
         """
         market = self.market
-        if self._gap() <= tolerance * (1 + complete * market.supply[:-1].sum()):
+        if self._gap() <= tolerance * (1 + complete * market.places):
             return
         groups = Groups.join([market.nothing(), groups])
         net = market.net(groups, self.prices)
         best = np.zeros(market.rows)
         np.maximum.at(best, groups.row, net)
         regret = best[groups.row] - net
-        rows = max(60, 4 * len(market.supply))
+        rows = max(60, 4 * (market.limits + 1))
         for _ in range(3):
             if not (seconds := self._seconds_left()):
                 return

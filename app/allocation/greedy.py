@@ -23,6 +23,7 @@ def fill(market: Market, plan: Groups, offered: Groups, order: Ints) -> Groups:
     money, room = float(left[-1]), [*left[:-1].tolist(), np.inf]
     free = plan.members[:, 0] < 0
     taken = []
+    drawing = np.asarray((market.purses < len(left) - 1).any(axis=1))
     # Batches let numpy discard most of what no longer fits before Python looks at it.
     for first in range(0, len(order), 4096):
         batch = order[first : first + 4096]
@@ -30,10 +31,12 @@ def fill(market: Market, plan: Groups, offered: Groups, order: Ints) -> Groups:
         members = offered.members[batch]
         limits, costs = market.limit[members], market.cost[members].sum(axis=1)
         fits = (np.array(room)[limits] > 0).all(axis=1) & (costs <= money)
-        batch = batch[fits]
-        lines = (batch, offered.row[batch], limits[fits], costs[fits])
-        for group, row, needs, cost in zip(*(x.tolist() for x in lines), strict=True):
+        batch, capped = batch[fits], drawing[members[fits]].any(axis=1)
+        lines = (batch, offered.row[batch], limits[fits], costs[fits], capped)
+        for group, row, needs, cost, draws in zip(*(x.tolist() for x in lines), strict=True):
             if free[row] and cost <= money and all(room[limit] > 0 for limit in needs):
+                if draws and not _drawn(market, offered.members[group], left):
+                    continue
                 free[row] = False
                 money -= cost
                 for limit in needs:
@@ -63,6 +66,8 @@ def top_up(market: Market, plan: Groups) -> Groups:
             own = choice[line]
             row, limit, cost = market.row[own], market.limit[own], market.cost[own]
             if left[limit] > 0 and cost <= money and row not in used:
+                if market.purses.size and not _drawn(market, choice[line : line + 1], left):
+                    continue
                 left[limit] -= 1
                 money -= cost
                 used.add(row)
@@ -71,6 +76,16 @@ def top_up(market: Market, plan: Groups) -> Groups:
             break
         plan = swapped(plan, grown.take(np.array(taken)))
     return plan
+
+
+def _drawn(market: Market, members: Ints, left: Floats) -> bool:
+    """Take a group's costs from what is `left` in its purses, if they can all pay."""
+    draws = market.draws(members)
+    if any(left[purse] < cost for purse, cost in draws):
+        return False
+    for purse, cost in draws:
+        left[purse] -= cost
+    return True
 
 
 def trim(market: Market, plan: Groups) -> Groups:
@@ -100,7 +115,7 @@ def rough_prices(market: Market) -> tuple[Floats, float]:
     prices[limit[first_out]] = market.single[first_out]
     typical = max(float(prices.max()), float(market.single.mean()))
     steps = np.full(len(supply), 0.1 * typical)
-    steps[-1] /= max(float(market.cost.mean()), 1e-9)
+    steps[market.limits :] /= max(float(market.cost.mean()), 1e-9)
     longest, before = 2 * steps, np.zeros(len(supply))
     for blur in (typical * np.geomspace(*_BLUR, _PRICE_STEPS)).tolist():
         demand = market.use(search(market.blurred(blur), prices, exact=False).winners().members)

@@ -53,23 +53,39 @@ def swaps_of(market: Market, plan: Groups, offered: Groups) -> Swaps:
     paid = np.flatnonzero(spent)
     contested = np.bincount(offered.row, minlength=market.rows) > 1
     rivals = np.flatnonzero(contested[offered.row])
+    purse, payer, drawn = _draws(market, offered, old)
     row = np.concatenate(
         [
+            purse,
             new_limit[taken],
             old_limit[freed],
             np.full(len(paid), money),
             money + np.cumsum(contested)[offered.row[rivals]],
         ]
     )
-    column = np.concatenate([np.nonzero(taken)[0], np.nonzero(freed)[0], paid, rivals])
+    column = np.concatenate([payer, np.nonzero(taken)[0], np.nonzero(freed)[0], paid, rivals])
     entry = np.concatenate(
-        [np.ones(taken.sum()), -np.ones(freed.sum()), spent[paid], np.ones(len(rivals))]
+        [drawn, np.ones(taken.sum()), -np.ones(freed.sum()), spent[paid], np.ones(len(rivals))]
     )
     upper = np.concatenate([market.supply - market.use(plan.members), np.ones(contested.sum())])
     order = np.argsort(row * count + column)
     start = np.searchsorted(row[order], np.arange(len(upper) + 1))
     gain = offered.worth - old.worth - _PER_SEND * (offered.size - old.size)
     return Swaps(gain, start, column[order], entry[order], upper)
+
+
+def _draws(market: Market, new: Groups, old: Groups) -> tuple[Ints, Ints, Floats]:
+    """The purses, the swaps that change what is taken from them, and by how much."""
+    if not market.purses.size:
+        return new.row[:0], new.row[:0], np.zeros(0)
+    members = np.hstack([new.members, old.members])
+    signed = market.cost[members] * np.repeat([1, -1], market.max_group)
+    purses = market.purses[members]
+    swap, member, place = np.nonzero(purses < len(market.supply) - 1)
+    keys, key = np.unique(purses[swap, member, place] * len(new) + swap, return_inverse=True)
+    change = np.bincount(key, signed[swap, member], len(keys))
+    purse, swap = np.divmod(keys[change != 0], max(len(new), 1))
+    return purse, swap, change[change != 0]
 
 
 def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats] | None:
@@ -79,8 +95,8 @@ def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats]
     money = len(market.supply) - 1
     dearest = max(float(market.cost.max()), 1.0)
     entry, upper = swaps.entry.copy(), swaps.upper.copy()
-    entry[swaps.start[money] : swaps.start[money + 1]] /= dearest
-    upper[money] /= dearest
+    entry[swaps.start[market.limits] : swaps.start[money + 1]] /= dearest
+    upper[market.limits : money + 1] /= dearest
     indices = swaps.column.astype(np.int32), swaps.start.astype(np.int32)
     matrix = csr_matrix((entry, *indices), shape=(len(upper), len(swaps.gain)))
     # The factor lifts the price of a send above the solvers' tolerance.
@@ -89,7 +105,7 @@ def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats]
         return None
     shares, duals = answer
     prices = np.maximum(duals[: money + 1] / 100, 0)
-    prices[money] /= dearest
+    prices[market.limits :] /= dearest
     return shares, prices
 
 

@@ -1,17 +1,32 @@
 """The expected best of independent chances (Algorithm 1 of the paper), as a group's worth."""
 
+from dataclasses import dataclass
+from typing import Protocol
+
 import numpy as np
 
-from ..domain.arrays import Floats, Ints
-from .program import Worth
+from ..domain.arrays import Columns, Floats, Ints
 
 
-def best_of(value: Floats, chance: Floats) -> Worth:
+class Valuation(Protocol):
+    """A `Worth` held as data, so that a part of it can be kept."""
+
+    def __call__(self, members: Ints) -> Floats: ...
+
+    def take(self, rows: Ints) -> "Valuation":
+        """The worth of only these choices, renumbered."""
+
+
+@dataclass(frozen=True)
+class BestOf(Columns):
     """The worth of groups of choices that each earn `value` with `chance`; the best one counts."""
 
-    def worth(members: Ints) -> Floats:
-        values = [value[column] for column in members.T]
-        chances = [chance[column] for column in members.T]
+    value: Floats
+    chance: Floats
+
+    def __call__(self, members: Ints) -> Floats:
+        values = [self.value[column] for column in members.T]
+        chances = [self.chance[column] for column in members.T]
         total = np.zeros(len(members))
         for own, (v, p) in enumerate(zip(values, chances, strict=True)):
             term = v * p
@@ -21,7 +36,9 @@ def best_of(value: Floats, chance: Floats) -> Worth:
             total += term
         return total
 
-    return worth
+
+def best_of(value: Floats, chance: Floats) -> BestOf:
+    return BestOf(value, chance)
 
 
 def headroom(

@@ -10,12 +10,15 @@ import numpy as np
 
 from ..domain.arrays import Bools
 from ..domain.planners import Satellite
-from .fit import in_area, in_phases, sensor_quality
+from .fit import leaves_min_window, sensor_kind, sensor_quality, takes
+from .hours import ever_works, in_hours
+from .orders import as_looks
 from .phasing import Cycles, by_phase, long_enough
 from .runs import least
 from .satellites import FULL_PASS_S, Flight, flights, satellite_windows
-from .tables import Found, Notice, Offer, Quality, Targets
+from .tables import Found, Notice, Offer, Quality, Targets, fees, sensor_rows
 from .terrestrial import terrestrial_windows
+from .widening import can_widen
 
 _TASK_TARGETS = 4096
 _PENDING_ROWS = 1_000_000
@@ -26,6 +29,7 @@ def find_opportunities(
 ) -> tuple[Found, list[Notice]]:
     """The best window for each target, offer and phase that has one, sorted by those three.
 
+    A planner with no cycle has a row for each look, which `orders.with_orders` takes further.
     A target's rows do not depend on the other targets, nor on the executor.
     """
     if not len(targets) or not offers:
@@ -39,12 +43,13 @@ def find_opportunities(
 
 
 def may_serve(targets: Targets, quality: Quality, offer: Offer) -> Bools:
-    """The targets that a sensor fits, in the service area, with a window that meets the phases."""
-    sensors = {(s.key, s.gsd_m): s for asset in offer.planner.assets for s in asset.sensors}
+    """The targets that a sensor fits and the planner takes, at a time at which it works."""
+    sensors = {sensor_kind(s): s for asset in offer.planner.assets for s in asset.sensors}
     fits = np.zeros(len(targets), dtype=bool)
     for sensor in sensors.values():
         fits |= ~np.isnan(sensor_quality(targets, quality, sensor))
-    return fits & in_area(targets, offer) & in_phases(targets, offer)
+    in_time = leaves_min_window(targets, offer) & ever_works(targets, offer)
+    return fits & takes(targets, offer) & in_time
 
 
 def from_finder(
@@ -65,7 +70,7 @@ def from_finder(
         for sensor_index, sensor in enumerate(asset.sensors):
             rows = on_asset[windows.sensor[on_asset] == sensor_index]
             fit[rows] = sensor_quality(wanted.take(rows), quality, sensor)
-    usable = ~np.isnan(fit) & in_area(wanted, offer) & in_phases(wanted, offer)
+    usable = ~np.isnan(fit) & takes(wanted, offer)
     windows, wanted = replace(windows, quality=fit).take(usable), wanted.take(usable)
 
     is_pass = np.array([isinstance(asset, Satellite) for asset in assets])[windows.asset]
@@ -75,13 +80,14 @@ def from_finder(
         np.minimum(windows.end_s, wanted.end_s),
         is_pass,
     )
+    parts, phase = in_hours(parts, phase, np.zeros_like(windows.target), [offer])
     parts, kept = long_enough(parts, wanted.duration_s[parts.row])
     windows = windows.take(parts.row)
-    full_s = np.where(is_pass[parts.row], FULL_PASS_S, offer.planner.cycle.phase_s)
+    full_s = np.where(is_pass[parts.row], FULL_PASS_S, offer.phase_s)
     share = (parts.high - parts.low) / full_s
     found = replace(
         windows,
-        offer=np.full(len(parts), offer_index),
+        offer=np.zeros(len(parts), dtype=np.intp),
         phase=phase[kept],
         start_s=parts.low,
         end_s=parts.high,
@@ -89,20 +95,21 @@ def from_finder(
         difficulty=np.clip(np.nan_to_num(windows.difficulty, nan=0.5), 0, 1),
         coverage=np.clip(np.where(np.isnan(windows.coverage), share, windows.coverage), 0, 1),
     )
-    return _best(found, [offer], offer_index)
+    found = _best(_sendable(targets, [offer], found), [offer])
+    return replace(found, offer=found.offer + offer_index)
 
 
 def _find(
     quality: Quality, offers: list[Offer], fleet: list[Flight], targets: Targets, offset: int
 ) -> Found:
-    served = [in_area(targets, offer) & in_phases(targets, offer) for offer in offers]
+    served = [takes(targets, offer) for offer in offers]
     sources = [satellite_windows(targets, quality, offers, served, fleet)]
     for index, offer in enumerate(offers):
         sources.append(terrestrial_windows(targets, quality, offer, index, served[index]))
     pending, rows, limit = [Found.empty()], 0, _PENDING_ROWS
     for windows in chain(*sources):
-        pending.append(windows)
-        rows += len(windows)
+        pending.append(_sendable(targets, offers, windows))
+        rows += len(pending[-1])
         if rows > limit:
             pending = [_best(Found.join(pending), offers)]
             rows = len(pending[0])
@@ -111,33 +118,30 @@ def _find(
     return replace(found, target=found.target + offset)
 
 
-def _best(windows: Found, offers: Sequence[Offer], first_offer: int = 0) -> Found:
+def _sendable(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
+    if any(offer.planner.min_window_s for offer in offers):
+        windows = windows.take(can_widen(targets, offers, windows))
+    return as_looks(targets, offers, windows)
+
+
+def _best(windows: Found, offers: Sequence[Offer]) -> Found:
     """The best window of each target, offer and phase, in that order.
 
     Best is highest in quality, then cheapest, easiest, longest and earliest.
     """
     if not len(windows):
         return Found.empty()
-    offer = windows.offer - first_offer
+    offer = windows.offer
     phase = windows.phase - np.array([each.phases.start for each in offers])[offer]
     group = (windows.target * len(offers) + offer) * (phase.max() + 1) + phase
     order = np.argsort(group, kind="stable")
 
-    fees: list[float] = []
-    first_sensor: list[int] = []
-    first_asset: list[int] = []
-    for each in offers:
-        first_asset.append(len(first_sensor))
-        for asset in each.planner.assets:
-            first_sensor.append(len(fees))
-            fees.extend(float(each.planner.fee_of(sensor)) for sensor in asset.sensors)
-    sensor = np.array(first_sensor)[np.array(first_asset)[offer] + windows.asset] + windows.sensor
     keys = (
         -windows.quality,
-        np.array(fees)[sensor],
+        fees(offers, windows),
         windows.difficulty,
         windows.start_s - windows.end_s,
         windows.start_s,
-        sensor.astype(float),
+        sensor_rows(offers, windows).astype(float),
     )
     return windows.take(order[least(group[order], *(key[order] for key in keys))])

@@ -9,13 +9,42 @@ from .tables import Offer, Quality, Targets
 
 EARTH_RADIUS_KM = 6371.0
 
+_ROUNDING = 1e-6
+
 
 def sensor_quality(targets: Targets, quality: Quality, sensor: Sensor) -> Floats:
-    """The sensor's quality for each target; NaN where its type or resolution will not do."""
+    """The sensor's quality for each target; NaN where its type, resolution or swath will not do."""
     if sensor.key not in quality:
         return np.full(len(targets), np.nan)
     sharp = (np.inf if sensor.gsd_m is None else sensor.gsd_m) <= targets.max_gsd_m
+    if sensor.swath_km is not None:
+        sharp &= targets.side_km <= sensor.swath_km * (1 + _ROUNDING)
     return np.where(sharp, quality[sensor.key][targets.taste], np.nan)
+
+
+def sensor_kind(sensor: Sensor) -> tuple[str, float | None, float | None]:
+    """Sensors of one kind have the same quality for every target."""
+    return sensor.key, sensor.gsd_m, sensor.swath_km
+
+
+def takes(targets: Targets, offer: Offer) -> Bools:
+    """The targets that the planner may be considered for, whatever its assets."""
+    wanted = allowed(targets, offer) & asked_for(targets, offer)
+    return wanted & in_area(targets, offer) & in_phases(targets, offer)
+
+
+def allowed(targets: Targets, offer: Offer) -> Bools:
+    if offer.barred is None:
+        return np.ones(len(targets), dtype=bool)
+    return ~offer.barred[targets.taste]
+
+
+def asked_for(targets: Targets, offer: Offer) -> Bools:
+    """A systematic image serves only a request that states a resolution or names its sensors."""
+    if not offer.planner.is_systematic:
+        return np.ones(len(targets), dtype=bool)
+    named = offer.names_sensors is not None and offer.names_sensors[targets.taste]
+    return np.asarray(np.isfinite(targets.max_gsd_m) | named)
 
 
 def in_area(targets: Targets, offer: Offer) -> Bools:
@@ -28,6 +57,12 @@ def in_area(targets: Targets, offer: Offer) -> Bools:
 def in_phases(targets: Targets, offer: Offer) -> Bools:
     start_s, end_s = span_s(offer)
     return np.maximum(targets.start_s, start_s) < np.minimum(targets.end_s, end_s)
+
+
+def leaves_min_window(targets: Targets, offer: Offer) -> Bools:
+    """The targets with enough of their window ahead for the planner's `min_window_s`."""
+    left_s = targets.end_s - np.maximum(targets.start_s, span_s(offer)[0])
+    return left_s >= offer.planner.min_window_s
 
 
 def distance_km(targets: Targets, aircraft: Aircraft) -> Floats:

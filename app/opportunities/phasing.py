@@ -25,8 +25,11 @@ def span_s(offer: Offer) -> tuple[float, float]:
 def _timing(offer: Offer) -> tuple[int, int, int, int]:
     # Whole microseconds give the very instants that `Cycle.phase` does.
     cycle, first = offer.planner.cycle, max(offer.phases.start, 0)
-    zero_us = (cycle.first_phase - _1970) // _MICROSECOND
-    length_us = timedelta(seconds=cycle.phase_s) // _MICROSECOND
+    if cycle is None:
+        zero_us = round(offer.ahead_s[0] * 1e6)
+    else:
+        zero_us = (cycle.first_phase - _1970) // _MICROSECOND
+    length_us = timedelta(seconds=offer.phase_s) // _MICROSECOND
     return zero_us, length_us, first, max(offer.phases.stop, first)
 
 

@@ -7,7 +7,18 @@ import numpy as np
 
 from ..domain.planners import Aircraft, Asset, Satellite
 from .finder import find_opportunities
-from .fit import distance_km, in_area, in_phases, range_km, sensor_quality, under_ceiling
+from .fit import (
+    allowed,
+    asked_for,
+    distance_km,
+    in_area,
+    in_phases,
+    leaves_min_window,
+    range_km,
+    sensor_quality,
+    under_ceiling,
+)
+from .hours import ever_works
 from .phasing import span_s
 from .tables import Offer, Quality, Targets
 from .tracks import health
@@ -15,6 +26,7 @@ from .tracks import health
 Reason = tuple[str, str]
 
 _PRECEDENCE = ("bad_elements", "above_ceiling", "out_of_reach")
+_UNAVAILABLE = "unavailable", "It is off duty, or out of service, whenever it could collect this."
 
 
 def why_not(targets: Targets, quality: Quality, offer: Offer) -> Reason:
@@ -22,18 +34,32 @@ def why_not(targets: Targets, quality: Quality, offer: Offer) -> Reason:
 
     Of several assets, the one that comes nearest to serving it gives the reason.
     """
-    unlimited = replace(targets, max_gsd_m=np.array([np.inf]))
-    if not _fitting(unlimited, quality, offer):
+    if not allowed(targets, offer)[0]:
+        return "excluded", "The request excludes this planner, or allows only others."
+    point = replace(targets, side_km=np.zeros(1))
+    if not _fitting(replace(point, max_gsd_m=np.array([np.inf])), quality, offer):
         return "no_sensor", "It has no sensor of a type that can serve this request."
-    assets = _fitting(targets, quality, offer)
-    if not assets:
+    if not _fitting(point, quality, offer):
         limit_m = targets.max_gsd_m[0]
         return "too_coarse", f"No suitable sensor states a resolution of {limit_m:g} m or finer."
+    assets = _fitting(targets, quality, offer)
+    if not assets:
+        side_km = targets.side_km[0]
+        return "too_narrow", f"No suitable sensor has the swath of {side_km:.4g} km that it needs."
+    if not asked_for(targets, offer)[0]:
+        return "not_asked_for", (
+            "It cannot be tasked, and its images count only for a request whose max_gsd_m or "
+            "sensors say that they will do."
+        )
     if not in_area(targets, offer)[0]:
         return "outside_service_area", "The target is outside its service area."
     if not in_phases(targets, offer)[0]:
-        return "no_phase", "None of the phases that can still be planned overlaps the window."
-    if offer.planner.finder_url:
+        return "no_phase", _out_of_time(targets, offer)
+    if not leaves_min_window(targets, offer)[0]:
+        return _below_min_window(offer)
+    if not ever_works(targets, offer)[0]:
+        return _UNAVAILABLE
+    if offer.planner.finds_its_own:
         return "not_offered", "Its own finder offered no window that suits this request."
 
     obstacles = [_obstacle(targets, asset) for asset in assets]
@@ -48,6 +74,17 @@ def why_not(targets: Targets, quality: Quality, offer: Offer) -> Reason:
         "no_pass",
         "No suitable satellite passes over the target in the time that can be planned.",
     )
+
+
+def _out_of_time(targets: Targets, offer: Offer) -> str:
+    if offer.planner.takes_orders and targets.end_s[0] <= span_s(offer)[0]:
+        return f"The window ends too soon for the {offer.planner.lead_s:g} s of notice it needs."
+    return "None of the phases that can still be planned overlaps the window."
+
+
+def _below_min_window(offer: Offer) -> Reason:
+    least_s = offer.planner.min_window_s
+    return "below_min_window", f"There is no room for the shortest window it takes, {least_s:g} s."
 
 
 def _fitting(targets: Targets, quality: Quality, offer: Offer) -> list[Asset]:
@@ -93,11 +130,19 @@ def _failure(targets: Targets, offer: Offer, satellite: Satellite) -> Reason | N
 def _binding_limit(
     targets: Targets, quality: Quality, offer: Offer, assets: Sequence[Asset]
 ) -> Reason | None:
-    """Drop the duration, then the Sun limits, then the angles, until there is a window."""
+    """Drop the minimum window, hours, duration, Sun limits and angles until there is a window."""
+    lifted: dict[str, object] = {"min_window_s": 0}
 
     def has_window() -> bool:
-        relaxed = replace(offer, planner=offer.planner.model_copy(update={"assets": assets}))
-        return len(find_opportunities(targets, quality, [relaxed])[0]) > 0
+        planner = offer.planner.model_copy(update={"assets": assets, **lifted})
+        return len(find_opportunities(targets, quality, [replace(offer, planner=planner)])[0]) > 0
+
+    if offer.planner.min_window_s and has_window():
+        return _below_min_window(offer)
+
+    lifted["availability"] = None
+    if offer.planner.availability and has_window():
+        return _UNAVAILABLE
 
     duration_s = targets.duration_s[0]
     targets = replace(targets, duration_s=np.zeros(1))
@@ -118,7 +163,14 @@ def _binding_limit(
 
     targets = replace(targets, max_off_nadir_deg=np.array([np.inf]))
     assets = [_without(asset, "max_off_nadir_deg", "min_elevation_deg") for asset in assets]
-    if has_window():
+    if offer.planner.is_systematic:
+        assets = [_without(asset, "swath_km") for asset in assets]
+        if has_window():
+            return (
+                "too_oblique",
+                "The target is outside the swath, or too far off nadir, on every pass.",
+            )
+    elif has_window():
         return "too_oblique", "Every pass is too far off nadir, or too low in the target's sky."
     if not all(isinstance(asset, Satellite) for asset in assets):
         return "too_short", "The window overlaps the phases by less than a millisecond."

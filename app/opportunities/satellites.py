@@ -9,7 +9,8 @@ import numpy as np
 from ..domain.arrays import Bools, Floats, Ints
 from ..domain.elements import Elements
 from ..domain.planners import Satellite, Sensor
-from .fit import sensor_quality
+from .fit import EARTH_RADIUS_KM, sensor_kind, sensor_quality
+from .hours import in_hours
 from .phasing import Cycles, by_phase, long_enough, span_s
 from .search import Look, search
 from .sites import Sites
@@ -21,6 +22,10 @@ FULL_PASS_S = 15 * 60
 _SIDES = {"left": 1, "right": -1, None: 0}
 _LOW_ORBIT_REV_DAY = 11
 _LONGEST_OVERHANG_S = 2 * 86_400
+_JUDGED_S = 2 * 86_400
+"""With no cycle the search runs far ahead, where even fresh elements would count as old."""
+_EARTH_KM3_S2 = 398_600.8
+_UNBOUNDED = "it states no swath_km and no angle, so it is taken to image all that it can see"
 
 
 @dataclass(frozen=True)
@@ -48,16 +53,36 @@ def flights(targets: Targets, offers: Sequence[Offer]) -> tuple[list[Flight], li
             elements = offer.elements.get(asset.name)
             if not isinstance(asset, Satellite) or elements is None:
                 continue
-            overhang_s = min(offer.planner.cycle.phase_s + 1, _longest_pass_s(elements))
+            overhang_s = min(offer.phase_s + 1, _longest_pass_s(elements))
             low, high = max(start_s - overhang_s, earliest_s), min(end_s + overhang_s, latest_s)
             wide = state = health(elements, low, high)
             if wide.failure or wide.warning:
                 state = health(elements, start_s, end_s)
-            if detail := state.failure or state.warning:
+            near = state
+            if offer.planner.cycle is None and (state.failure or state.warning):
+                near = health(elements, start_s, min(end_s, start_s + _JUDGED_S))
+            if detail := near.failure or near.warning:
                 notices.append(Notice(number, asset.name, detail))
+            if offer.planner.is_systematic and _is_unbounded(asset):
+                notices.append(Notice(number, asset.name, _UNBOUNDED))
             if state.usable and wide.usable:
                 usable.append(Flight(number, position, asset, elements, wide.start_s, wide.end_s))
     return usable, notices
+
+
+def _is_unbounded(satellite: Satellite) -> bool:
+    limited = satellite.max_off_nadir_deg or satellite.min_elevation_deg
+    return not all(limited or s.max_off_nadir_deg or s.swath_km for s in satellite.sensors)
+
+
+def swath_edge_deg(elements: Elements, swath_km: float) -> float:
+    """The angle off nadir of the edge of a swath about the ground track, from the mean height."""
+    motion_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
+    radii = math.cbrt(_EARTH_KM3_S2 / motion_rad_s**2) / EARTH_RADIUS_KM
+    half_rad = swath_km / 2 / EARTH_RADIUS_KM
+    if radii * math.cos(half_rad) <= 1:
+        return math.inf  # The edge lies beyond the horizon.
+    return math.degrees(math.atan2(math.sin(half_rad), radii - math.cos(half_rad)))
 
 
 def _longest_pass_s(elements: Elements) -> float:
@@ -76,16 +101,18 @@ def satellite_windows(
 ) -> Iterator[Found]:
     """Every window of every sensor. `served` says which targets each offer takes."""
     looks, owners = [], []
-    kinds: dict[tuple[str, float | None], int] = {}
+    kinds: dict[object, int] = {}
     qualities: list[Floats] = []
     for flight in fleet:
         for position, sensor in enumerate(flight.satellite.sensors):
-            kind = kinds.setdefault((sensor.key, sensor.gsd_m), len(kinds))
+            kind = kinds.setdefault(sensor_kind(sensor), len(kinds))
             if kind == len(qualities):
                 qualities.append(sensor_quality(targets, quality, sensor))
             (rows,) = (served[flight.offer] & ~np.isnan(qualities[kind])).nonzero()
             if len(rows):
-                looks.append(_look(flight, sensor, rows))
+                looks.append(
+                    _look(flight, sensor, rows, offers[flight.offer].planner.is_systematic)
+                )
                 owners.append((flight.offer, flight.asset, position, kind))
     if not looks:
         return
@@ -102,6 +129,7 @@ def satellite_windows(
     )
     for passes in search(looks, sites):
         parts, phase = by_phase(cycles.take(passes.look), passes.start_s, passes.end_s, True)
+        parts, phase = in_hours(parts, phase, offer_of[passes.look], offers)
         parts, kept = long_enough(parts, targets.duration_s[passes.site[parts.row]])
         look, target, views = passes.look[parts.row], passes.site[parts.row], passes.during(parts)
         yield Found(
@@ -119,17 +147,18 @@ def satellite_windows(
         )
 
 
-def _look(flight: Flight, sensor: Sensor, rows: Ints) -> Look:
+def _look(flight: Flight, sensor: Sensor, rows: Ints, systematic: bool) -> Look:
     satellite, sun_deg = flight.satellite, sensor.min_sun_elevation_deg
+    widest_deg = min(satellite.max_off_nadir_deg or math.inf, sensor.max_off_nadir_deg or math.inf)
+    if systematic and math.isinf(widest_deg) and sensor.swath_km is not None:
+        widest_deg = swath_edge_deg(flight.elements, sensor.swath_km)
     return Look(
         flight.elements,
         rows,
         flight.start_s,
         flight.end_s,
         min_elevation_deg=satellite.min_elevation_deg or 0,
-        max_off_nadir_deg=min(
-            satellite.max_off_nadir_deg or math.inf, sensor.max_off_nadir_deg or math.inf
-        ),
+        max_off_nadir_deg=widest_deg,
         min_sun_elevation_deg=-math.inf if sun_deg is None else sun_deg,
         min_roll_deg=sensor.min_off_nadir_deg or 0,
         side=_SIDES[sensor.look_side],

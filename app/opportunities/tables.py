@@ -1,11 +1,11 @@
 """What the finder takes and gives."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..domain.arrays import Columns, Floats, Ints
+from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.elements import Elements
 from ..domain.planners import PlannerBody
 
@@ -25,6 +25,12 @@ class Targets(Columns):
     max_gsd_m: Floats
     taste: Ints
     """Its entry in each array of `Quality`."""
+    side_km: Floats = field(default_factory=lambda: np.zeros(0))
+    """The least swath that covers it. By default 0, as for a point."""
+
+    def __post_init__(self) -> None:
+        if len(self.side_km) != len(self.taste):
+            object.__setattr__(self, "side_km", np.zeros(len(self.taste)))
 
 
 Quality = Mapping[str, Floats]
@@ -39,6 +45,17 @@ class Offer:
     elements: Mapping[str, Elements]
     """By satellite name."""
     phases: range
+    ahead_s: tuple[float, float] = (0, 0)
+    """For a planner with no cycle, the time to search. That is its only phase, number 0."""
+    barred: Bools | None = None
+    """By taste, whether such requests rule this planner out. By default none does."""
+    names_sensors: Bools | None = None
+    """By taste, whether such requests name the sensors that will do. By default none does."""
+
+    @property
+    def phase_s(self) -> float:
+        cycle = self.planner.cycle
+        return max(self.ahead_s[1] - self.ahead_s[0], 1) if cycle is None else cycle.phase_s
 
 
 @dataclass(frozen=True)
@@ -48,7 +65,7 @@ class Found(Columns):
     target: Ints
     offer: Ints
     phase: Ints
-    """Its number in the planner's cycle."""
+    """Its number in the planner's cycle. With no cycle, see `orders`."""
     asset: Ints
     sensor: Ints
     """Its position among the asset's sensors."""
@@ -66,6 +83,20 @@ class Found(Columns):
     def empty(cls) -> "Found":
         ints, floats = np.empty(0, dtype=np.intp), np.empty(0)
         return cls(ints, ints, ints, ints, ints, floats, floats, floats, floats, floats, floats)
+
+
+def sensor_rows(offers: Sequence[Offer], windows: Found) -> Ints:
+    """The place of each window's sensor among all the sensors of the offers."""
+    first_asset = np.cumsum([0, *(len(offer.planner.assets) for offer in offers)])
+    first = np.cumsum([0, *(len(a.sensors) for offer in offers for a in offer.planner.assets)])
+    rows: Ints = first[first_asset[windows.offer] + windows.asset] + windows.sensor
+    return rows
+
+
+def fees(offers: Sequence[Offer], windows: Found) -> Floats:
+    planners = [offer.planner for offer in offers]
+    listed = [float(p.fee_of(s)) for p in planners for asset in p.assets for s in asset.sensors]
+    return np.array(listed)[sensor_rows(offers, windows)]
 
 
 @dataclass(frozen=True)

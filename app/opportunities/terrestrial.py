@@ -8,6 +8,7 @@ from ..domain.arrays import Bools, Ints
 from ..domain.planners import Aircraft, Satellite
 from . import sun
 from .fit import distance_km, range_km, sensor_quality, under_ceiling
+from .hours import in_hours
 from .phasing import Cycles, by_phase, long_enough
 from .roots import Spans
 from .runs import batches
@@ -45,21 +46,22 @@ def terrestrial_windows(
                     best_s=(parts.low + parts.high) / 2,
                     quality=fit[target],
                     difficulty=difficulty[target],
-                    coverage=np.minimum((parts.high - parts.low) / offer.planner.cycle.phase_s, 1),
+                    coverage=np.minimum((parts.high - parts.low) / offer.phase_s, 1),
                 )
 
 
 def _overlaps(
     targets: Targets, offer: Offer, min_sun_elevation_deg: float
 ) -> Iterator[tuple[Spans, Ints]]:
-    """The sunlit parts of each target's window in each phase, and those phases."""
+    """The sunlit working parts of each target's window in each phase, and those phases."""
     cycles = Cycles.of([offer]).take(np.zeros(len(targets), dtype=np.intp))
     _, phases = cycles.touched(targets.start_s, targets.end_s)
-    sun_steps = int(offer.planner.cycle.phase_s // sun.STEP_S) + 1
+    sun_steps = int(offer.phase_s // sun.STEP_S) + 1
     for batch in batches(phases * sun_steps, _BATCH_STEPS):
         parts, phase = by_phase(
             cycles.take(batch), targets.start_s[batch], targets.end_s[batch], False
         )
+        parts, phase = in_hours(parts, phase, np.zeros_like(phases[batch]), [offer])
         row = parts.row + batch.start
         lit = sun.sunlit(
             Spans(np.arange(len(row)), parts.low, parts.high),

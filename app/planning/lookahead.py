@@ -11,6 +11,7 @@ import numpy as np
 from ..domain.arrays import Bools, Floats, Ints
 from .chains import Chains, blocks
 from .clouds import Results
+from .links import links_of
 from .snapshot import Snapshot
 from .stakes import Outlook, Stakes, iterations_until, next_phases, usable
 from .state import State, share_known, stored_prices, with_demand, with_prices
@@ -53,7 +54,9 @@ def look_ahead(
     ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
     is_next = next_phases(snapshot)
     rows = np.flatnonzero(ordinary & is_next[ahead.phase])
-    alive = Results(snapshot, outlook, rows[:0], np.zeros(len(snapshot.queue))).all_fail
+    offered = links_of(snapshot, rows)
+    nothing = np.zeros(len(snapshot.queue))
+    alive = Results.of(snapshot, outlook, offered.take(slice(0)), nothing, 0).all_fail
     mean_value = float(ahead.value[ordinary].mean()) if ordinary.any() else 0.0
 
     wanted = _fees_wanted(snapshot, rows, alive, room)
@@ -69,10 +72,11 @@ def look_ahead(
     for links in pieces:
         _, later = links.chains.carry_on(links.net - later_prices[links.phase], 1 - links.chance)
         carry_on[links.request] = PATIENCE * later
-    results = Results(snapshot, outlook, rows, carry_on)
+    results = Results.of(snapshot, outlook, offered, carry_on, money_price)
     stakes = Stakes(
         rows=rows,
-        worth=results.worth(money_price * ahead.fee[rows]),
+        links=offered,
+        worth=results,
         cost=ahead.fee[rows] * phases.due[ahead.phase[rows]],
         idle=float(results.idle[~snapshot.queue.urgent].sum()),
         money_price=money_price,

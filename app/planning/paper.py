@@ -5,6 +5,7 @@ import numpy as np
 from ..allocation.worth import best_of, headroom
 from ..domain.arrays import Floats, Ints
 from ..estimation.estimators import Rows
+from .links import links_of
 from .snapshot import Snapshot
 from .stakes import Outlook, Stakes, next_phases, predict, usable
 
@@ -21,16 +22,17 @@ def paper_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:
     request, value, missed = _merged(
         ahead.request[later], ahead.value[later], 1 - p_send * chance[later]
     )
+    links = links_of(snapshot, rows)
     expected, added = headroom(
         len(snapshot.queue),
         np.concatenate([request, flight.request]),
         np.concatenate([value, flight.value]),
         np.concatenate([1 - missed, outlook.in_flight * (1 - flight.cloud)]),
-        ahead.request[rows],
-        ahead.value[rows],
+        links.request,
+        links.value,
     )
     idle = float(expected[~snapshot.queue.urgent].sum())
-    return Stakes(rows, best_of(added, chance[rows]), ahead.fee[rows], idle)
+    return Stakes(rows, links, best_of(added, chance[links.opportunity]), ahead.fee[rows], idle)
 
 
 def myopic_stakes(snapshot: Snapshot) -> Stakes:
@@ -38,7 +40,8 @@ def myopic_stakes(snapshot: Snapshot) -> Stakes:
     ahead = snapshot.opportunities
     ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
     rows = np.flatnonzero(ordinary & next_phases(snapshot)[ahead.phase])
-    return Stakes(rows, best_of(ahead.value[rows], np.ones(len(rows))), ahead.fee[rows], 0.0)
+    links = links_of(snapshot, rows)
+    return Stakes(rows, links, best_of(links.value, np.ones(len(links))), ahead.fee[rows], 0.0)
 
 
 def send_rows(snapshot: Snapshot, outlook: Outlook, sends: Ints) -> dict[int, Rows]:

@@ -14,7 +14,7 @@ from .lookahead import PATIENCE
 from .paper import send_features
 from .plan import Options
 from .snapshot import Snapshot
-from .stakes import Outlook, funds, iterations_until, predict, usable
+from .stakes import Outlook, allowance, funds, iterations_until, predict, usable
 from .state import State, recent_bars, stored_prices
 
 SCENARIOS = 5
@@ -82,11 +82,14 @@ class _Block:
         self._value, self._fee, self._accept = ahead.value[rows], ahead.fee[rows], accept[rows]
         self._ordinary = ~snapshot.queue.urgent[self._request]
         self._funds = funds(snapshot)[self._phase]
+        if snapshot.purses is not None:
+            self._funds = np.minimum(self._funds, allowance(snapshot, rows, in_all=True))
 
         sent_at = iterations_until(snapshot).astype(np.intp)
         over_at = np.maximum((phases.end_s - snapshot.now_s) // snapshot.step_s, sent_at) + 1
         offset = self._request * int(over_at.max() + 1)
         turn = offset + sent_at[self._phase]
+        self._turn = turn
         self._chains, self._turns = Chains(self._request), Chains(turn)
         self._over = np.searchsorted(turn, offset + over_at.astype(np.intp)[self._phase])
 
@@ -113,12 +116,39 @@ class _Block:
         go = (gain > bar).astype(float)
         go *= np.where(_BEHIND_ANOTHER * gain > bar, 1.0, self._none_pending(go))
         go *= np.clip(max_planners - self._turns.summed_before(go), 0, 1)
+        if self._snapshot.queue.parallel is not None:
+            self._hold_to_parallel(go, self._snapshot.queue.parallel)
         paid = np.flatnonzero(go * self._fee)
         if len(paid):
             fee = self._fee[paid]
             left = self._funds[paid] - Chains(self._request[paid]).summed_before(go[paid] * fee)
             go[paid] *= left >= fee * (1 - 1e-6)
         return go
+
+    def _hold_to_parallel(self, go: Floats, parallel: Floats) -> None:
+        """Lower `go` where the sends expected to be open, given that all fail, leave no place.
+
+        A rejected send is open for one iteration, and one now in flight only for this one.
+        """
+        snapshot, chains = self._snapshot, self._chains
+        capped = np.isfinite(parallel[self._request[chains.first]])
+        if not capped.any():
+            return
+        first, lengths = chains.first[capped], chains.lengths[capped]
+        flying = np.bincount(snapshot.in_flight.request, minlength=len(parallel))
+        now, later = parallel[self._request], np.maximum(parallel + flying, 1)[self._request]
+        most = np.where(snapshot.phases.due[self._phase], now, later)
+        stays = (self._accept - self._chance) / np.maximum(1 - self._chance, 1e-9)
+        answered = np.searchsorted(self._turn, self._turn, side="right")
+        busy, freed = np.zeros(len(first)), np.zeros(len(go) + 1)
+        for step in range(lengths.max()):
+            live = np.flatnonzero(lengths > step)
+            link = first[live] + step
+            busy[live] -= freed[link]
+            go[link] = np.minimum(go[link], np.maximum(most[link] - busy[live], 0))
+            busy[live] += go[link]
+            freed[answered[link]] += go[link] * (1 - stays[link])
+            freed[self._over[link]] += go[link] * stays[link]
 
     def _none_pending(self, go: Floats) -> Floats:
         """The chance that no earlier send is accepted and still under way, given that all fail."""

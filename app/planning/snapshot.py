@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..estimation.estimators import Estimators
@@ -37,6 +38,28 @@ class Queue(Columns):
     known_s: Floats
     """When it joined the queue."""
     urgent: Bools
+    parallel: Floats | None = None
+    """How many more sends may be opened for it now, rides aside; infinite for any number."""
+    purses: Ints | None = None
+    """A line for each request: the rows of the snapshot's purses that it draws on, padded with -1.
+
+    The whole fee of each of its sends comes out of every one of them. A rider pays nothing.
+    """
+
+    def take(self, rows: Ints | Bools | slice) -> Self:
+        columns = vars(self).items()
+        return type(self)(**{name: own[rows] for name, own in columns if own is not None})
+
+
+@dataclass(frozen=True)
+class Purses(Columns):
+    """Caps on spending: a request's own, one that a parent's parts share, or an account's."""
+
+    left: Floats
+    """What may still be spent now."""
+    per_day: Floats
+    """What it holds again at `refill_s` and each day after that; 0 if it is never refilled."""
+    refill_s: Floats
 
 
 @dataclass(frozen=True)
@@ -71,6 +94,21 @@ class InFlight(Chances):
 
 
 @dataclass(frozen=True)
+class Rides(Columns):
+    """Requests that a send would serve besides its own, which is their carrier.
+
+    Only rides on the opportunities that `links.possible_sends` names are looked at. A ride on an
+    assignment that is already made is a row of the rider's in `InFlight`.
+    """
+
+    opportunity: Ints
+    request: Ints
+    """The rider. It is named at most once for an opportunity."""
+    value: Floats
+    """What the rider earns if the send completes."""
+
+
+@dataclass(frozen=True)
 class Snapshot:
     now_s: float
     step_s: float
@@ -86,3 +124,7 @@ class Snapshot:
     in_flight: InFlight
     max_wallet: float = math.inf
     """Income is lost while the wallet holds this much."""
+    rides: Rides | None = None
+    """The odds leave these out."""
+    purses: Purses | None = None
+    """Needed if the queue names any."""

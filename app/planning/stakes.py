@@ -4,16 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..allocation.program import Worth
-from ..domain.arrays import Bools, Floats, Ints
+from ..allocation.worth import Valuation
+from ..domain.arrays import Bools, Columns, Floats, Ints
 from .snapshot import Chances, Snapshot
+
+_DAY_S = 86_400.0
+
+
+@dataclass(frozen=True)
+class Links(Columns):
+    """Whom some sends would serve: their own requests first, in order, and then any riders."""
+
+    opportunity: Ints
+    request: Ints
+    value: Floats
+    fee: Floats
+    """0 for a rider."""
 
 
 @dataclass(frozen=True)
 class Stakes:
     rows: Ints
-    """Rows of the snapshot's opportunities. `worth` and `cost` go by position in this."""
-    worth: Worth
+    """Rows of the snapshot's opportunities, rising. `cost` goes by position in this."""
+    links: Links
+    worth: Valuation
+    """Of groups of one request's links."""
     cost: Floats
     """What each takes from the wallet."""
     idle: float
@@ -75,9 +90,39 @@ def funds(snapshot: Snapshot) -> Floats:
     return (snapshot.wallet + snapshot.income * iterations_until(snapshot)) * (1 + 1e-12)
 
 
+def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats:
+    """What the purses of these opportunities' requests hold when their phases are due.
+
+    With `in_all`, it is the most that they can have paid by then, over every refill.
+    """
+    ahead, purses, drawn = snapshot.opportunities, snapshot.purses, snapshot.queue.purses
+    request = ahead.request[rows]
+    least = np.full(len(request), np.inf)
+    if purses is None or drawn is None:
+        return least
+    at_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)
+    for column in drawn.T:
+        some = np.flatnonzero((column >= 0)[request])
+        purse, phase = column[request[some]], ahead.phase[rows][some]
+        left, per_day = np.maximum(purses.left[purse], 0), purses.per_day[purse]
+        waited = np.where(snapshot.phases.due[phase], -1.0, at_s[phase] - purses.refill_s[purse])
+        refills = np.where(waited >= 0, np.maximum(waited, 0) // _DAY_S + 1, 0)
+        held = left + per_day * refills if in_all else np.maximum(left, per_day * (refills > 0))
+        least[some] = np.minimum(least[some], held * (1 + 1e-12))
+    return least
+
+
 def usable(snapshot: Snapshot) -> Bools:
-    """The opportunities whose phase has room, and whose fee can be paid by then."""
-    ahead = snapshot.opportunities
+    """The opportunities whose phase has room, whose fee can be paid by then, and within caps."""
+    ahead, queue = snapshot.opportunities, snapshot.queue
     fullest = max(snapshot.wallet, snapshot.max_wallet) * (1 + 1e-12)
     most = np.where(snapshot.phases.room > 0, np.minimum(funds(snapshot), fullest), -1.0)
-    return np.asarray(ahead.fee <= most[ahead.phase])
+    able = np.asarray(ahead.fee <= most[ahead.phase])
+    if queue.parallel is not None and (full := queue.parallel < 1).any():
+        able &= ~(full[ahead.request] & snapshot.phases.due[ahead.phase])
+    if snapshot.purses is not None and queue.purses is not None:
+        short = np.append(snapshot.purses.left < ahead.fee.max(initial=0), False)
+        rows = np.flatnonzero(np.asarray(short[queue.purses].any(axis=1))[ahead.request])
+        for part in np.array_split(rows, 1 + len(rows) // 500_000):
+            able[part] &= ahead.fee[part] <= allowance(snapshot, part, in_all=False)
+    return able

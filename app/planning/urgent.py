@@ -4,6 +4,7 @@ import numpy as np
 
 from ..allocation.program import ranks
 from ..allocation.worth import best_of, headroom
+from .links import chance_of, links_of
 from .snapshot import Snapshot
 from .stakes import Outlook, Stakes, funds, usable
 
@@ -12,16 +13,17 @@ def urgent_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:
     """Their sends in due phases, valued as if there were no later phase and money were free."""
     ahead, flight, urgent = snapshot.opportunities, snapshot.in_flight, snapshot.queue.urgent
     rows = np.flatnonzero(urgent[ahead.request] & snapshot.phases.due[ahead.phase])
+    links = links_of(snapshot, rows, urgent=True)
     expected, added = headroom(
         len(urgent),
         flight.request,
         flight.value,
         outlook.in_flight * (1 - flight.cloud),
-        ahead.request[rows],
-        ahead.value[rows],
+        links.request,
+        links.value,
     )
-    worth = best_of(added, outlook.ahead[rows] * (1 - ahead.cloud[rows]))
-    return Stakes(rows, worth, ahead.fee[rows], float(expected[urgent].sum()))
+    worth = best_of(added, chance_of(snapshot, outlook, links))
+    return Stakes(rows, links, worth, ahead.fee[rows], float(expected[urgent].sum()))
 
 
 def money_to_keep(snapshot: Snapshot) -> float:

@@ -8,13 +8,15 @@ import numpy as np
 
 from ..domain.arrays import Floats
 from ..domain.errors import Invalid, Malformed
+from ..domain.geometry import Point
+from ..domain.phases import Cycle
 from ..domain.planners import PlannerBody, Satellite
 from ..domain.requests import RequestBody
 from ..domain.values import parse, printable, time_text
 from ..formats.elements import parse_elements
 from ..formats.imports import ImportOptions, read_requests
 from ..opportunities.finder import find_opportunities
-from ..opportunities.tables import Offer, Targets
+from ..opportunities.tables import Offer, Targets, fees
 from .world import (
     Requests,
     SimulatedPlanner,
@@ -52,13 +54,7 @@ def own_world(planners: bytes, targets: bytes, setting: Setting) -> tuple[World,
 
     phases = WorldPhases.join([_phases(n, offer) for n, offer in enumerate(offers)])
     first = np.array([offer.phases.start for offer in offers])
-    fee = np.zeros(len(found))
-    for n, offer in enumerate(offers):
-        own = np.flatnonzero(found.offer == n)
-        assets = offer.planner.assets
-        fees = [float(offer.planner.fee_of(sensor)) for asset in assets for sensor in asset.sensors]
-        first_sensor = np.cumsum([0, *(len(asset.sensors) for asset in assets)])
-        fee[own] = np.array(fees)[first_sensor[found.asset[own]] + found.sensor[own]]
+    fee = fees(offers, found)
     if fee.any() and not setting.budget:
         warnings.append("planners with a fee get nothing, since there is no budget")
     opportunities = WorldOpportunities(
@@ -82,7 +78,9 @@ def own_world(planners: bytes, targets: bytes, setting: Setting) -> tuple[World,
         iterations=int(np.ceil((end - start).total_seconds() / STEP_S)),
         income=setting.budget,
         planners=[
-            SimulatedPlanner(p.name, p.cycle.first_phase.timestamp(), p.cycle.phase_s, p.capacity)
+            SimulatedPlanner(
+                p.name, _cycle(p).first_phase.timestamp(), _cycle(p).phase_s, p.capacity
+            )
             for p in (offer.planner for offer in offers)
         ],
         phases=phases,
@@ -112,15 +110,23 @@ def _offers(content: bytes, start: datetime, end: datetime) -> list[Offer]:
     return offers
 
 
+def _cycle(body: PlannerBody) -> Cycle:
+    if body.cycle is None:
+        raise Invalid("only planners that are tasked in a cycle can be simulated", "#/cycle")
+    return body.cycle
+
+
 def _offer(body: PlannerBody, start: datetime, end: datetime) -> Offer:
     elements = {}
     for asset in body.assets:
         if isinstance(asset, Satellite):
             if asset.elements is None:
-                raise Invalid(f"{asset.name} needs elements, since a simulation calls no finder")
+                raise Invalid(
+                    f"{asset.name} needs elements, since a simulation calls no finder or feed"
+                )
             elements[asset.name] = parse_elements(asset.elements, asset.name)
-    first = body.cycle.first_open(start)
-    last = first if body.paused else max(first, body.cycle.number_at(end))
+    first = _cycle(body).first_open(start)
+    last = first if body.paused else max(first, _cycle(body).number_at(end))
     return Offer(body, elements, range(first, last))
 
 
@@ -134,6 +140,9 @@ def _bodies(content: bytes, start: datetime, end: datetime) -> tuple[list[Reques
         raise Invalid(f"the targets file: {refusal}") from None
     if not reading.requests:
         raise Invalid("the targets file holds no target")
+    for row, body in reading.requests:
+        if body.repeat or not isinstance(body.geometry, Point):
+            raise Invalid(f"the targets file: row {row}: only single points can be simulated")
     return [body for _, body in reading.requests], reading.warnings
 
 
@@ -144,8 +153,8 @@ def _column(values: list[float | None], absent: float) -> Floats:
 def _requests(bodies: list[RequestBody], start: datetime) -> Requests:
     return Requests(
         known_s=np.full(len(bodies), start.timestamp()),
-        lon_deg=np.array([body.geometry.lon_deg for body in bodies], dtype=float),
-        lat_deg=np.array([body.geometry.lat_deg for body in bodies], dtype=float),
+        lon_deg=np.array([body.geometry.extent.lon_deg for body in bodies], dtype=float),
+        lat_deg=np.array([body.geometry.extent.lat_deg for body in bodies], dtype=float),
         start_s=np.array([(body.window.start or start).timestamp() for body in bodies]),
         end_s=np.array([body.window.end.timestamp() for body in bodies]),
         duration_s=np.array([body.duration_s for body in bodies], dtype=float),
@@ -169,7 +178,7 @@ def _targets(
     targets = Targets(
         lon_deg=requests.lon_deg,
         lat_deg=requests.lat_deg,
-        altitude_m=np.array([body.geometry.altitude_m for body in bodies], dtype=float),
+        altitude_m=np.array([body.geometry.extent.altitude_m for body in bodies], dtype=float),
         start_s=requests.start_s,
         end_s=requests.end_s,
         duration_s=requests.duration_s,
@@ -182,7 +191,7 @@ def _targets(
 
 
 def _phases(planner: int, offer: Offer) -> WorldPhases:
-    cycle, number = offer.planner.cycle, np.array(offer.phases, dtype=np.intp)
+    cycle, number = _cycle(offer.planner), np.array(offer.phases, dtype=np.intp)
     start_s = cycle.first_phase.timestamp() + number * cycle.phase_s
     end_s, cutoff_s = start_s + cycle.phase_s, start_s - cycle.upload_s
     return WorldPhases(np.full(len(number), planner), number, start_s, end_s, cutoff_s)

@@ -1,0 +1,60 @@
+"""Windows cut to the times at which their planners work."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ..domain.arrays import Bools, Floats, Ints
+from ..domain.availability import Availability
+from .phasing import span_s
+from .roots import Spans
+from .runs import expand
+from .tables import Offer, Targets
+
+
+def working_hours(offer: Offer) -> tuple[Floats, Floats]:
+    """When each spell of work opens and closes, as far as a window sent for the offer may reach."""
+    if offer.planner.availability is None:
+        return np.array([-np.inf]), np.array([np.inf])
+    start_s, end_s = span_s(offer)
+    return _spells(offer.planner.availability, start_s, end_s + offer.planner.min_window_s)
+
+
+@lru_cache(maxsize=1_000)
+def _spells(availability: Availability, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+    opens_s, closes_s = np.array(availability.spans(start_s, end_s), float).reshape(-1, 2).T
+    return opens_s, closes_s
+
+
+def ever_works(targets: Targets, offer: Offer) -> Bools:
+    """The targets in whose window the planner works at some time."""
+    return _met(offer, targets.start_s, targets.end_s)[1] > 0
+
+
+def _met(offer: Offer, start_s: Floats, end_s: Floats) -> tuple[Ints, Ints]:
+    """The first of the spells that each span overlaps, and how many it does."""
+    opens_s, closes_s = working_hours(offer)
+    first = np.searchsorted(closes_s, start_s, side="right")
+    return first, np.maximum(np.searchsorted(opens_s, end_s) - first, 0)
+
+
+def in_hours(parts: Spans, phase: Ints, owner: Ints, offers: Sequence[Offer]) -> tuple[Spans, Ints]:
+    """What is left of the parts, in order, and its phases. `owner` is each row's offer."""
+    limited = [n for n, offer in enumerate(offers) if offer.planner.availability is not None]
+    if not limited:
+        return parts, phase
+    owner = owner[parts.row]
+    pieces = [Spans(np.arange(len(parts)), parts.low, parts.high).take(~np.isin(owner, limited))]
+    for index in np.intersect1d(owner, limited):
+        own = np.flatnonzero(owner == index)
+        opens_s, closes_s = working_hours(offers[index])
+        run, spell = expand(*_met(offers[index], parts.low[own], parts.high[own]))
+        own = own[run]
+        low, high = parts.low[own], parts.high[own]
+        pieces.append(
+            Spans(own, np.maximum(low, opens_s[spell]), np.minimum(high, closes_s[spell]))
+        )
+    left = Spans.join(pieces)
+    left = left.take(np.argsort(left.row, kind="stable"))
+    return Spans(parts.row[left.row], left.low, left.high), phase[left.row]

@@ -1,0 +1,85 @@
+"""The windows of planners with no cycle: the looks that an order has, and systematic passes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..domain.arrays import Ints
+from .phasing import span_s
+from .runs import expand, heads, least
+from .tables import Found, Offer, Targets, fees
+
+_DAY_S = 86_400
+_PASS_S = 900
+"""Windows whose best moments share a step of this length are one pass."""
+
+
+def as_looks(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
+    """Number the windows of planners with no cycle so that the best of each number is one look.
+
+    `phase` then counts the target's solar days, or a systematic planner's passes. A window of more
+    than a day is a look on each day.
+    """
+    loose = np.array([offer.planner.cycle is None for offer in offers])
+    if not loose.any():
+        return windows
+    phased, own = windows.take(~loose[windows.offer]), windows.take(loose[windows.offer])
+    noon_s = np.rint(targets.lon_deg[own.target] * (_DAY_S / 360))
+    first = np.floor((own.start_s + noon_s) / _DAY_S).astype(np.intp)
+    days = np.ceil((own.end_s + noon_s) / _DAY_S).astype(np.intp) - first
+    long = own.end_s - own.start_s > _DAY_S
+    row, day = expand(first, np.where(long, days, 1))
+    own, long, noon_s = own.take(row), long[row], noon_s[row]
+    start_s = np.where(long, np.maximum(own.start_s, day * _DAY_S - noon_s), own.start_s)
+    end_s = np.where(long, np.minimum(own.end_s, (day + 1) * _DAY_S - noon_s), own.end_s)
+    best_s = np.where(long, (start_s + end_s) / 2, own.best_s)
+
+    step_s = np.array([_PASS_S if o.planner.is_systematic else _DAY_S for o in offers])[own.offer]
+    origin_s = np.array([span_s(offer)[0] - _DAY_S for offer in offers])[own.offer]
+    number = ((best_s + noon_s) // step_s - origin_s // step_s).astype(np.intp)
+    return Found.join(
+        [phased, replace(own, phase=number, start_s=start_s, end_s=end_s, best_s=best_s)]
+    )
+
+
+def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tuple[Found, Found]:
+    """The opportunities with each order's looks as one, and the looks that those orders count on.
+
+    An order is for the whole window and the best sensor, the cheapest of equals. Its best moment is
+    its middle look, its difficulty that of its easiest, and its coverage 1 - 1 / looks. Both tables
+    are sorted by target and offer, as `found` is. A planner with no cycle has only phase 0.
+    """
+    loose = np.array([offer.planner.cycle is None for offer in offers], dtype=bool)
+    if not loose.any():
+        return found, Found.empty()
+    found = replace(found, phase=np.where(loose[found.offer], 0, found.phase))
+    ordered = np.array([offer.planner.takes_orders for offer in offers])[found.offer]
+    rows = np.flatnonzero(ordered)
+    if not len(rows):
+        return found, Found.empty()
+    looks = found.take(rows)
+    order, fee = _runs(looks, len(offers)), fees(offers, looks)
+    best = least(order, -looks.quality, fee)[order]
+    alike = (looks.quality == looks.quality[best]) & (fee == fee[best])
+    rows, looks = rows[alike], looks.take(alike)
+
+    first = np.flatnonzero(heads(order[alike]))
+    count = np.diff(first, append=len(looks))
+    middle = first + (count - 1) // 2
+    orders = looks.take(middle)
+    earliest_s = np.array([span_s(offer)[0] for offer in offers])[orders.offer]
+    orders = replace(
+        orders,
+        start_s=np.maximum(targets.start_s[orders.target], earliest_s),
+        end_s=targets.end_s[orders.target],
+        difficulty=np.minimum.reduceat(looks.difficulty, first),
+        coverage=1 - 1 / count,
+    )
+    place = np.concatenate([np.flatnonzero(~ordered), rows[middle]])
+    return Found.join([found.take(~ordered), orders]).take(np.argsort(place)), looks
+
+
+def _runs(windows: Found, offers: int) -> Ints:
+    """For each row, the number of its run of one target and offer."""
+    return np.cumsum(heads(windows.target * offers + windows.offer)) - 1

@@ -1,0 +1,296 @@
+"""Who may ride on a send: the one rule for sharing a scene.
+
+A scene is a square of side `swath_km`, centred on its carrier's place. Its orientation is unknown,
+so only the circle inside it counts. `all_riders` gives every ride on some real sends, and
+`candidate_riders` enough of them to plan with among very many possible ones.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..domain.arrays import Bools, Columns, Floats, Ints
+from ..domain.backlog import Backlog
+from ..domain.extents import directions
+from ..domain.planners import PlannerBody, Satellite
+from .fit import EARTH_RADIUS_KM
+from .runs import batches, heads
+
+_OPEN = -1
+"""The club of all who share with other accounts. Each account is a club too."""
+_CLUBS_APART_KM = 4 * EARTH_RADIUS_KM
+_PAIRS_AT_ONCE = 250_000
+_LEADERS = 2
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Parties(Columns):
+    """Requests, as far as sharing cares. An absent limit is infinite, on the loose side."""
+
+    lon_deg: Floats
+    lat_deg: Floats
+    radius_km: Floats
+    start_s: Floats
+    end_s: Floats
+    duration_s: Floats
+    max_off_nadir_deg: Floats
+    min_sun_elevation_deg: Floats
+    max_gsd_m: Floats
+    max_cloud_percent: Floats
+    urgent: Bools
+    sharing: Floats
+    """0 for no sharing, 1 within its account, 2 with other accounts too."""
+    taste: Ints
+    """Its column of `Sensors.quality`."""
+    account: Ints
+    """From 0."""
+    parent: Ints
+    instructions: Ints
+    """Equal numbers stand for the same parent, or the same instructions; -1 for none."""
+    waiting: Bools
+    """False for one that only carries: a closed request whose scene is still in flight."""
+
+    @classmethod
+    def of(cls, backlog: Backlog, taste: Ints, waiting: Bools | None = None) -> "Parties":
+        own: dict[str, Any] = {
+            "taste": taste,
+            "account": _numbered(backlog.account),
+            "parent": _numbered(backlog.parent_id),
+            "instructions": _numbered(backlog.instructions_digest),
+            "waiting": np.ones(len(backlog), dtype=bool) if waiting is None else waiting,
+        }
+        same = {name: getattr(backlog, name) for name in cls.__dataclass_fields__.keys() - own}
+        return cls(**same, **own)
+
+
+@dataclass(frozen=True)
+class Sensors(Columns):
+    """What each sensor guarantees of its scenes. An absent limit is infinite, on the loose side."""
+
+    swath_km: Floats
+    """0 where it is not stated, and no scene is shared."""
+    max_off_nadir_deg: Floats
+    min_sun_elevation_deg: Floats
+    gsd_m: Floats
+    needs_clear_sky: Bools
+    shareable: Bools
+    """Whether its planner's licence lets accounts share a scene."""
+    quality: Floats
+    """A line for each sensor, by taste. NaN where it cannot serve or its planner is not allowed."""
+
+    @classmethod
+    def of(cls, planners: Sequence[PlannerBody], quality: Floats) -> "Sensors":
+        """Every sensor of these planners, in order of planner, asset and sensor."""
+        lines = [
+            (
+                sensor.swath_km or 0,
+                min(
+                    sensor.max_off_nadir_deg or np.inf,
+                    (isinstance(asset, Satellite) and asset.max_off_nadir_deg) or np.inf,
+                ),
+                -np.inf if sensor.min_sun_elevation_deg is None else sensor.min_sun_elevation_deg,
+                sensor.gsd_m or np.inf,
+                sensor.needs_clear_sky,
+                planner.shareable,
+            )
+            for planner in planners
+            for asset in planner.assets
+            for sensor in asset.sensors
+        ]
+        swath, off_nadir, sun, gsd, optical, shareable = np.array(lines, float).reshape(-1, 6).T
+        return cls(swath, off_nadir, sun, gsd, optical > 0, shareable > 0, quality)
+
+
+@dataclass(frozen=True)
+class Scenes(Columns):
+    """Sends, made or possible."""
+
+    carrier: Ints
+    """A row of the parties."""
+    sensor: Ints
+    start_s: Floats
+    end_s: Floats
+
+
+@dataclass(frozen=True)
+class Riders(Columns):
+    """By scene and then rider."""
+
+    scene: Ints
+    rider: Ints
+    """A row of the parties, and never the scene's carrier."""
+    quality: Floats
+    """Of the scene's sensor, for the rider."""
+
+
+def all_riders(parties: Parties, sensors: Sensors, scenes: Scenes) -> Riders:
+    """Every ride on these scenes. The work grows with the number of requests inside each."""
+    rows = _shared(parties, sensors, scenes)
+    return _in_order(list(_Index(parties, sensors, scenes).riders(rows)) if len(rows) else [])
+
+
+def candidate_riders(parties: Parties, sensors: Sensors, scenes: Scenes, phase: Ints) -> Riders:
+    """Every ride on enough of these scenes, each possible in its `phase`, to show what is shared.
+
+    Where more than two carriers of a phase lie close together, the two with the strictest terms
+    lead, since they can carry the most. Those whom no leader carries choose leaders in turn, a few
+    times over. So n requests on one spot give about 2n rides in a phase, and not n squared.
+    """
+    rows = _shared(parties, sensors, scenes)
+    if not len(rows):
+        return _in_order([])
+    index = _Index(parties, sensors, scenes)
+    rows = rows[index.has_company(rows)]
+    carrier, sensor = scenes.carrier[rows], scenes.sensor[rows]
+    cell = np.floor(index.place_km[carrier] / (sensors.swath_km[sensor, None] / 2)).astype(np.int64)
+    club = np.where(index.is_open(rows), _OPEN, parties.account[carrier])
+    crowd = _mixed(phase[rows], sensor, club, parties.urgent[carrier], *cell.T)
+    order = np.argsort(_strictness(parties)[carrier], kind="stable")
+    order = order[np.argsort(crowd[order], kind="stable")]
+    rows, crowd = rows[order], crowd[order]
+
+    found: list[Riders] = []
+    for _ in range(_ROUNDS):
+        position = np.arange(len(rows))
+        leads = position - np.maximum.accumulate(position * heads(crowd)) < _LEADERS
+        new = _in_order(list(index.riders(rows[leads])))
+        found.append(new)
+        # An urgent request cannot count on a send that is decided after its own.
+        sure = new.take(parties.urgent[scenes.carrier[new.scene]] | ~parties.urgent[new.rider])
+        carried = phase[sure.scene] * len(parties) + sure.rider
+        rows, crowd = rows[~leads], crowd[~leads]
+        left = ~np.isin(phase[rows] * len(parties) + scenes.carrier[rows], carried)
+        rows, crowd = rows[left], crowd[left]
+        if not len(rows):
+            break
+    return _in_order(found)
+
+
+class _Index:
+    """The waiting requests by place, once for each club that they are in."""
+
+    def __init__(self, parties: Parties, sensors: Sensors, scenes: Scenes) -> None:
+        from scipy.spatial import KDTree
+
+        self._parties, self._sensors, self._scenes = parties, sensors, scenes
+        self.place_km = EARTH_RADIUS_KM * directions(parties.lon_deg, parties.lat_deg)
+        own, anyone = (np.flatnonzero(parties.waiting & (parties.sharing >= n)) for n in (1, 2))
+        self._member = np.concatenate([own, anyone])
+        club = np.concatenate([parties.account[own], np.full(len(anyone), _OPEN)])
+        self._tree = KDTree(self._points(self._member, club))
+
+    def is_open(self, rows: Ints) -> Bools:
+        """Whether these scenes may carry other accounts' requests."""
+        willing = self._parties.sharing[self._scenes.carrier[rows]] >= 2
+        return np.asarray(willing & self._sensors.shareable[self._scenes.sensor[rows]])
+
+    def has_company(self, rows: Ints) -> Bools:
+        """False for scenes that surely hold nobody but their carrier."""
+        parties, carrier = self._parties, self._scenes.carrier[rows]
+        everyone = np.flatnonzero(np.bincount(carrier))
+        nearest_km = np.full((2, len(parties)), np.inf)
+        reach_km = self._reach_km(rows)
+        for n, some in enumerate((everyone, everyone[parties.sharing[everyone] >= 2])):
+            points = self._points(some, np.full(len(some), _OPEN) if n else parties.account[some])
+            # A crowd on one spot is a single leaf of the tree, so it is looked into only once.
+            points, inverse = np.unique(points, axis=0, return_inverse=True)
+            two_km, _ = self._tree.query(points, k=2, distance_upper_bound=1.01 * reach_km.max())
+            nearest_km[n, some] = two_km[inverse.ravel(), parties.waiting[some].astype(np.intp)]
+        near = nearest_km[:, carrier] <= reach_km
+        return np.asarray(near[0] | (near[1] & self.is_open(rows)))
+
+    def riders(self, rows: Ints) -> Iterator[Riders]:
+        account, carrier = self._parties.account, self._scenes.carrier
+        for scene, rider in self._near(rows, account[carrier[rows]]):
+            yield self._fitting(scene, rider)
+        rows = rows[self.is_open(rows)]
+        for scene, rider in self._near(rows, np.full(len(rows), _OPEN)):
+            stranger = account[rider] != account[carrier[scene]]
+            yield self._fitting(scene[stranger], rider[stranger])
+
+    def _points(self, party: Ints, club: Ints) -> Floats:
+        return np.column_stack([self.place_km[party], club * _CLUBS_APART_KM])
+
+    def _reach_km(self, rows: Ints) -> Floats:
+        """A chord is never longer than its arc, so this finds all within half the swath."""
+        return np.asarray(self._sensors.swath_km[self._scenes.sensor[rows]] / 2 + 1e-6)
+
+    def _near(self, rows: Ints, club: Ints) -> Iterator[tuple[Ints, Ints]]:
+        points, reach_km = self._points(self._scenes.carrier[rows], club), self._reach_km(rows)
+        counts = self._tree.query_ball_point(points, reach_km, return_length=True)
+        for part in batches(counts, _PAIRS_AT_ONCE):
+            lists = self._tree.query_ball_point(points[part], reach_km[part], return_sorted=False)
+            members = np.fromiter(chain.from_iterable(lists), np.intp, counts[part].sum())
+            yield np.repeat(rows[part], counts[part]), self._member[members]
+
+    def _fitting(self, scene: Ints, rider: Ints) -> Riders:
+        """Those of these pairs, which may share, whose scene satisfies its rider."""
+        who, sensors, scenes = self._parties, self._sensors, self._scenes
+        carrier, sensor = scenes.carrier[scene], scenes.sensor[scene]
+        chord_km = np.linalg.norm(self.place_km[rider] - self.place_km[carrier], axis=1)
+        distance_km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord_km / 2 / EARTH_RADIUS_KM, 1))
+        off_nadir = np.minimum(who.max_off_nadir_deg[carrier], sensors.max_off_nadir_deg[sensor])
+        sun = np.maximum(who.min_sun_elevation_deg[carrier], sensors.min_sun_elevation_deg[sensor])
+        cloud = np.where(sensors.needs_clear_sky[sensor], who.max_cloud_percent[carrier], 0)
+        quality, told = sensors.quality[sensor, who.taste[rider]], who.instructions[rider]
+        fits = (
+            (rider != carrier)
+            & (distance_km + who.radius_km[rider] <= sensors.swath_km[sensor] / 2)
+            & (who.start_s[rider] <= scenes.start_s[scene])
+            & (who.end_s[rider] >= scenes.end_s[scene])
+            & (who.duration_s[rider] <= who.duration_s[carrier])
+            & (off_nadir <= who.max_off_nadir_deg[rider])
+            & (sun >= who.min_sun_elevation_deg[rider])
+            & (np.minimum(who.max_gsd_m[carrier], sensors.gsd_m[sensor]) <= who.max_gsd_m[rider])
+            & (cloud <= who.max_cloud_percent[rider])
+            & ~np.isnan(quality)
+            & ((told < 0) | (told == who.instructions[carrier]))
+            & ((who.parent[rider] < 0) | (who.parent[rider] != who.parent[carrier]))
+        )
+        return Riders(scene, rider, quality).take(fits)
+
+
+def _shared(parties: Parties, sensors: Sensors, scenes: Scenes) -> Ints:
+    """The scenes that may carry anyone."""
+    wide = sensors.swath_km[scenes.sensor] > 0
+    return np.flatnonzero(wide & (parties.sharing[scenes.carrier] >= 1))
+
+
+def _strictness(parties: Parties) -> Ints:
+    """Each request's place in an order in which none can carry an earlier one that differs."""
+    keys = (
+        parties.end_s - parties.start_s,
+        parties.instructions < 0,
+        parties.max_cloud_percent,
+        parties.max_gsd_m,
+        -parties.min_sun_elevation_deg,
+        parties.max_off_nadir_deg,
+        -parties.duration_s,
+    )
+    return np.argsort(np.lexsort(keys))
+
+
+def _mixed(*keys: Ints | Bools) -> Ints:
+    """One number for each combination of keys. A collision only makes two crowds share leaders."""
+    mixed = np.zeros(len(keys[0]), dtype=np.uint64)
+    for key in keys:
+        mixed = (mixed + key.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(29)
+    return mixed.view(np.int64)
+
+
+def _in_order(parts: list[Riders]) -> Riders:
+    none = np.zeros(0, dtype=np.intp)
+    riders = Riders.join([Riders(none, none, np.zeros(0)), *parts])
+    key = riders.scene * (riders.rider.max(initial=0) + 1) + riders.rider
+    return riders.take(np.argsort(key, kind="stable"))
+
+
+def _numbered(names: NDArray[np.object_]) -> Ints:
+    numbers: dict[str | None, int] = {None: -1}
+    return np.array([numbers.setdefault(name, len(numbers) - 1) for name in names], dtype=np.intp)

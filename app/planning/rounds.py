@@ -1,0 +1,169 @@
+"""From a policy's stakes to sends: pooling, caps, and the programs that the allocator solves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..allocation.allocate import allocate
+from ..allocation.pools import Offers, Pooled, pool
+from ..allocation.program import Allocation, Caps, Choices, Program, within_caps
+from ..allocation.worth import Valuation
+from ..domain.arrays import Bools, Floats, Ints
+from .links import chance_of
+from .snapshot import Snapshot
+from .stakes import Outlook, Stakes
+
+_MOST_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Supplies:
+    """What is left to allocate."""
+
+    room: Ints
+    wallet: float
+    funds: Floats
+    """In each of the snapshot's purses."""
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Supplies":
+        funds = np.zeros(0) if snapshot.purses is None else np.maximum(snapshot.purses.left, 0)
+        return cls(np.maximum(snapshot.phases.room, 0), max(snapshot.wallet, 0.0), funds)
+
+    def less(self, snapshot: Snapshot, rows: Ints, cost: Floats, kept: float = 0) -> "Supplies":
+        """After sends of these opportunities at this cost, and with so much money `kept` back."""
+        ahead, purses, funds = snapshot.opportunities, snapshot.queue.purses, self.funds
+        for purse in () if purses is None else purses[ahead.request[rows]].T:
+            funds = np.maximum(funds - np.bincount(purse + 1, cost, len(funds) + 1)[1:], 0)
+        room = self.room - np.bincount(ahead.phase[rows], minlength=len(self.room))
+        return Supplies(room, max(0.0, self.wallet - float(cost.sum()) - kept), funds)
+
+
+@dataclass(frozen=True)
+class Round:
+    """One program and its answer."""
+
+    program: Program
+    valuation: Valuation
+    """The program's worth."""
+    answer: Allocation
+    request: Ints
+    """The carrier of each choice."""
+    planner: Ints
+    due: Bools
+    """With `planner`, for each limit."""
+
+
+@dataclass(frozen=True)
+class Settled:
+    rounds: list[Round]
+    """The first has the prices."""
+    chosen: Ints
+    """Positions in the stakes' rows, provisional sends included."""
+    served: Ints
+    """The links that were counted for them."""
+
+
+def worth_of(valuation: Valuation, answer: Allocation) -> float:
+    """What an answer adds, with a request that is served from several rows counted once."""
+    if isinstance(valuation, Pooled):
+        return float(valuation(answer.chosen[None])[0])
+    return answer.worth
+
+
+@dataclass(frozen=True)
+class Auction:
+    """The allocation of one set of stakes."""
+
+    snapshot: Snapshot
+    outlook: Outlook
+    stakes: Stakes
+    max_planners: int
+    time_limit_s: float
+    whole_program: bool
+
+    def settle(self, supplies: Supplies, barred: Bools | None = None) -> Settled:
+        """The best sends, but for those of the stakes' rows that are `barred`.
+
+        A request that gave up its own send for a ride, and is left with nothing, gets the send
+        back in a further round for the room and money that remain.
+        """
+        stakes, links = self.stakes, self.stakes.links
+        count, caps = len(stakes.rows), self._caps()
+        limit = self.snapshot.opportunities.phase[stakes.rows]
+        if len(links) == count and barred is None:
+            only = self._round(
+                Choices(links.request, limit, stakes.cost), stakes.worth, caps, supplies
+            )
+            return Settled([only], only.answer.chosen, only.answer.chosen)
+
+        send = np.searchsorted(stakes.rows, links.opportunity)
+        gain = stakes.worth(np.arange(len(links))[:, None]) + stakes.money_price * links.fee
+        expected = links.value * chance_of(self.snapshot, self.outlook, links)
+        offers = Offers(send, links.request, expected, gain)
+        live = np.ones(count, dtype=bool) if barred is None else ~barred
+        waiting, apart = np.ones(len(self.snapshot.queue), dtype=bool), self._apart(caps)
+        rounds: list[Round] = []
+        chosen, served = [], []
+        for _ in range(_MOST_ROUNDS):
+            live &= (supplies.room[limit] > 0) & (stakes.cost <= supplies.wallet * (1 + 1e-12))
+            if caps is not None:
+                live &= within_caps(caps, supplies.funds, stakes.cost)
+            if rounds and not live.any():
+                break
+            sends, own = np.flatnonzero(live), np.flatnonzero(live[send] & waiting[links.request])
+            some = replace(offers.take(own), send=np.searchsorted(sends, send[own]))
+            valuation = stakes.worth.take(own)
+            row = links.request[sends]
+            if len(own) > len(sends):
+                pools = pool(some, valuation, limit[sends], links.fee[sends], apart[sends])
+                sends, row, own = sends[pools.sends], pools.row, own[pools.credited]
+                valuation = pools.worth
+            choices = Choices(row, limit[sends], stakes.cost[sends])
+            within = None if caps is None else caps.take(sends)
+            last = self._round(choices, valuation, within, supplies)
+            rounds.append(replace(last, request=links.request[sends]))
+            chosen.append(sends[last.answer.chosen])
+            served.append(own[np.isin(send[own], chosen[-1])])
+            waiting[links.request[served[-1]]] = False
+            live[sends] = False
+            live &= waiting[links.request[:count]]
+            supplies = supplies.less(
+                self.snapshot, stakes.rows[chosen[-1]], stakes.cost[chosen[-1]]
+            )
+        return Settled(rounds, np.concatenate(chosen), np.concatenate(served))
+
+    def _round(
+        self, choices: Choices, worth: Valuation, caps: Caps | None, supplies: Supplies
+    ) -> Round:
+        program = Program(
+            choices, worth, supplies.room, supplies.wallet, self.max_planners, caps, supplies.funds
+        )
+        answer = allocate(program, self.time_limit_s, self.whole_program)
+        phases = self.snapshot.phases
+        return Round(program, worth, answer, choices.row, phases.planner, phases.due)
+
+    def _caps(self) -> Caps | None:
+        """A provisional send counts as parallel if it is cut off before a due one could be over."""
+        queue, phases, rows = self.snapshot.queue, self.snapshot.phases, self.stakes.rows
+        if queue.parallel is None and queue.purses is None:
+            return None
+        request, most = self.stakes.links.request[: len(rows)], np.full(len(rows), np.inf)
+        if queue.parallel is not None:
+            phase, over_s = self.snapshot.opportunities.phase[rows], np.full(len(queue), -np.inf)
+            due, parallel = phases.due[phase], queue.parallel[request]
+            np.maximum.at(over_s, request[due], phases.end_s[phase[due]])
+            counts = due | (phases.cutoff_s[phase] < over_s[request]) | (parallel < 1)
+            most = np.where(counts & (parallel < self.max_planners), parallel, np.inf)
+        none = np.zeros((len(rows), 0), dtype=np.intp)
+        return Caps(none if queue.purses is None else queue.purses[request], most)
+
+    def _apart(self, caps: Caps | None) -> Bools:
+        """The sends of requests that could be given too many if these lay in several rows."""
+        rows, queue = self.stakes.rows, self.snapshot.queue
+        request = self.stakes.links.request[: len(rows)]
+        due = self.snapshot.phases.due[self.snapshot.opportunities.phase[rows]]
+        apart = np.bincount(request[due], minlength=len(queue)) > self.max_planners
+        if caps is not None:
+            apart[request[np.isfinite(caps.most)]] = True
+        return np.asarray(apart[request])
