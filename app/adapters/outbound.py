@@ -6,6 +6,8 @@ import ssl
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +38,20 @@ class Reply:
     def refused(self) -> bool:
         """Whether the peer provably did not take the request."""
         return not self.sent or (self.status or 0) in (*range(300, 500), 503)
+
+    def retry_after(self, real_now: datetime) -> timedelta:
+        """How long the peer asked to be left alone, up to a day."""
+        asked = self.headers.get("retry-after", "0")
+        try:
+            if asked.isdigit():
+                wait_s = float(asked)
+            else:
+                # One of HTTP's three forms of date names no zone, and means UTC.
+                until = parsedate_to_datetime(asked)
+                wait_s = (until.replace(tzinfo=until.tzinfo or UTC) - real_now).total_seconds()
+        except (ValueError, TypeError, OverflowError):
+            wait_s = 0
+        return timedelta(seconds=min(max(wait_s, 0), 86_400))
 
 
 class Outbound:
@@ -87,8 +103,12 @@ class Outbound:
         timeout_s: float,
         guarded: bool,
         read_bytes: int = 0,
+        read_errors: bool = False,
     ) -> Reply:
-        """POST a body, or GET without one. Never raises. `guarded` is for users' URLs."""
+        """POST a body, or GET without one. Never raises. `guarded` is for users' URLs.
+
+        Up to `read_bytes` of the answer are kept; of one that is no success, only if asked.
+        """
         reply = Reply()
         try:
             async with asyncio.timeout(timeout_s):
@@ -102,7 +122,9 @@ class Outbound:
                     return Reply(error="its address is private, and not in an allowed network")
                 for address in addresses:
                     try:
-                        await self._exchange(target, address, body, headers, read_bytes, reply)
+                        await self._exchange(
+                            target, address, body, headers, read_bytes, read_errors, reply
+                        )
                         break
                     except (httpx.ConnectError, httpx.ConnectTimeout):
                         if address == addresses[-1]:
@@ -121,6 +143,7 @@ class Outbound:
         body: bytes | None,
         headers: Mapping[str, str],
         read_bytes: int,
+        read_errors: bool,
         reply: Reply,
     ) -> None:
         async def trace(step: str, _: Any) -> None:
@@ -142,7 +165,7 @@ class Outbound:
             reply.status, reply.headers = response.status_code, response.headers
             if not response.is_success:
                 reply.error = f"answered {response.status_code}"
-            elif read_bytes:
+            if read_bytes and (response.is_success or read_errors):
                 received = bytearray()
                 async for chunk in response.aiter_raw():
                     received += chunk

@@ -1,0 +1,113 @@
+"""What a STAPI provider's product takes, and our terms put into its words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import shapely
+from pydantic import BaseModel, Field, TypeAdapter
+from shapely.affinity import translate
+
+from ..domain.adapters import StapiAdapter
+from ..domain.geometry import Area
+from ..domain.values import time_text
+from .linked import CallFailed, Lenient, LinkedApi, Model
+
+_GEOJSON = "https://geojson.org/schema/"
+_AROUND_POINT_DEG = 0.0005
+_AREA: TypeAdapter[Area] = TypeAdapter(Area)
+
+
+class Schema(BaseModel):
+    properties: dict[str, Any] = {}
+    required: list[str] = []
+    others: Any = Field(True, alias="additionalProperties")
+
+
+class _Conformance(BaseModel):
+    classes: Lenient[list[str]] = Field(None, alias="conformsTo")
+
+
+@dataclass(frozen=True)
+class Product:
+    queryables: Mapping[str, str]
+    """By constraint: the provider's name for it. It lacks those that the provider does not list."""
+    classes: list[str]
+
+    def asking(
+        self,
+        start: datetime,
+        end: datetime,
+        geometry: dict[str, Any],
+        constraints: Mapping[str, float | None],
+    ) -> dict[str, Any]:
+        """The members that an order and an opportunity search share."""
+        body: dict[str, Any] = {"datetime": f"{time_text(start)}/{time_text(end)}"}
+        body["geometry"] = self._fitted(geometry)
+        tests = [
+            {"op": ">=" if ours.startswith("min_") else "<=", "args": [{"property": name}, limit]}
+            for ours, name in self.queryables.items()
+            if (limit := constraints.get(ours)) is not None
+        ]
+        if tests:
+            body["filter"] = tests[0] if len(tests) == 1 else {"op": "and", "args": tests}
+        return body
+
+    def _fitted(self, geometry: dict[str, Any]) -> dict[str, Any]:
+        """The place as a type that the product takes: itself, an outline of it, or its middle."""
+        taken = {c[len(_GEOJSON) :].removesuffix(".json") for c in self.classes if _GEOJSON in c}
+        if geometry["type"] in taken or not taken & {"Point", "Polygon"}:
+            return geometry
+        outline: shapely.Geometry
+        if geometry["type"] == "Point":
+            point = shapely.Point(geometry["coordinates"][:2])
+            square = point.buffer(_AROUND_POINT_DEG, cap_style="square")
+            outline = square.intersection(shapely.box(-180, -90, 180, 90))
+        else:
+            first, *rest = _AREA.validate_python(geometry).shapes
+            near = [_beside(shape, first) for shape in rest]
+            outline = shapely.GeometryCollection([first, *near]).convex_hull
+        if "Polygon" not in taken:
+            middle = shapely.centroid(outline)
+            return {"type": "Point", "coordinates": [_lon_deg(middle.x), middle.y]}
+        ring = shapely.get_coordinates(shapely.orient_polygons(outline)).tolist()
+        return {"type": "Polygon", "coordinates": [[[_lon_deg(x), y] for x, y in ring]]}
+
+
+def _beside(shape: shapely.Polygon, other: shapely.Polygon) -> shapely.Polygon:
+    """Moved by whole turns, to the same side of 180 degrees as the other."""
+    turns = round((other.centroid.x - shape.centroid.x) / 360)
+    return translate(shape, 360 * turns)
+
+
+def _lon_deg(x: float) -> float:
+    return x if abs(x) <= 180 else (x + 180) % 360 - 180
+
+
+async def describe(api: LinkedApi, adapter: StapiAdapter) -> Product:
+    """Raises `CallFailed` if it cannot be told, since an order must not lose its constraints."""
+    listed = (await about(api, adapter, "queryables", Schema)).properties
+    classes = (await about(api, adapter, "conformance", _Conformance)).classes
+    return Product(
+        {ours: name for ours, name in adapter.queryables if name in listed}, classes or []
+    )
+
+
+async def about(api: LinkedApi, adapter: StapiAdapter, route: str, model: type[Model]) -> Model:
+    """A document about the product. It is empty where the provider has no such route."""
+    try:
+        return await api.get(model, api.at("products", adapter.product_id, route))
+    except CallFailed as failure:
+        if failure.reply.status in (404, 405, 501):
+            return model()
+        raise
+
+
+def interval(text: str) -> tuple[datetime, datetime]:
+    """Read `start/end`, or one instant. Raises `ValueError` unless each has an offset."""
+    first, _, last = text.upper().partition("/")
+    start, end = datetime.fromisoformat(first), datetime.fromisoformat(last or first)
+    if start.tzinfo is None or end.tzinfo is None or end < start:
+        raise ValueError("must be an interval of two times with offsets")
+    return start, end
