@@ -11,14 +11,15 @@ from ..domain.finding import FinderAnswer, Wanted
 from ..domain.statuses import RequestStatus
 from ..service.views import PhaseAssignments, RequestView
 from .problems import MEDIA_TYPE, Problem
+from .stapi_problems import StapiProblem
 
 DESCRIPTION = """\
 A coordination planner for Earth observation. Give it a place, a window and a priority, and it \
 sends the request to the planners that are most likely to collect it.
 
-Send `Authorization: Bearer KEY` with every call under `/v1`; `x-roles` says whose keys a route \
-takes. Times are RFC 3339. Amounts are exact decimals, written as strings. Errors are RFC 9457 \
-problems. Webhooks are signed as Standard Webhooks, and may arrive more than once."""
+Send `Authorization: Bearer KEY` with every call under `/v1` and `/stapi`; `x-roles` says whose \
+keys a route takes. Times are RFC 3339. Amounts are exact decimals, written as strings. Errors are \
+RFC 9457 problems. Webhooks are signed as Standard Webhooks, and may arrive more than once."""
 
 Data = TypeVar("Data")
 
@@ -75,14 +76,20 @@ def _document(app: FastAPI) -> dict[str, Any]:
         webhooks=app.webhooks.routes,
     )
     components = document["components"]
-    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
-    schemas = problem.pop("$defs") | components["schemas"] | {"Problem": problem}
+    schemas = components["schemas"]
+    for model in (Problem, StapiProblem):
+        problem = model.model_json_schema(ref_template="#/components/schemas/{model}")
+        schemas = problem.pop("$defs") | schemas | {model.__name__: problem}
     unused = ("HTTPValidationError", "ValidationError")
     components["schemas"] = {name: schemas[name] for name in sorted(schemas) if name not in unused}
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     refusal = {
         "description": "A problem",
         "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+    }
+    invalid_in_stapi = {
+        "description": "A problem, in STAPI's shape",
+        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/StapiProblem"}}},
     }
     repeatable = {
         "name": "Idempotency-Key",
@@ -96,6 +103,8 @@ def _document(app: FastAPI) -> dict[str, Any]:
         for method, operation in path.items():
             operation["responses"].pop("422", None)
             operation["responses"] |= {"4XX": refusal, "503": refusal}
+            if "stapi" in operation.get("tags", ()):
+                operation["responses"]["422"] = invalid_in_stapi
             if method == "post":
                 operation.setdefault("parameters", []).append(repeatable)
     return document

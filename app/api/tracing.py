@@ -36,7 +36,7 @@ class Tracing:
                 headers = MutableHeaders(scope=message)
                 headers["X-Request-Id"] = own_id
                 headers["X-Content-Type-Options"] = "nosniff"
-                if scope["path"].startswith("/v1/"):
+                if scope["path"].startswith(("/v1/", "/stapi")):
                     headers["Cache-Control"] = "no-store"
             await send(message)
 

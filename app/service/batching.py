@@ -3,9 +3,20 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from ..domain.records import Request
+from ..domain.requests import RequestBody
+
 Item = TypeVar("Item")
+
+
+@dataclass
+class Submission:
+    family: list[tuple[Request, RequestBody]]
+    """A request, and after it its parts."""
+    warnings: list[str] = field(default_factory=list)
 
 
 class Batcher(Generic[Item]):

@@ -5,17 +5,18 @@ from typing import Any, Self
 from pydantic import BaseModel, Field, model_validator
 
 from ..domain import limits
-from ..domain.assignments import Assignment
 from ..domain.errors import Conflict, Invalid, NotFound
+from ..domain.geometry import Point
 from ..domain.records import Caller, Request
-from ..domain.requests import Constraints, RequestBody
-from ..domain.statuses import UNFINISHED, RequestStatus
+from ..domain.requests import RequestBody
+from ..domain.statuses import UNFINISHED, Kind, RequestStatus
 from ..domain.values import Body, Label, merge_patch, parse
 from ..store import requests
 from . import audit
+from .admitting import Admission, check_callback
 from .context import Service
 from .docket import Docket, visible
-from .submitting import check_callback
+from .rewriting import Rewriting
 from .views import RequestView, request_view
 
 
@@ -43,57 +44,69 @@ def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
         docket = Docket(service, db, [request_id])
         request = _unfinished(docket, caller, request_id)
         if request.status is RequestStatus.RESERVED:
-            body = parse(RequestBody, request.body | {"reserve_until": None})
-            request.rewrite(body)
-            request.status = RequestStatus.QUEUED
-            requests.save_body(db, request, body, docket.now)
-            docket.note(request, "confirmed")
+            if request.parent_id is not None:
+                raise Conflict("it is held by its parent; confirm or resume that")
+            old = parse(RequestBody, request.body)
+            new = old.model_copy(update={"reserve_until": None})
+            Rewriting(service, db, docket).rewrite(request, old, new, "confirmed")
             docket.save()
             audit.note(service, caller, "request.confirm", request_id)
     return request_view(request)
 
 
 def update(service: Service, caller: Caller, request_id: str, patch: dict[str, Any]) -> RequestView:
-    """Merge a patch into the request, and withdraw the assignments that no longer fit it."""
+    """Merge a patch into the request and its parts, and withdraw what no longer fits them."""
     if "callback_url" in patch:
         # Names are looked up before any lock is taken.
         with service.database.read() as db:
             check_callback(service, _patched(visible(caller, requests.get(db, request_id)), patch))
     with service.database.write() as db:
-        docket = Docket(service, db, [request_id])
+        docket, admission = Docket(service, db, [request_id]), Admission(service, caller)
         request = _unfinished(docket, caller, request_id)
-        old, new = parse(RequestBody, request.body), _patched(request, patch).opened(docket.now)
-        if (new.reserve_until is None) != (old.reserve_until is None):
-            detail = "can only be moved, while the request is reserved; confirm ends a reservation"
-            raise Invalid(detail, "#/reserve_until")
+        old = parse(RequestBody, request.body)
+        new = admission.admit(_patched(request, patch), old).opened(docket.now)
+        _check_change(docket.requests.get(request.parent_id or ""), old, new)
         if new != old:
-            for assignment in docket.of_request[request.id]:
-                assignment.counts &= _still_serves(assignment, old, new)
-            request.rewrite(new)
-            requests.save_body(db, request, new, docket.now)
-            docket.note(request, "updated")
+            Rewriting(service, db, docket).rewrite(request, old, new, "updated")
             docket.save()
             audit.note(service, caller, "request.update", request_id, fields=sorted(patch))
-    return request_view(request)
+    return request_view(request, [*admission.warnings, *_standing_orders(service, docket, request)])
 
 
 def _patched(request: Request, patch: dict[str, Any]) -> RequestBody:
     # A geometry is replaced whole, since a Feature does not merge into a Point.
-    kept = {k: v for k, v in request.body.items() if k != "geometry" or k not in patch}
-    return parse(RequestBody, merge_patch(kept, patch))
+    replaced = ("geometry", "tile_km") if "geometry" in patch else ()
+    kept = parse(RequestBody, request.body).model_dump(mode="json", exclude={*replaced})
+    body = parse(RequestBody, merge_patch(dict.fromkeys(replaced[1:]) | kept, patch))
+    if replaced and "tile_km" not in patch and not isinstance(body.geometry, Point):
+        return body.model_copy(update={"tile_km": request.body.get("tile_km")})
+    return body
 
 
-def _still_serves(assignment: Assignment, old: RequestBody, new: RequestBody) -> bool:
-    sensors = {sensor.casefold() for sensor in new.sensors}
-    return (
-        new.geometry == old.geometry
-        and (new.target_type or "").casefold() == (old.target_type or "").casefold()
-        and (not sensors or assignment.sensor.casefold() in sensors)
-        and new.duration_s <= assignment.terms["duration_s"]
-        and parse(Constraints, assignment.terms["constraints"]).within(new.constraints)
-        and (new.window.start or assignment.window_start) <= assignment.window_start
-        and assignment.window_end <= new.window.end
-    )
+def _check_change(parent: Request | None, old: RequestBody, new: RequestBody) -> None:
+    if (new.reserve_until is None) != (old.reserve_until is None):
+        detail = "can only be moved, while the request is reserved; confirm ends a reservation"
+        raise Invalid(detail, "#/reserve_until")
+    if (new.repeat is None) != (old.repeat is None):
+        raise Invalid("can be changed, but not added or removed; submit a new request", "#/repeat")
+    if parent is not None:
+        shape = ("geometry", "tile_km") if parent.kind is Kind.AREA else ()
+        for name in ("window", "max_spend", "reserve_until", *shape):
+            if getattr(new, name) != getattr(old, name):
+                raise Invalid(
+                    f"belongs to the whole {parent.kind}; change {parent.id}", f"#/{name}"
+                )
+
+
+def _standing_orders(service: Service, docket: Docket, request: Request) -> list[str]:
+    def is_own(request_id: str | None) -> bool:
+        held = docket.requests.get(request_id or "")
+        return held is request or (held is not None and is_own(held.parent_id))
+
+    planners = {each.planner_id for each in docket.not_withdrawn if is_own(each.request_id)}
+    names = service.planner_names() if planners else {}
+    told = "an order with {} could not be withdrawn: it may still be collected, and its fee stands"
+    return sorted(told.format(names[each]) for each in planners)
 
 
 def cancel(service: Service, caller: Caller, request_id: str) -> RequestView:
@@ -104,7 +117,7 @@ def cancel(service: Service, caller: Caller, request_id: str) -> RequestView:
             _unfinished(docket, caller, request_id).status = RequestStatus.CANCELLED
             docket.save()
             audit.note(service, caller, "request.cancel", request_id)
-    return request_view(request)
+    return request_view(request, _standing_orders(service, docket, request))
 
 
 def cancel_many(service: Service, caller: Caller, selection: Selection) -> Cancelled:
@@ -127,6 +140,9 @@ def cancel_many(service: Service, caller: Caller, selection: Selection) -> Cance
 def _unfinished(docket: Docket, caller: Caller, request_id: str) -> Request:
     request = docket.own(caller, request_id)
     request.follow(docket.of_request[request_id], docket.now)  # Its time may have just run out.
+    idle = request.status in (RequestStatus.RESERVED, RequestStatus.QUEUED)
+    if idle and request.expires_at <= docket.now:
+        raise Conflict("the request's time is over")
     if request.status not in UNFINISHED:
         raise Conflict(f"the request is already {request.status}")
     return request

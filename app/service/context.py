@@ -7,12 +7,11 @@ from datetime import datetime
 
 from ..adapters.outbound import Outbound
 from ..domain.errors import Unavailable
-from ..domain.records import Planner, Request
-from ..domain.requests import RequestBody
+from ..domain.records import Planner
 from ..store import state
 from ..store.database import Database
 from ..store.planners import Roster
-from .batching import Batcher
+from .batching import Batcher, Submission
 from .config import Config
 
 
@@ -28,7 +27,7 @@ class Service:
     roster: Roster = field(default_factory=Roster)
     unfinished_counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     """By account: its last count of unfinished requests, and the newest request of any by then."""
-    submissions: dict[str, Batcher[tuple[Request, RequestBody]]] = field(default_factory=dict)
+    submissions: dict[str, Batcher[Submission]] = field(default_factory=dict)
     """By account."""
     outbox_changed: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Event = field(default_factory=threading.Event)

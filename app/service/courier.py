@@ -5,10 +5,10 @@ import logging
 import random
 import threading
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from email.utils import parsedate_to_datetime
+from datetime import datetime, timedelta
 
 from ..adapters.outbound import Reply
 from ..adapters.webhooks import signed_headers
@@ -166,13 +166,7 @@ class Courier:
 
     def _retry_later(self, message: Message, reply: Reply, now: datetime) -> None:
         gaps_s = _PLANNER_GAPS_S if message.planner_id else _CALLBACK_GAPS_S
-        gap_s = float(gaps_s[min(message.attempts, len(gaps_s)) - 1])
-        if self._service.config.test_clock is None:
-            gap_s *= random.uniform(0.8, 1.2)
-        due_at, last_try = now + timedelta(seconds=gap_s), message.expires_at - _LAST_TRY
-        if now + timedelta(seconds=gaps_s[0]) <= last_try < due_at:
-            due_at = last_try
-        due_at = max(due_at, now + _retry_after(reply, self._service.real_now()))
+        due_at = next_try(self._service, reply, message.attempts, now, message.expires_at, gaps_s)
         if reply.status == 410:
             due_at = message.expires_at = message.expires_at if message.planner_id else now
         message.due_at, message.claimed_until = min(due_at, message.expires_at), None
@@ -182,15 +176,19 @@ class Courier:
         log.info("delivery failed: %s", reply.error, extra={"fields": fields})
 
 
-def _retry_after(reply: Reply, real_now: datetime) -> timedelta:
-    asked = reply.headers.get("retry-after", "0")
-    try:
-        if asked.isdigit():
-            wait_s = float(asked)
-        else:
-            # One of HTTP's three forms of date names no zone, and means UTC.
-            until = parsedate_to_datetime(asked)
-            wait_s = (until.replace(tzinfo=until.tzinfo or UTC) - real_now).total_seconds()
-    except (ValueError, TypeError, OverflowError):
-        wait_s = 0
-    return timedelta(seconds=min(max(wait_s, 0), 86_400))
+def next_try(
+    service: Service,
+    reply: Reply,
+    attempts: int,
+    now: datetime,
+    until: datetime,
+    gaps_s: Sequence[int] = _PLANNER_GAPS_S,
+) -> datetime:
+    """When to follow a failed attempt. One try falls just before `until`, if the peer allows."""
+    gap_s = float(gaps_s[min(attempts, len(gaps_s)) - 1])
+    if service.config.test_clock is None:
+        gap_s *= random.uniform(0.8, 1.2)
+    due_at, last_try = now + timedelta(seconds=gap_s), until - _LAST_TRY
+    if now + timedelta(seconds=gaps_s[0]) <= last_try < due_at:
+        due_at = last_try
+    return max(due_at, now + reply.retry_after(service.real_now()))

@@ -19,7 +19,7 @@ from ..estimation.estimators import FEATURES_VERSION, SEND_ROWS
 from ..planning.plan import Plan, plan
 from ..store import assignments, iterations, planners, requests, state
 from ..store.database import Connection
-from . import audit, first_odds, learning, money, upkeep
+from . import audit, first_odds, learning, money, series, upkeep
 from .apart import run_apart
 from .context import Service
 from .iterations import IterationView, PhasePrice
@@ -109,6 +109,7 @@ def _run(
         return range(due.start, max(due.stop, cycle.number_at(horizon) + 1))
 
     with stage("expire"):
+        series.open_due(service)
         upkeep.expire(service)
         record.warnings += upkeep.pause_the_silent(service)
         with service.database.write() as db:

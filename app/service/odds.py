@@ -21,11 +21,11 @@ from ..opportunities.tables import Found
 from ..planning.odds import Odds, odds
 from ..planning.plan import Options
 from ..store import assignments, requests, state
+from .admitting import check_callback
 from .context import Service
 from .learning import recall
 from .reading import find_request
 from .search import Search, search
-from .submitting import check_callback
 from .survey import Survey, survey
 
 LOOKOUT = timedelta(days=7)

@@ -88,7 +88,7 @@ def capabilities(service: Service, caller: Caller) -> Capabilities:
         next_iteration=config.schedule.next_slot(now),
         policy=config.policy,
         operations=_OPERATIONS,
-        geometries=["Point"],
+        geometries=["Point", "Polygon", "MultiPolygon"],
         sensors=list(_sensors(service, caller).values()),
         target_types=sorted(quality.read(service).root),
         limits=fixed | config.model_dump(include={"calls_per_minute", "max_open_requests"}),

@@ -17,7 +17,8 @@ from ..domain.records import Caller, Planner, Role
 from ..domain.values import Body, Flag, merge_patch, new_id, optional, parse
 from ..formats.elements import parse_elements
 from ..store import keys, planners
-from . import audit
+from ..store.database import Connection, after_commit
+from . import audit, element_feed
 from .context import Service
 from .keys import issue
 from .paging import Page, Paging, Several, page_of
@@ -33,8 +34,11 @@ class AdapterView(BaseModel):
 
 class OrbitView(BaseModel):
     asset: str
-    epoch: datetime
-    age_days: float
+    epoch: datetime | None = Field(description="Null until its first elements have come.")
+    age_days: float | None
+    catalogue_number: int | None = optional("Set if it is refreshed from the feed.")
+    fetched_at: datetime | None = optional("When the feed last gave good elements.")
+    error: str | None = optional("Why the feed's last answer is missing or was not used.")
 
 
 class PlannerView(PlannerBody):
@@ -82,9 +86,46 @@ def elements_of(body: PlannerBody) -> dict[str, Elements]:
                 found[asset.name] = _parsed(json.dumps(asset.elements), asset.name)
             except Invalid as refusal:
                 faults.append(Fault(str(refusal), f"#/assets/{index}/elements"))
+                continue
+            stated, held = asset.catalogue_number, found[asset.name].catalogue_number
+            if stated and held and stated != held:
+                detail = f"is {stated}, but the elements are those of {held}"
+                faults.append(Fault(detail, f"#/assets/{index}/catalogue_number"))
     if faults:
         raise Invalid.of(faults)
     return found
+
+
+def _check_orbits(service: Service, body: PlannerBody, before: PlannerBody | None = None) -> None:
+    """A satellite that was already fed stays, so that its planner can be changed without a feed."""
+
+    def only_fed(planner: PlannerBody) -> dict[str, int]:
+        given = elements_of(planner)
+        return {k: n for k, n in element_feed.numbers_of(planner).items() if k not in given}
+
+    new = dict(only_fed(body).items() - (only_fed(before) if before else {}).items())
+    if new and service.config.elements_url is None:
+        detail = "needs a feed of elements: set SKYMUSTER_ELEMENTS_URL, or give its elements"
+        places = [index for index, asset in enumerate(body.assets) if asset.name in new]
+        raise Invalid.of([Fault(detail, f"#/assets/{at}/catalogue_number") for at in places])
+
+
+def _fetch_orbits(service: Service, db: Connection, body: PlannerBody) -> None:
+    after_commit(db, lambda: element_feed.refresh(service, [body], element_feed.PATIENCE_S))
+
+
+def _orbits(service: Service, body: PlannerBody, now: datetime) -> list[OrbitView]:
+    cached, numbers = element_feed.read(service, [body]), element_feed.numbers_of(body)
+    known, orbits = element_feed.freshest(body, elements_of(body), cached), []
+    for name in (a.name for a in body.assets if a.name in known or a.name in numbers):
+        epoch = known[name].epoch if name in known else None
+        age_days = None if epoch is None else round((now - epoch) / timedelta(1), 2)
+        orbit = OrbitView(asset=name, epoch=epoch, age_days=age_days)
+        if number := numbers.get(name):
+            orbit.catalogue_number, orbit.fetched_at = number, cached[number].fetched_at
+            orbit.error = element_feed.trouble(cached[number], name in known)
+        orbits.append(orbit)
+    return orbits
 
 
 def visible_planners(service: Service, caller: Caller) -> list[Planner]:
@@ -98,18 +139,17 @@ def find(service: Service, caller: Caller, id_or_name: str) -> Planner:
     raise NotFound("there is no such planner")
 
 
-def _view(planner: Planner, caller: Caller, now: datetime) -> PlannerView:
+def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> PlannerView:
+    orbits = _orbits(service, planner.body, now)
+    stale = next((f"{each.asset}: {each.error}" for each in orbits if each.error), None)
     members = {
         **dict(planner.body),
         "id": planner.id,
         "status": planner.status,
         "paused": planner.body.paused or planner.silenced_at is not None,
-        "alert": SILENCED if planner.silenced_at else None,
+        "alert": SILENCED if planner.silenced_at else stale,
         "adapter": AdapterView(**planner.document["adapter"]),
-        "orbits": [
-            OrbitView(asset=name, epoch=e.epoch, age_days=round((now - e.epoch) / timedelta(1), 2))
-            for name, e in elements_of(planner.body).items()
-        ],
+        "orbits": orbits,
         "created_at": planner.created_at,
     }
     if caller.role is Role.USER:
@@ -118,7 +158,7 @@ def _view(planner: Planner, caller: Caller, now: datetime) -> PlannerView:
 
 
 def read(service: Service, caller: Caller, planner_id: str) -> PlannerView:
-    return _view(find(service, caller, planner_id), caller, service.now())
+    return _view(service, find(service, caller, planner_id), caller, service.now())
 
 
 def listing(service: Service, caller: Caller, query: PlannerQuery) -> Page[PlannerView]:
@@ -126,11 +166,11 @@ def listing(service: Service, caller: Caller, query: PlannerQuery) -> Page[Plann
     wanted = [
         p for p in visible_planners(service, caller) if not query.status or p.status in query.status
     ]
-    return page_of([_view(planner, caller, now) for planner in wanted], query)
+    return page_of([_view(service, planner, caller, now) for planner in wanted], query)
 
 
 def create(service: Service, caller: Caller, body: PlannerBody) -> NewPlanner:
-    elements_of(body)
+    _check_orbits(service, body)
     now = service.now()
     planner = Planner(
         new_id("pln"), body.name, body.model_dump(mode="json"), 0, {}, now, now, None, None
@@ -139,7 +179,8 @@ def create(service: Service, caller: Caller, body: PlannerBody) -> NewPlanner:
         planners.add(db, planner, new_secret())
         key = issue(service, Role.PLANNER, planner.name)
         audit.note(service, caller, "planner.create", planner.id, name=planner.name)
-    members: dict[str, Any] = dict(_view(planner, caller, now))
+        _fetch_orbits(service, db, body)
+    members: dict[str, Any] = dict(_view(service, planner, caller, now))
     return NewPlanner.model_construct(**members, key=key.key, webhook_secret=key.webhook_secret)
 
 
@@ -149,9 +190,9 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
         planner = planners.lock(db, find(service, caller, planner_id).id)
         now = service.now()
         body = _patched(planner, {name: patch[name] for name in patch.keys() - {"retired"}})
-        elements_of(body)
+        _check_orbits(service, body, planner.body)
         if caller.role is Role.PLANNER:
-            _check_only_elements_change(planner.body, body, patch)
+            _check_own_change(planner.body, body, patch)
         columns: dict[str, Any] = {"name": body.name, "document": body.model_dump(mode="json")}
         if "retired" in patch:
             retired = parse(Retirement, {"retired": patch["retired"]}).retired
@@ -163,7 +204,9 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
         stored = planner.document | {"retired": planner.retired_at is not None}
         shown = {name: stored[name] for name in plain}
         audit.note(service, caller, "planner.update", planner.id, fields=sorted(patch), **shown)
-    return _view(planner, caller, now)
+        if "assets" in patch:
+            _fetch_orbits(service, db, body)
+    return _view(service, planner, caller, now)
 
 
 def _patched(planner: Planner, patch: dict[str, Any]) -> PlannerBody:
@@ -202,16 +245,23 @@ def terms(body: PlannerBody, *but: str) -> dict[str, Any]:
     )
 
 
-def _check_only_elements_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any]) -> None:
-    if "retired" in patch or "paused" in patch or terms(old) != terms(new):
-        raise Forbidden("a planner may change only its satellites' elements; ask an operator")
+def _check_own_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any]) -> None:
+    if (
+        "retired" in patch
+        or "paused" in patch
+        or terms(old, "availability") != terms(new, "availability")
+    ):
+        raise Forbidden(
+            "a planner may change only its satellites' elements and its availability; "
+            "ask an operator"
+        )
 
 
 def ping(service: Service, caller: Caller, planner_id: str) -> Ping:
     """Send a signed message now, and say how the planner's endpoint took it."""
     planner = find(service, caller, planner_id)
     if not isinstance(adapter := planner.body.adapter, WebhookAdapter):
-        raise Conflict("this planner polls, so there is nothing to send a ping to")
+        raise Conflict("this planner takes no webhooks, so there is nothing to send a ping to")
     body = envelope("ping", service.now(), {"planner": planner.name})
     call = service.outbound.call(
         adapter.url,

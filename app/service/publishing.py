@@ -1,19 +1,20 @@
 """Turning a plan into assignments, after checking it against what changed while it was made."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from ..domain.assignments import Assignment
-from ..domain.records import Planner, Request
+from ..domain.records import Planner
 from ..domain.statuses import PLANNED
 from ..domain.values import instant, new_id
-from ..estimation.estimators import FEATURES_VERSION
-from ..opportunities.tables import Found
+from ..opportunities.widening import widened
 from ..planning.plan import Plan
-from ..planning.snapshot import Snapshot
-from ..store import assignments, money
+from ..store import money
 from ..store.database import Connection
+from . import free_passes
 from .context import Service
 from .docket import Docket
+from .drafting import draft
 from .planners import terms
 from .search import Search
 from .survey import Survey
@@ -28,37 +29,59 @@ def publish(
     surveyed: Survey,
     plan: Plan,
 ) -> list[Assignment]:
-    """Write the sends that still hold, with their fees and messages. The caller has the lease."""
-    backlog, ahead = searched.backlog, surveyed.snapshot.opportunities
+    """Write the sends that still hold, with their fees and messages. The caller has the lease.
+
+    Free passes are written too, but are no sends and are not returned.
+    """
+    snapshot, backlog = surveyed.snapshot, searched.backlog
+    ahead = snapshot.opportunities
     current = service.roster.read(db, hold=True)
-    docket = Docket(service, db, backlog.id[ahead.request[plan.sends]])
+    horizon = instant(snapshot.now_s) + timedelta(hours=service.config.horizon_h)
+    passes = free_passes.to_record(surveyed.in_flight, horizon)
+    rows = [*ahead.request[plan.sends], *snapshot.in_flight.request[passes]]
+    revisions = {backlog.id[row]: backlog.revision[row] for row in rows}
+    docket = Docket(service, db, revisions)
     wallet = money.lock(db).spendable
     # A send is dropped for a lower capacity only once the room is gone.
     lowered = [p.body.capacity - current[p.id].body.capacity for p in searched.fleet]
-    room = searched.phasebook.room(assignments.loads(db, docket.now))
-    same = [_takes_the_same(planner, current[planner.id]) for planner in searched.fleet]
-    published = []
-    windows = surveyed.windows(plan.sends)
-    for place, row in enumerate(plan.sends):
-        index, phase = ahead.planner[row], ahead.phase[row]
-        request = docket.requests[backlog.id[ahead.request[row]]]
-        if (
-            request.status not in PLANNED
-            or request.revision != backlog.revision[ahead.request[row]]
-        ):
-            continue
-        planner = current[searched.fleet[index].id]
-        if not same[index] or room[phase] <= max(lowered[index], 0):
-            continue
-        window = windows.take(slice(place, place + 1))
-        assignment = _assignment(
-            docket, iteration_id, planner, request, surveyed.snapshot, row, window
+    room = searched.phasebook.room(db, docket.now)
+    same = {p.id: _takes_the_same(p, current[p.id]) for p in searched.fleet}
+
+    def still_wanted(request_id: str, planner_id: str) -> bool:
+        request = docket.requests[request_id]
+        unchanged = request.status in PLANNED and request.revision == revisions[request_id]
+        return bool(unchanged and same[planner_id])
+
+    def enter(drafted: Assignment) -> Assignment:
+        assignment = replace(
+            drafted,
+            id=new_id("asg"),
+            iteration_id=iteration_id,
+            terms=terms_of(docket.requests[drafted.request_id]),
+            created_at=docket.now,
+            updated_at=docket.now,
         )
-        if assignment.cutoff > docket.now and assignment.fee <= wallet:
+        docket.add(assignment)
+        return assignment
+
+    published = []
+    windows = widened(searched.targets, searched.offers, surveyed.windows(plan.sends))
+    for place, row in enumerate(plan.sends):
+        index, phase, features = ahead.planner[row], ahead.phase[row], ahead.features[row]
+        request_id, planner = backlog.id[ahead.request[row]], current[searched.fleet[index].id]
+        if not still_wanted(request_id, planner.id) or room[phase] <= max(lowered[index], 0):
+            continue
+        learned = snapshot.planners[index].estimators
+        clear_sky = learned.accept.probability(features) * learned.complete.probability(features)
+        chance = float(clear_sky * (1 - ahead.cloud[row]))
+        drafted = draft(planner, request_id, windows, place, features, chance, docket.now)
+        if drafted.cutoff > docket.now and drafted.fee <= wallet:
             room[phase] -= 1
-            wallet -= assignment.fee
-            docket.add(assignment)
-            published.append(assignment)
+            wallet -= drafted.fee
+            published.append(enter(drafted))
+    for drafted in (surveyed.in_flight[row] for row in passes):
+        if still_wanted(drafted.request_id, drafted.planner_id):
+            enter(drafted)
     docket.save()
     return published
 
@@ -69,44 +92,3 @@ def _takes_the_same(planned: Planner, current: Planner) -> bool:
         return current.status == "active"
     harmless = ("name", "capacity", "adapter", "finder_url", "report_within_s", "cancellable")
     return terms(planned.body, *harmless) == terms(current.body, *harmless)
-
-
-def _assignment(
-    docket: Docket,
-    iteration_id: str,
-    planner: Planner,
-    request: Request,
-    snapshot: Snapshot,
-    row: int,
-    window: Found,
-) -> Assignment:
-    ahead, body = snapshot.opportunities, planner.body
-    phase, asset = body.cycle.phase(int(window.phase[0])), body.assets[window.asset[0]]
-    sensor = asset.sensors[window.sensor[0]]
-    learned, features = snapshot.planners[window.offer[0]].estimators, ahead.features[row]
-    clear_sky = learned.accept.probability(features) * learned.complete.probability(features)
-    return Assignment(
-        id=new_id("asg"),
-        request_id=request.id,
-        planner_id=planner.id,
-        iteration_id=iteration_id,
-        phase_start=phase.start,
-        phase_end=phase.end,
-        cutoff=phase.cutoff,
-        report_by=phase.end + timedelta(seconds=body.report_within_s),
-        window_start=instant(window.start_s[0]),
-        window_end=instant(window.end_s[0]),
-        best_at=instant(window.best_s[0]),
-        asset=asset.name,
-        sensor=sensor.type,
-        needs_clear_sky=sensor.needs_clear_sky,
-        terms=terms_of(request),
-        fee=body.fee_of(sensor),
-        refundable=body.refundable,
-        quality=float(window.quality[0]),
-        features=features.tolist(),
-        features_version=FEATURES_VERSION,
-        probability=float(clear_sky * (1 - ahead.cloud[row])),
-        created_at=docket.now,
-        updated_at=docket.now,
-    )

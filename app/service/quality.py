@@ -1,13 +1,13 @@
 """The operator's table of how well each sensor serves each type of target."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field, RootModel
 
-from ..domain.arrays import Ints
+from ..domain.arrays import Bools, Ints
 from ..domain.backlog import Backlog
 from ..domain.errors import Invalid
 from ..domain.records import Caller, Planner
@@ -39,20 +39,47 @@ def replace(service: Service, caller: Caller, table: QualityTable) -> QualityTab
     return table
 
 
-def by_taste(service: Service, backlog: Backlog, fleet: Iterable[Planner]) -> tuple[Ints, Quality]:
-    """Each request's taste, and the quality for it of each sensor on offer."""
-    table = {
-        target_type.casefold(): {sensor.casefold(): quality for sensor, quality in row.items()}
-        for target_type, row in read(service).root.items()
-    }
-    positions: dict[str, int] = {}
-    tastes = np.array([positions.setdefault(t, len(positions)) for t in backlog.taste], np.intp)
-    wishes = [json.loads(taste)[:2] for taste in positions]
+class Tastes:
+    """The distinct wishes of a backlog, as to sensors and planners."""
 
-    def quality(sensor: str, target_type: str | None, wanted: list[str]) -> float:
-        if wanted and sensor not in wanted:
-            return np.nan
-        return table[target_type].get(sensor, np.nan) if target_type in table else 1.0
+    def __init__(self, backlog: Backlog) -> None:
+        positions: dict[str, int] = {}
+        self.of_request: Ints = np.array(
+            [positions.setdefault(taste, len(positions)) for taste in backlog.taste], np.intp
+        )
+        wishes = [json.loads(taste) for taste in positions]
+        self._sensors = [wish[:2] for wish in wishes]
+        self._planners = {
+            taste: (_folded(wish[2]), _folded(wish[3] if len(wish) > 3 else ()))
+            for taste, wish in enumerate(wishes)
+            if len(wish) > 2
+        }
+        self.name_sensors: Bools = np.array([bool(wish[1]) for wish in wishes], dtype=bool)
 
-    offered = {s.key for planner in fleet for asset in planner.body.assets for s in asset.sensors}
-    return tastes, {key: np.array([quality(key, *wish) for wish in wishes]) for key in offered}
+    def barring(self, planner: Planner) -> Bools | None:
+        """The tastes that rule the planner out; None if no taste names any planner."""
+        if not self._planners:
+            return None
+        barred, name = np.zeros(len(self._sensors), dtype=bool), planner.name.casefold()
+        for taste, (allowed, excluded) in self._planners.items():
+            barred[taste] = name in excluded or (bool(allowed) and name not in allowed)
+        return barred
+
+    def quality(self, service: Service, fleet: Iterable[Planner]) -> Quality:
+        """For each sensor on offer, its quality by taste."""
+        table = {
+            target_type.casefold(): {sensor.casefold(): quality for sensor, quality in row.items()}
+            for target_type, row in read(service).root.items()
+        }
+
+        def quality(sensor: str, target_type: str | None, wanted: list[str]) -> float:
+            if wanted and sensor not in wanted:
+                return np.nan
+            return table[target_type].get(sensor, np.nan) if target_type in table else 1.0
+
+        offered = {s.key for p in fleet for asset in p.body.assets for s in asset.sensors}
+        return {key: np.array([quality(key, *wish) for wish in self._sensors]) for key in offered}
+
+
+def _folded(names: Sequence[str]) -> set[str]:
+    return {name.casefold() for name in names}

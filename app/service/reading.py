@@ -9,7 +9,7 @@ from ..domain.errors import NotFound
 from ..domain.records import Caller, Request, Role
 from ..domain.statuses import AssignmentStatus, RequestStatus
 from ..domain.values import Body, Instant, Label, Name
-from ..store import assignments, requests
+from ..store import assignments, families, requests
 from ..store.rows import Span
 from .context import Service
 from .docket import visible
@@ -22,12 +22,16 @@ class RequestFilter(Body):
     tag: list[Label] = Field([], max_length=10, description="All of these.")
     reference: Name | None = None
     account: Label | None = Field(None, description="For operators.")
+    parent_id: Label | None = Field(None, description="The parts of this area or series.")
+    parts: bool | None = Field(None, description="False leaves parts out; true lists only parts.")
 
     def within(self, caller: Caller) -> requests.Filter:
         if caller.only_account is not None and self.account not in (None, caller.account):
             raise NotFound("there is no such account")
         account = caller.only_account or self.account
-        return requests.Filter(account, self.status, self.tag, self.reference)
+        return requests.Filter(
+            account, self.status, self.tag, self.reference, self.parent_id, self.parts
+        )
 
 
 class RequestQuery(Paging, RequestFilter):
@@ -55,6 +59,7 @@ class StatusEntry(BaseModel):
 class ResultView(BaseModel):
     href: str
     type: str | None = None
+    request_id: str = Field(description="The part's, where this is an area's or a series' list.")
     assignment_id: str
     planner: str
     sensor: str
@@ -93,11 +98,12 @@ def statuses(
 def results(service: Service, caller: Caller, request_id: str, paging: Paging) -> Page[ResultView]:
     find_request(service, caller, request_id)
     with service.database.read() as db:
-        own = assignments.of_requests(db, [request_id])
+        own = assignments.of_requests(db, families.family(db, request_id))
     planners = service.planners()
     found = [
         ResultView(
             **result,
+            request_id=each.request_id,
             assignment_id=each.id,
             planner=planners[each.planner_id].name,
             sensor=each.sensor,
@@ -133,4 +139,4 @@ def _assignments(
         own = assignments.Filter(account, caller.planner_id, **wanted)
         found, after = assignments.page(db, own, span)
     planners = service.planners()
-    return page([assignment_view(each, planners[each.planner_id].name) for each in found], after)
+    return page([assignment_view(each, planners[each.planner_id], caller) for each in found], after)

@@ -35,7 +35,7 @@ def report(service: Service, caller: Caller, assignment_id: str, body: Report) -
     [outcome] = _take(service, caller, [(assignment_id, body)])
     if isinstance(outcome, Refusal):
         raise outcome
-    return assignment_view(outcome, service.planners()[outcome.planner_id].name)
+    return assignment_view(outcome, service.planners()[outcome.planner_id], caller)
 
 
 def report_many(service: Service, caller: Caller, documents: Sequence[Any]) -> Outcomes:

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from ..domain.errors import Conflict, Invalid, NotFound, Refusal
 from ..domain.phases import Schedule
 from ..domain.records import Budget, Caller
-from ..domain.values import Body, Instant, time_text
+from ..domain.values import Body, Instant, Period, time_text
 from ..store import iterations, money, outbox, schema, state
 from . import audit, keys, upkeep
 from .context import Service
@@ -21,6 +21,7 @@ from .courier import Courier
 from .iterating import LEASE_WAIT_S, iterate_if_due, iterate_now
 from .iterations import IterationView
 from .lease import LeaseBusy
+from .watcher import Watcher
 
 log = logging.getLogger(__name__)
 
@@ -61,11 +62,15 @@ class _Slots(BaseTrigger):  # type: ignore[misc]
 
 
 class Runner:
-    """The scheduler and the courier. The scheduler is only an alarm clock: the lease decides."""
+    """The scheduler, the courier and the watcher.
+
+    The scheduler is only an alarm clock: the lease decides.
+    """
 
     def __init__(self, service: Service) -> None:
         self._service = service
         self._courier = Courier(service)
+        self._watcher = Watcher(service)
         defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 2}
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
         self._moving_clock = threading.Lock()
@@ -74,6 +79,7 @@ class Runner:
     def start(self) -> None:
         service, add, now = self._service, self._scheduler.add_job, self._service.real_now()
         self._courier.start()
+        self._watcher.start()
         iterate = self._job(self._iterate)
         if service.config.test_clock is None:
             add(iterate, _Slots(service.config.schedule))
@@ -88,6 +94,7 @@ class Runner:
         """An iteration under way finishes if it is publishing, and otherwise writes nothing."""
         self._service.stopping.set()
         self._scheduler.shutdown()
+        self._watcher.join()
         self._courier.join()
 
     def _job(self, work: Callable[[], object]) -> Callable[[], None]:
@@ -119,14 +126,15 @@ class Runner:
             raise
 
     def iterate_now(self, caller: Caller) -> IterationView:
-        """Under the test clock, this also waits for the deliveries."""
+        """Under the test clock, this also waits for the deliveries and the orders."""
         record = iterate_now(self._service, caller)
         if self._service.config.test_clock is not None:
+            self._watcher.drain()
             self._courier.drain()
         return record
 
     def move_clock(self, caller: Caller, move: ClockMove) -> ClockView:
-        """Move the test clock forward, stopping for each iteration and delivery on the way."""
+        """Move the test clock forward, stopping for each iteration, delivery and order."""
         service = self._service
         if service.config.test_clock is None:
             raise NotFound("the clock moves only where SKYMUSTER_TEST_CLOCK is set")
@@ -135,23 +143,25 @@ class Runner:
                 raise Conflict(f"it is {time_text(service.now())}, and never goes back", "#/now")
             if move.now > service.now() + _LONGEST_MOVE:
                 raise Invalid(f"is over the limit of {_LONGEST_MOVE.days} days ahead", "#/now")
-            count = int(self._catch_up())
-            while (now := service.now()) < move.now:
-                with service.database.write() as db:
-                    delivery = outbox.next_due(db, now) or move.now
-                    state.advance_clock(
-                        db, min(move.now, delivery, service.config.schedule.next_slot(now))
-                    )
-                count += self._catch_up()
+            with self._watcher.moving(Period(start=service.now(), end=move.now)):
+                count = int(self._catch_up())
+                while (now := service.now()) < move.now:
+                    with service.database.write() as db:
+                        stops = [outbox.next_due(db, now), self._watcher.next_stop(now), move.now]
+                        slot = service.config.schedule.next_slot(now)
+                        state.advance_clock(db, min(slot, *filter(None, stops)))
+                    count += self._catch_up()
             upkeep.prune(service)
             audit.note(service, caller, "clock.move", now=time_text(move.now))
         return ClockView(now=now, iterations=count)
 
     def _catch_up(self) -> bool:
         """Do all that is due by the clock as it stands. True if that included an iteration."""
+        self._watcher.drain()
         self._courier.drain()
         upkeep.expire(self._service)
         ran = iterate_if_due(self._service, LEASE_WAIT_S) is not None
+        self._watcher.drain()
         self._courier.drain()
         upkeep.expire(self._service)
         return ran

@@ -12,12 +12,14 @@ from ..domain.backlog import Backlog
 from ..domain.phases import Cycle
 from ..domain.records import Planner
 from ..opportunities.finder import find_opportunities
+from ..opportunities.orders import with_orders
 from ..opportunities.tables import Found, Notice, Offer, Quality, Targets
+from . import element_feed
 from .context import Service
 from .own_finders import ask_finders
 from .phasebook import Phasebook
 from .planners import elements_of
-from .quality import by_taste
+from .quality import Tastes
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Search:
     found: Found
     notices: Sequence[Notice]
     cluster_failure: str | None
+    looks: Found
+    """For each order in `found`, the best window of each day on which it could be collected."""
 
     def told(self, notice: Notice) -> str:
         about = [self.fleet[notice.offer].name, notice.asset]
@@ -51,15 +55,13 @@ def search(
     phases_of: Callable[[Cycle], range],
     dask_address: str | None = None,
 ) -> Search:
-    phasebook = Phasebook(fleet, phases_of)
-    taste, quality = by_taste(service, backlog, fleet)
+    phasebook = Phasebook(fleet, phases_of, service.config.schedule, now)
+    tastes = Tastes(backlog)
+    quality = tastes.quality(service, fleet)
     shared: dict[str, Any] = {f.name: getattr(backlog, f.name) for f in fields(Targets)}
-    targets = replace(Targets(**shared), taste=taste)
-    offers = [
-        Offer(planner.body, elements_of(planner.body), numbers)
-        for planner, numbers in zip(fleet, phasebook.numbers, strict=True)
-    ]
-    ours = [replace(o, phases=range(0)) if o.planner.finder_url else o for o in offers]
+    targets = replace(Targets(**shared), taste=tastes.of_request)
+    offers, feed_notices = _offers(service, fleet, phasebook, tastes)
+    ours = [replace(o, phases=range(0)) if o.planner.finds_its_own else o for o in offers]
     cluster_failure = None
     try:
         cluster = Cluster(dask_address) if dask_address else None
@@ -67,11 +69,14 @@ def search(
     except ClusterFailed as failure:
         cluster_failure = f"the Dask cluster failed, so the search ran here: {failure}"
         found, notices = find_opportunities(targets, quality, ours)
-    theirs = {n: (fleet[n], o) for n, o in enumerate(offers) if o.planner.finder_url and o.phases}
+    theirs = {
+        n: (fleet[n], o) for n, o in enumerate(offers) if o.planner.finds_its_own and o.phases
+    }
     answers, failures = ask_finders(service, now, backlog, targets, quality, theirs)
     if answers:
         found = Found.join([found, *answers])
         found = found.take(np.lexsort((found.phase, found.offer, found.target)))
+    found, looks = with_orders(targets, offers, found)
     return Search(
         fleet,
         backlog,
@@ -80,6 +85,29 @@ def search(
         quality,
         offers,
         found,
-        notices + failures,
+        feed_notices + notices + failures,
         cluster_failure,
+        looks,
     )
+
+
+def _offers(
+    service: Service, fleet: Sequence[Planner], phasebook: Phasebook, tastes: Tastes
+) -> tuple[list[Offer], list[Notice]]:
+    """With the freshest elements to be had, and what kept any from being refreshed."""
+    active = [planner.body for planner in fleet if planner.status == "active"]
+    element_feed.refresh(service, active)
+    cached = element_feed.read(service, active)
+    offers, notices = [], []
+    for index, (planner, numbers) in enumerate(zip(fleet, phasebook.numbers, strict=True)):
+        body = planner.body
+        elements = element_feed.freshest(body, elements_of(body), cached)
+        ahead_s, barred = phasebook.ahead_s(body), tastes.barring(planner)
+        offers.append(Offer(body, elements, numbers, ahead_s, barred, tastes.name_sensors))
+        if planner.status == "active":
+            notices += [
+                Notice(index, name, detail)
+                for name, number in element_feed.numbers_of(body).items()
+                if (detail := element_feed.trouble(cached[number], name in elements))
+            ]
+    return offers, notices

@@ -10,6 +10,7 @@ from scipy.special import betaincc
 
 from ..domain.arrays import Bools, Floats, Ints
 from ..domain.backlog import Backlog
+from ..domain.extents import directions
 from ..store import assignments
 from . import forecasts
 from .context import Service
@@ -83,8 +84,8 @@ def _latest_nearby(backlog: Backlog, reports: Sequence[Any]) -> tuple[Floats, Fl
     listed = [(lon, lat, at.timestamp(), clouded) for lon, lat, at, clouded in reports]
     # The tree gives the index past its last point for "none".
     lon_deg, lat_deg, seen_s, cloud = np.array([*listed, (0, 0, -np.inf, 0)]).T
-    tree = cKDTree(_directions(lon_deg, lat_deg)[:-1])
-    places = _directions(backlog.lon_deg, backlog.lat_deg)
+    tree = cKDTree(directions(lon_deg, lat_deg)[:-1])
+    places = directions(backlog.lon_deg, backlog.lat_deg)
     _, nearby = tree.query(places, k=8, distance_upper_bound=_NEARBY_RAD)
     latest = nearby[np.arange(len(nearby)), seen_s[nearby].argmax(axis=1)]
     return seen_s[latest], cloud[latest]
@@ -103,8 +104,3 @@ def _spoiled(percent: Floats, limit_percent: Floats) -> Floats:
     limit = np.maximum(limit_percent[limited], 0.5) / 100
     chance[limited] = betaincc(2 * mean, 2 * (1 - mean), limit)
     return chance
-
-
-def _directions(lon_deg: Floats, lat_deg: Floats) -> Floats:
-    lon, lat = np.radians(lon_deg), np.radians(lat_deg)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

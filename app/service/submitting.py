@@ -8,18 +8,22 @@ from typing import NoReturn
 
 from pydantic import BaseModel, Field
 
-from ..domain.errors import Conflict, Fault, Invalid, Refusal, TooMany
-from ..domain.records import Caller, Request, expiry
-from ..domain.requests import RequestBody, Window
-from ..domain.statuses import UNFINISHED, RequestStatus
-from ..domain.values import Body, Text, new_id, optional, parse
+from ..domain import limits
+from ..domain.errors import Conflict, Fault, Invalid, Refusal, TooLarge, TooMany
+from ..domain.records import Caller
+from ..domain.requests import Repeat, RequestBody, Window
+from ..domain.statuses import UNFINISHED
+from ..domain.values import Body, Text, optional, parse
 from ..formats.imports import ImportOptions, Reading, read_requests
-from ..store import keys, requests
+from ..store import families, keys, requests
 from ..store.database import Connection
-from . import audit
-from .batching import Batcher
+from . import audit, parts, twins
+from .admitting import Admission, check_callback
+from .batching import Batcher, Submission
 from .context import Service
-from .docket import Docket, status_entry, visible
+from .docket import Docket, visible
+from .parts import New
+from .series import horizon
 from .views import RequestView, request_view
 
 _RACING_SUBMISSIONS = 1_000
@@ -34,6 +38,7 @@ class ImportQuery(ImportOptions):
 class Imported(BaseModel):
     created: int
     ids: list[str] = Field(description="In the order of the file.")
+    parts: int = Field(0, description="Those of its areas and series, which are not in `created`.")
     skipped: int
     errors: list[Fault] = Field(description="The faults of the rows that were skipped.")
     warnings: list[str]
@@ -50,31 +55,34 @@ class Resubmission(Body):
 def prepare_submission(
     service: Service, caller: Caller, body: RequestBody
 ) -> Callable[[], RequestView]:
-    """Look up the callback, which may be slow. The function returned stores the request."""
+    """Do what may be slow: look up the callback and cut an area. The function returned stores."""
+    account, admission = caller.account or "", Admission(service, caller)
     try:
         check_callback(service, body)
+        now = service.now()
+        new = parts.family(account, admission.admit(body).opened(now), now, horizon(service))
     except Invalid as refusal:
-        # Raised later, so that a repeat gets the first answer wherever the name points by then.
+        # Raised later, so that a repeat gets the first answer, whatever has changed by then.
         return partial(_raise, refusal)
+    submission = Submission(new)
 
-    account = caller.account or ""
-
-    def add(new: list[tuple[Request, RequestBody]]) -> None:
+    def add(batch: list[Submission]) -> None:
         with service.database.write() as db:
-            _store(service, db, account, new)
+            found = twins.warnings_of(db, account, [each.family[0] for each in batch])
+            _store(service, db, account, [one for each in batch for one in each.family])
+        for each, warnings in zip(batch, found, strict=True):
+            each.warnings = warnings
 
     def store() -> RequestView:
-        now = service.now()
-        new = _new(account, body.opened(now), now)
         # Under an Idempotency-Key it belongs in that key's transaction.
-        if service.database.is_writing:
-            add([new])
+        if service.database.is_writing or len(new) > 1:
+            add([submission])
         else:
             try:
-                service.submissions.setdefault(account, Batcher()).store(new, add)
+                service.submissions.setdefault(account, Batcher()).store(submission, add)
             except TooMany:
-                add([new])  # There may be room for some of the batch.
-        return request_view(new[0])
+                add([submission])  # There may be room for some of the batch.
+        return request_view(new[0][0], [*admission.warnings, *submission.warnings])
 
     return store
 
@@ -83,27 +91,29 @@ def prepare_import(
     service: Service, caller: Caller, data: bytes, query: ImportQuery
 ) -> Callable[[], Imported]:
     """Read a file, which is slow and needs no transaction. The function returned stores it."""
-    now = service.now()
+    account = caller.account or ""
     try:
-        reading = _read(service, data, query, now)
+        reading, made = _read(service, caller, data, query)
     except Refusal as refusal:
         # Raised later, so that the repeat of a finished import is not refused for its age.
         return partial(_raise, refusal)
-    bodies = [body for _, body in reading.requests]
+    heads = [family[0] for family in made]
+    with service.database.read() as db:
+        repeats = twins.repeated_rows(db, account, heads, [row for row, _ in reading.requests])
 
     def store() -> Imported:
-        account, stored = caller.account or "", []
         if not query.dry_run:
-            stored = [_new(account, body, now) for body in bodies]
             with service.database.write() as db:
-                _store(service, db, account, stored)
+                _store(service, db, account, [each for family in made for each in family])
+        ids = [] if query.dry_run else [request.id for request, _ in heads]
         return Imported(
-            created=len(stored),
-            ids=[request.id for request, _ in stored],
+            created=len(ids),
+            ids=ids,
+            parts=sum(map(len, made)) - len(made),
             skipped=len({fault.row for fault in reading.faults}),
             errors=reading.faults,
-            warnings=reading.warnings,
-            items=bodies if query.dry_run else None,
+            warnings=[*reading.warnings, *repeats],
+            items=[body for _, body in heads] if query.dry_run else None,
         )
 
     return store
@@ -113,21 +123,33 @@ def _raise(refusal: Refusal) -> NoReturn:
     raise refusal
 
 
-def _read(service: Service, data: bytes, query: ImportQuery, now: datetime) -> Reading:
+def _read(
+    service: Service, caller: Caller, data: bytes, query: ImportQuery
+) -> tuple[Reading, list[list[New]]]:
+    now, admission, ahead = service.now(), Admission(service, caller), horizon(service)
     reading = read_requests(data, query, now)
     objections = service.outbound.objections(
         body.callback_url for _, body in reading.requests if body.callback_url
     )
-    good, faults = [], list(reading.faults)
+    good, made, faults, count = [], [], list(reading.faults), 0
     for row, body in reading.requests:
-        if objection := objections.get(body.callback_url or ""):
-            faults.append(Fault(objection, "#/callback_url", row))
-        else:
-            good.append((row, body))
+        try:
+            if objection := objections.get(body.callback_url or ""):
+                raise Invalid(objection, "#/callback_url")
+            made.append(parts.family(caller.account or "", admission.admit(body), now, ahead))
+        except Invalid as refusal:
+            faults += [replace(fault, row=row) for fault in refusal.faults]
+            continue
+        good.append((row, body))
+        if (count := count + len(made[-1])) > limits.IMPORT_ROWS:
+            raise TooLarge(
+                f"with their parts, the requests up to row {row} are over the limit of "
+                f"{limits.IMPORT_ROWS:,} for one file; split it, or give a larger tile_km"
+            )
     faults.sort(key=lambda fault: fault.row or 0)
     if faults and not query.skip_invalid:
         raise Invalid.of(faults)
-    return replace(reading, requests=good, faults=faults)
+    return Reading(good, faults, [*reading.warnings, *admission.warnings]), made
 
 
 def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmission) -> RequestView:
@@ -138,17 +160,28 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
             raise Conflict(f"the request is still {earlier.status}; update or cancel it instead")
         now, body = service.now(), parse(RequestBody, earlier.body | {"reserve_until": None})
         window = again.window or _window_again(body.window, now)
-        body = body.model_copy(update={"window": window}).opened(now)
-        request, _ = new = _new(earlier.account, body, now, earlier.id)
-        _store(service, db, earlier.account, [new], again.reason)
+        body = body.model_copy(
+            update={"window": window, "repeat": _repeat_again(body, window, now)}
+        )
+        body = Admission(service, caller).admit(body).opened(now)
+        new = parts.family(earlier.account, body, now, horizon(service), resubmission_of=earlier.id)
+        _store(service, db, earlier.account, new, again.reason)
         if (again.reason or "").strip().casefold() == "unusable":
-            docket = Docket(service, db, [earlier.id])
+            docket = Docket(service, db, own := set(families.family(db, earlier.id)))
             for assignment in docket.assignments.values():
-                if assignment.complete_label:
+                if assignment.complete_label and assignment.request_id in own:
                     assignment.mark_unusable()
             docket.save()
         audit.note(service, caller, "request.resubmit", request_id)
-    return request_view(request)
+    return request_view(new[0][0])
+
+
+def _repeat_again(body: RequestBody, window: Window, now: datetime) -> Repeat | None:
+    """A series is as long as it was."""
+    if body.repeat is None or body.repeat.until is None or body.window.start is None:
+        return body.repeat
+    until = (window.start or now) + (body.repeat.until - body.window.start)
+    return parse(Repeat, dict(body.repeat) | {"until": until, "paused": False})
 
 
 def _window_again(window: Window, now: datetime) -> Window:
@@ -157,37 +190,11 @@ def _window_again(window: Window, now: datetime) -> Window:
     return parse(Window, {"end": now + (window.end - (window.start or now))})
 
 
-def check_callback(service: Service, body: RequestBody) -> None:
-    if (url := body.callback_url) and (objection := service.outbound.objections([url]).get(url)):
-        raise Invalid(objection, "#/callback_url")
-
-
-def _new(
-    account: str, body: RequestBody, now: datetime, resubmission_of: str | None = None
-) -> tuple[Request, RequestBody]:
-    request = Request(
-        id=new_id("req"),
-        account=account,
-        status=RequestStatus.RESERVED if body.reserve_until else RequestStatus.QUEUED,
-        body=body.model_dump(mode="json"),
-        expires_at=expiry(body),
-        created_at=now,
-        updated_at=now,
-        resubmission_of=resubmission_of,
-    )
-    return request, body
-
-
 def _store(
-    service: Service,
-    db: Connection,
-    account: str,
-    new: Sequence[tuple[Request, RequestBody]],
-    reason: str | None = None,
+    service: Service, db: Connection, account: str, new: Sequence[New], reason: str | None = None
 ) -> None:
     _check_room(service, db, account, len(new))
-    requests.add(db, new)
-    requests.add_statuses(db, [status_entry(r, "submitted", r.created_at, reason) for r, _ in new])
+    parts.store(db, new, reason)
 
 
 def _check_room(service: Service, db: Connection, account: str, adding: int) -> None:

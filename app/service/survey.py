@@ -1,6 +1,6 @@
 """From a search to the snapshot that planning and odds work on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -15,11 +15,13 @@ from ..domain.requests import pairing_value
 from ..estimation.estimators import Estimators, outcome_features
 from ..opportunities.tables import Found
 from ..planning import snapshot as planning
-from ..store import assignments, money
+from ..store import money
+from . import free_passes
 from .context import Service
 from .money import ceiling
 from .search import Search
 from .sky import Sky
+from .whole_orders import OrderSky, held_back
 
 _BLOCK = 500_000
 """Windows are worked on this many at a time, so that no temporary array is large."""
@@ -29,12 +31,23 @@ _BLOCK = 500_000
 class Survey:
     snapshot: planning.Snapshot
     in_flight: Sequence[Assignment]
-    """The snapshot's assignments in flight, row for row."""
+    """The snapshot's assignments in flight, row for row. A free pass not yet recorded has no id."""
     sky: Sky
     too_cloudy: Bools
     """Which of the search's windows were left out for their forecast."""
     _found: Found
     _kept: Bools
+    _spared: Bools
+    _held: Mapping[tuple[int, int], str]
+
+    def why_withheld(self, request: int, planner: int) -> str | None:
+        """Why windows that were found for this row and position are not among the opportunities."""
+        if why := self._held.get((request, planner)):
+            return why
+        own = (self._found.target == request) & (self._found.offer == planner)
+        if self._spared[own].any():
+            return "its fee is spared while a free pass is expected to serve this"
+        return None
 
     def windows(self, rows: Ints | slice) -> Found:
         """The windows of some of the snapshot's opportunities."""
@@ -52,48 +65,92 @@ def survey(
     """Join a search with what was `sent` for its requests, the room, the wallet and the sky."""
     backlog, book, found = searched.backlog, searched.phasebook, searched.found
     with service.database.read() as db:
-        budget, loads = money.read(db), assignments.loads(db, now)
+        budget, phases = money.read(db), book.table(book.room(db, now))
     row_of = {key: row for row, key in enumerate(backlog.id)}
-    sent = [
-        a for a in sent if a.counts and a.request_id in row_of and a.planner_id in book.position
-    ]
-    flying = sorted((a for a in sent if a.is_open), key=lambda each: row_of[each.request_id])
+    sent = [a for a in sent if a.request_id in row_of and a.planner_id in book.position]
+    ordering = {p.id for p in searched.fleet if p.body.takes_orders}
+    held = {
+        (row_of[request_id], book.position[planner_id]): why
+        for (request_id, planner_id), why in held_back(
+            (a for a in sent if a.planner_id in ordering), now
+        ).items()
+        if book.numbers[book.position[planner_id]]
+    }
+    flying = [a for a in sent if a.counts and a.is_open]
     taken = [
         row_of[each.request_id] * book.size + phase
         for each in sent
+        if each.counts
         for phase in book.overlapping(each.planner_id, each.phase_start, each.phase_end)
     ]
+    taken += [row * book.size + book.first_row(planner) for row, planner in held]
+
+    sensors = _Sensors(searched.fleet)
+    blocks = [slice(first, first + _BLOCK) for first in range(0, len(found) or 1, _BLOCK)]
+    first_s = np.full(len(backlog), np.inf)
+    for each in flying:
+        if each.needs_clear_sky:
+            row = row_of[each.request_id]
+            first_s[row] = min(first_s[row], each.best_at.timestamp())
+    for part in map(found.take, blocks):
+        needy = sensors.needs_clear_sky[sensors.of(part)]
+        np.minimum.at(first_s, part.target[needy], part.best_s[needy])
+    sky = Sky(service, now, backlog, first_s, patience_s)
+    looks = searched.looks
+    order_sky = OrderSky(
+        sky, looks, sensors.needs_clear_sky[sensors.of(looks)], len(searched.fleet)
+    )
+
+    is_free = np.array([p.body.is_systematic for p in searched.fleet], dtype=bool)
+    if is_free.any():
+        rows = np.flatnonzero(is_free[found.offer])
+        part = found.take(rows)
+        cloud, _, over = sky.over(
+            part.target, part.best_s, sensors.needs_clear_sky[sensors.of(part)]
+        )
+        tried = (a for a in sent if a.counts or a.clouded)
+        flying += free_passes.expected(searched, rows[~over], cloud[~over], tried, estimators, now)
+    flying.sort(key=lambda each: row_of[each.request_id])
 
     def of_flying(value: Callable[[Assignment], Any], kind: type = float) -> Any:
         return np.array([value(each) for each in flying], dtype=kind)
 
     request = of_flying(lambda a: row_of[a.request_id], np.intp)
+    planner = of_flying(lambda a: book.position[a.planner_id], np.intp)
     at_s = of_flying(lambda a: a.best_at.timestamp())
-    optical = of_flying(lambda a: a.needs_clear_sky, bool)
-    sensors = _Sensors(searched.fleet)
-    blocks = [slice(first, first + _BLOCK) for first in range(0, len(found) or 1, _BLOCK)]
-    first_s = np.full(len(backlog), np.inf)
-    np.minimum.at(first_s, request[optical], at_s[optical])
-    for part in map(found.take, blocks):
-        needy = sensors.needs_clear_sky[sensors.of(part)]
-        np.minimum.at(first_s, part.target[needy], part.best_s[needy])
-    sky = Sky(service, now, backlog, first_s, patience_s)
-    kept, too_cloudy = np.zeros((2, len(found)), dtype=bool)
+    alone = sky.over(request, at_s, of_flying(lambda a: a.needs_clear_sky, bool))
+    cloud, cell, _ = order_sky.over(request, planner, alone)
+    in_flight = planning.InFlight(
+        request=request,
+        planner=planner,
+        value=_value(backlog, request, of_flying(lambda a: a.quality), at_s),
+        features=of_flying(lambda a: a.features).reshape(-1, 4),
+        cloud=cloud,
+        sky_cell=cell,
+        accepted=of_flying(lambda a: a.accepted, bool),
+    )
+    learned, promise = [estimators[p.id] for p in searched.fleet], None
+    if (free := is_free[planner]).any():
+        promise = free_passes.Promise(now, backlog, in_flight.take(free), at_s[free], learned)
+    kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
 
     def opportunities(block: slice) -> planning.Opportunities:
         part = found.take(block)
         sensor, phase = sensors.of(part), book.rows(part.offer, part.phase)
-        cloud, cell, too_cloudy[block] = sky.over(
-            part.target, part.best_s, sensors.needs_clear_sky[sensor]
-        )
+        alone = sky.over(part.target, part.best_s, sensors.needs_clear_sky[sensor])
+        cloud, cell, too_cloudy[block] = order_sky.over(part.target, part.offer, alone)
         kept[block] = ~too_cloudy[block] & ~np.isin(part.target * book.size + phase, taken)
-        value = _value(backlog, part.target, part.quality, part.best_s)
+        value, fee = _value(backlog, part.target, part.quality, part.best_s), sensors.fee[sensor]
+        if is_free.any():
+            kept[block] &= ~is_free[part.offer]
+        if promise is not None:
+            spared[block] = promise.spares(part.target, value, fee, phases.cutoff_s[phase])
+            kept[block] &= ~spared[block]
         features = outcome_features(part.difficulty, backlog.duration_s[part.target], part.coverage)
         return planning.Opportunities(
-            part.target, part.offer, value, features, cloud, cell, phase, sensors.fee[sensor]
+            part.target, part.offer, value, features, cloud, cell, phase, fee
         ).take(slice(None) if kept[block].all() else kept[block])
 
-    cloud, cell, _ = sky.over(request, at_s, optical)
     snapshot = planning.Snapshot(
         now_s=now.timestamp(),
         step_s=service.config.schedule.step.total_seconds(),
@@ -103,26 +160,20 @@ def survey(
         planners=[
             planning.Planner(p.id, p.body.capacity, estimators[p.id]) for p in searched.fleet
         ],
-        phases=book.table(service.config.schedule, now, loads),
+        phases=phases,
         queue=planning.Queue(backlog.known_s, backlog.urgent),
         opportunities=opportunities(blocks[0]).followed_by(map(opportunities, blocks[1:])),
-        in_flight=planning.InFlight(
-            request=request,
-            planner=of_flying(lambda a: book.position[a.planner_id], np.intp),
-            value=_value(backlog, request, of_flying(lambda a: a.quality), at_s),
-            features=of_flying(lambda a: a.features).reshape(-1, 4),
-            cloud=cloud,
-            sky_cell=cell,
-            accepted=of_flying(lambda a: a.accepted, bool),
-        ),
+        in_flight=in_flight,
     )
-    return Survey(snapshot, flying, sky, too_cloudy, found, kept)
+    return Survey(snapshot, flying, sky, too_cloudy, found, kept, spared, held)
 
 
 def _value(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> Floats:
     waited_s = np.maximum(at_s - backlog.start_s[request], 0)
     priority, half_life_s = backlog.priority[request], backlog.half_life_s[request]
-    return np.asarray(pairing_value(priority, quality, waited_s, half_life_s))
+    value = np.asarray(pairing_value(priority, quality, waited_s, half_life_s))
+    value *= backlog.weight[request]
+    return value
 
 
 class _Sensors:

@@ -1,15 +1,18 @@
 """What the mere passing of time brings about. Any replica may do any of it, at any moment."""
 
 import logging
+from collections import Counter
 from datetime import datetime, timedelta
 
 from ..domain.records import MessageStatus, Planner
-from ..store import assignments, outbox, planners, requests, retention
+from ..domain.values import instant
+from ..store import assignments, outbox, planners, requests, retention, watches
 from ..store.database import Connection
 from . import audit, messages
 from .context import Service
 from .docket import Docket
 from .planners import SILENCED
+from .watcher import adopt
 
 log = logging.getLogger(__name__)
 
@@ -54,10 +57,22 @@ def _close_overdue(service: Service, now: datetime) -> bool:
         due = assignments.overdue_requests(db, now, _AT_ONCE) + requests.lapsed(db, now, _AT_ONCE)
     if not due:
         return False
+    # What is watched times out in its watch's turn, after a last look and with its fee settled.
+    adopt(service)
+    with service.database.read() as db:
+        watched = watches.overdue(db, now)
+        if watched:
+            overdue = assignments.overdue_requests(db, now, _AT_ONCE + len(watched))
+            due = [
+                *(Counter(overdue) - Counter(watched.values())),
+                *requests.lapsed(db, now, _AT_ONCE),
+            ]
+    if not due:
+        return False
     with service.database.write() as db:
         docket = Docket(service, db, due)
         for assignment in docket.assignments.values():
-            if assignment.is_open and assignment.report_by <= now:
+            if assignment.is_open and assignment.report_by <= now and assignment.id not in watched:
                 assignment.time_out()
         docket.save()
     return True
@@ -86,9 +101,19 @@ def pause_the_silent(service: Service) -> list[str]:
 
 def _is_silent(db: Connection, planner: Planner, now: datetime) -> bool:
     """Whether three phases went unanswered and a loss has cost money, or is a day old."""
+    kind = planner.body.adapter.kind
+    if kind == "systematic":
+        return False
     heard_at = max(
         assignments.last_report_at(db, planner.id) or planner.resumed_at, planner.resumed_at
     )
+    if not _is_silent_since(db, planner, heard_at, now):
+        return False
+    polled_s = watches.last_heard_s(db, planner.id) if kind == "stapi" else None
+    return polled_s is None or _is_silent_since(db, planner, max(heard_at, instant(polled_s)), now)
+
+
+def _is_silent_since(db: Connection, planner: Planner, heard_at: datetime, now: datetime) -> bool:
     if planner.silenced_at is not None:
         return heard_at < planner.silenced_at
     sent = assignments.sent_since(db, planner.id, heard_at)

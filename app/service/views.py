@@ -1,17 +1,29 @@
 """Requests and assignments as others see them, in answers and in webhooks alike."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..domain.assignments import Assignment
-from ..domain.geometry import Point
-from ..domain.records import Request
+from ..domain.geometry import Geometry
+from ..domain.records import Caller, Planner, Request, Role
 from ..domain.reports import Result
 from ..domain.requests import Constraints, RequestBody
-from ..domain.statuses import AssignmentStatus, RequestStatus
+from ..domain.statuses import AssignmentStatus, Kind, RequestStatus
 from ..domain.values import Amount, Period, optional
+
+
+class Progress(BaseModel):
+    """Counts of an area's parts, or of the occurrences of a series."""
+
+    total: int
+    completed: int
+    missed: int
+    cancelled: int
+    open: int
+    upcoming: int = Field(description="Not yet created.")
 
 
 class RequestView(RequestBody):
@@ -28,15 +40,29 @@ class RequestView(RequestBody):
         description="Its odds at submission, recorded by the first iteration after it."
     )
     resubmission_of: str | None
+    kind: Kind | None = Field(None, description="Set if it is planned through its parts.")
+    parent_id: str | None = None
+    weight: float | None = Field(None, description="What a part's value is multiplied by.")
+    completed_share: float | None = Field(
+        None, description="Of an area's ground, or of all the occurrences of a series."
+    )
+    progress: Progress | None = None
+    next_at: datetime | None = Field(
+        None, description="The start of the next occurrence that is still to be created."
+    )
+    warnings: list[str] = Field([], description="About the call that gave this answer.")
     created_at: datetime
     updated_at: datetime
 
 
-_STANDING = RequestView.model_fields.keys() - RequestBody.model_fields.keys()
+_STANDING = RequestView.model_fields.keys() - RequestBody.model_fields.keys() - {"warnings"}
 
 
-def request_view(request: Request) -> RequestView:
-    return RequestView(**request.body, **{name: getattr(request, name) for name in _STANDING})
+def request_view(request: Request, warnings: Sequence[str] = ()) -> RequestView:
+    standing = {name: getattr(request, name) for name in _STANDING}
+    if request.kind is None and request.body["geometry"]["type"] != "Point":
+        standing["completed_share"] = float(request.status is RequestStatus.COMPLETED)
+    return RequestView(**request.body, **standing, warnings=list(warnings))
 
 
 class SentAssignment(BaseModel):
@@ -44,7 +70,7 @@ class SentAssignment(BaseModel):
 
     id: str
     request_id: str
-    geometry: Point
+    geometry: Geometry
     window: Period
     respond_by: datetime = Field(description="When to have accepted or rejected it.")
     report_by: datetime = Field(description="When it times out unless completed or failed.")
@@ -65,6 +91,10 @@ class AssignmentView(SentAssignment):
     collected_at: datetime | None
     cloud_percent: float | None
     results: list[Result]
+    rides_on: str | None = Field(
+        None, description="The assignment whose scene serves it, unless that is another account's."
+    )
+    withdrawable: bool = Field(True, description="False if a cancelled request leaves it standing.")
     created_at: datetime
     updated_at: datetime
 
@@ -90,8 +120,12 @@ def sent_assignment(assignment: Assignment) -> SentAssignment:
     return SentAssignment(**_members(SentAssignment, assignment))
 
 
-def assignment_view(assignment: Assignment, planner: str) -> AssignmentView:
-    return AssignmentView(**_members(AssignmentView, assignment), planner=planner)
+def assignment_view(assignment: Assignment, planner: Planner, caller: Caller) -> AssignmentView:
+    members = _members(AssignmentView, assignment)
+    if caller.role is not Role.OPERATOR and (assignment.scene or {}).get("foreign"):
+        members["rides_on"] = None
+    withdrawable = planner.body.withdrawable or assignment.rides_on is not None
+    return AssignmentView(**members, planner=planner.name, withdrawable=withdrawable)
 
 
 class PhaseAssignments(BaseModel):

@@ -4,8 +4,18 @@ from typing import Annotated, Any
 
 from fastapi import Body, Query, Response
 
-from ...service import audit, calibration, deliveries, iterations, keys, money, overview, running
-from ...service.paging import Page
+from ...service import (
+    accounts,
+    audit,
+    calibration,
+    deliveries,
+    iterations,
+    keys,
+    money,
+    overview,
+    running,
+)
+from ...service.paging import Page, Paging
 from ..calls import Admitted
 from ..gate import allow, router
 
@@ -27,6 +37,27 @@ def list_keys(call: Admitted, query: Annotated[keys.KeyQuery, Query()]) -> Page[
 @routes.delete("/keys/{id}", status_code=204, openapi_extra=OPERATOR)
 def revoke_key(call: Admitted, id: str) -> None:
     keys.revoke(call.service, call.caller, id)
+
+
+@routes.get("/accounts", openapi_extra=OPERATOR)
+def list_accounts(call: Admitted, query: Annotated[Paging, Query()]) -> Page[accounts.AccountView]:
+    return accounts.listing(call.service, query)
+
+
+@routes.get("/accounts/{name:path}", openapi_extra=OPERATOR)
+def get_account(call: Admitted, name: str) -> accounts.AccountView:
+    """Its limits, and what it has spent."""
+    return accounts.read(call.service, name)
+
+
+@routes.patch("/accounts/{name:path}", openapi_extra=OPERATOR)
+def update_account(
+    call: Admitted,
+    name: str,
+    patch: Annotated[dict[str, Any], Body(examples=[{"max_priority": 0.7}])],
+) -> accounts.AccountView:
+    """Change any of `max_priority`, `max_spend_per_day` and `may_be_urgent`; null lifts a limit."""
+    return accounts.update(call.service, call.caller, name, patch)
 
 
 @routes.post("/accounts/{name:path}/secret", response_model=keys.NewSecret, openapi_extra=OPERATOR)

@@ -1,5 +1,142 @@
 """The service as a STAPI provider."""
 
-from ..gate import router
+import json
+from typing import Annotated, Any, Literal
 
-routes = router("stapi", prefix="/stapi")
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from ...domain.records import Role
+from ...domain.values import Body
+from ...formats import stapi_replies as replies
+from ...formats.links import GEOJSON
+from ...formats.stapi_bodies import OpportunityPayload, OrderPayload
+from ...service import stapi_opportunities, stapi_orders, stapi_products
+from ...service.stapi_products import StapiPaging
+from ..calls import Admitted
+from ..gate import allow
+from ..stapi_problems import StapiRoute
+from .stac import GeoJsonResponse, Root
+
+
+class SearchQuery(Body):
+    prefer: Literal["wait", "respond-async"] | None = Field(
+        None, description="STAPI's OpenAPI document has clients send the header here."
+    )
+
+
+routes = APIRouter(prefix="/stapi", tags=["stapi"], route_class=StapiRoute)
+USER = allow(Role.USER)
+# A sensor's type may hold a slash, as in EO/IR. So the product's own route comes after the others.
+PRODUCT = "/products/{product_id:path}"
+Paged = Annotated[StapiPaging, Query()]
+
+
+@routes.get("", name="get_stapi_root", openapi_extra=USER)
+@routes.get("/", openapi_extra=USER)
+def get_stapi_landing(root: Root) -> replies.Landing:
+    return stapi_products.landing(root)
+
+
+@routes.get("/conformance", openapi_extra=USER)
+def get_stapi_conformance() -> replies.Conformance:
+    return stapi_products.conformance()
+
+
+@routes.get("/products", openapi_extra=USER)
+def list_products(call: Admitted, root: Root, query: Paged) -> replies.Products:
+    """One for each type of sensor."""
+    return stapi_products.listing(call.service, call.caller, root, query)
+
+
+@routes.get(f"{PRODUCT}/conformance", openapi_extra=USER)
+def get_product_conformance(call: Admitted, root: Root, product_id: str) -> replies.Conformance:
+    product = stapi_products.read(call.service, call.caller, root, product_id)
+    return replies.Conformance(conformsTo=product.conformsTo)
+
+
+@routes.get(f"{PRODUCT}/queryables", openapi_extra=USER)
+def get_queryables(call: Admitted, product_id: str) -> dict[str, Any]:
+    """The JSON Schema of the names that `filter` may use."""
+    return stapi_products.queryables(call.service, call.caller, product_id)
+
+
+@routes.get(f"{PRODUCT}/order-parameters", openapi_extra=USER)
+def get_order_parameters(call: Admitted, product_id: str) -> dict[str, Any]:
+    """The JSON Schema of `order_parameters`."""
+    return stapi_products.order_parameters(call.service, call.caller, product_id)
+
+
+@routes.post(
+    f"{PRODUCT}/opportunities",
+    response_model=replies.Opportunities,
+    response_class=GeoJsonResponse,
+    openapi_extra=USER,
+)
+def search_opportunities(
+    call: Admitted,
+    root: Root,
+    product_id: str,
+    body: OpportunityPayload,
+    query: Annotated[SearchQuery, Query()],
+) -> Response:
+    """The opportunities with their odds, soonest first. The answer is never deferred."""
+    response = call.once(
+        lambda: stapi_opportunities.search(call.service, call.caller, root, product_id, body),
+        one_transaction=False,
+    )
+    if response.status_code == 200:
+        response.headers["Content-Type"] = GEOJSON
+        if query.prefer or "prefer" in call.request.headers:
+            response.headers["Preference-Applied"] = "wait"
+    return response
+
+
+@routes.post(
+    f"{PRODUCT}/orders",
+    response_model=replies.Order,
+    response_class=GeoJsonResponse,
+    status_code=201,
+    openapi_extra=USER,
+)
+def create_order(call: Admitted, root: Root, product_id: str, body: OrderPayload) -> Response:
+    """Submit a request for this type of sensor. The order's id is the request's."""
+    work = stapi_orders.prepare_order(call.service, call.caller, root, product_id, body)
+    response = call.once(work, 201)
+    if response.status_code == 201:
+        order_id = json.loads(bytes(response.body))["id"]
+        response.headers["Content-Type"] = GEOJSON
+        response.headers["Location"] = stapi_orders.order_address(root, order_id).url
+    return response
+
+
+@routes.get(f"{PRODUCT}/orders", response_class=GeoJsonResponse, openapi_extra=USER)
+def list_product_orders(
+    call: Admitted, root: Root, product_id: str, query: Paged
+) -> replies.Orders:
+    """Oldest first. A page may be short, or empty, and still have a next."""
+    return stapi_orders.listing(call.service, call.caller, root, query, product_id)
+
+
+@routes.get(PRODUCT, openapi_extra=USER)
+def get_product(call: Admitted, root: Root, product_id: str) -> replies.Product:
+    return stapi_products.read(call.service, call.caller, root, product_id)
+
+
+@routes.get("/orders", response_class=GeoJsonResponse, openapi_extra=USER)
+def list_orders(call: Admitted, root: Root, query: Paged) -> replies.Orders:
+    """Every request, however it was submitted, oldest first. Parts are left out."""
+    return stapi_orders.listing(call.service, call.caller, root, query)
+
+
+@routes.get("/orders/{id}", response_class=GeoJsonResponse, openapi_extra=USER)
+def get_order(call: Admitted, root: Root, id: str) -> replies.Order:
+    return stapi_orders.read(call.service, call.caller, root, id)
+
+
+@routes.get("/orders/{id}/statuses", openapi_extra=USER)
+def list_order_statuses(
+    call: Admitted, root: Root, id: str, query: Annotated[stapi_orders.StatusesQuery, Query()]
+) -> replies.OrderStatuses:
+    """Oldest first. Results are links on a status."""
+    return stapi_orders.statuses(call.service, call.caller, root, id, query)

@@ -1,0 +1,145 @@
+"""The HTTP API, as the commands that call it see it."""
+
+import functools
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import click
+import httpx
+
+from .display import plain, show_json
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_TIMEOUT = httpx.Timeout(600, connect=10)  # The largest files take minutes to import.
+_FAULTS_SHOWN = 20
+_PAGE_SIZE = 1_000
+
+
+@dataclass(frozen=True)
+class Client:
+    http: httpx.Client
+    as_json: bool
+
+    def get(self, *path: str, **query: Any) -> Any:
+        return self._call("GET", path, params=query)
+
+    def post(self, *path: str, **options: Any) -> Any:
+        """The options are those of `httpx`."""
+        return self._call("POST", path, **options)
+
+    def items(self, *path: str, **query: Any) -> Iterator[Any]:
+        """Of every page, fetched as they are needed."""
+        query = {"limit": _PAGE_SIZE} | query
+        while True:
+            page = self.get(*path, **query)
+            yield from page["items"]
+            if page["next"] is None:
+                return
+            query["next"] = page["next"]
+
+    def answer(self, document: Any, for_people: Callable[[Any], None]) -> None:
+        (show_json if self.as_json else for_people)(document)
+
+    def _call(self, method: str, path: tuple[str, ...], **options: Any) -> Any:
+        url = self.http.base_url
+        try:
+            steps = (quote(step, safe="").replace(".", "%2E") for step in path)
+            reply = self.http.request(method, "/v1/" + "/".join(steps), **options)
+        except UnicodeError:
+            raise click.ClickException("an argument is not valid Unicode") from None
+        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+            raise click.ClickException(
+                f"cannot reach {_shown(url)} ({plain(error)}); "
+                "is the service running, and is SKYMUSTER_URL right?"
+            ) from None
+        except httpx.HTTPError as error:
+            doubt = "; it may still have done what was asked" if method == "POST" else ""
+            cause = plain(error) or type(error).__name__
+            raise click.ClickException(f"no answer from {_shown(url)} ({cause}){doubt}") from None
+        try:
+            document = reply.json()
+        except ValueError:
+            document = None
+        if reply.is_success and isinstance(document, dict):
+            return document
+        if reply.headers.get("content-type") == "application/problem+json" and document:
+            raise click.ClickException(_refusal(document, reply.headers.get("retry-after")))
+        moved = f", to {plain(reply.headers['location'])}" if reply.has_redirect_location else ""
+        raise click.ClickException(
+            f"{_shown(url)} did not answer as Skymuster does (HTTP {reply.status_code}{moved}); "
+            "is SKYMUSTER_URL right?"
+        )
+
+
+def _shown(url: httpx.URL) -> str:
+    return str(url.copy_with(userinfo=b"")).rstrip("/")
+
+
+def fault_text(fault: dict[str, Any]) -> str:
+    row = fault.get("row")
+    field = fault["pointer"].lstrip("#/").replace("/", ".")
+    return plain(": ".join(filter(None, [row and f"row {row}", field, fault["detail"]])))
+
+
+def _refusal(problem: dict[str, Any], retry_after_s: str | None) -> str:
+    faults = problem.get("errors", [])
+    if len(faults) < 2:
+        wait = f"; try again in {plain(retry_after_s)} s" if retry_after_s else ""
+        return plain(problem.get("detail")) + wait
+    lines = [fault_text(each) for each in faults[:_FAULTS_SHOWN]]
+    if len(faults) > _FAULTS_SHOWN:
+        lines.append(f"and {len(faults) - _FAULTS_SHOWN:,} more")
+    return "\n  ".join([f"{len(faults):,} faults:", *lines])
+
+
+def read_json(data: bytes, name: str) -> Any:
+    try:
+        return json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise click.ClickException(f"{plain(name)} is not valid JSON: {plain(error)}") from None
+
+
+def _url(context: click.Context, option: click.Parameter, text: str) -> httpx.URL:
+    try:
+        url = httpx.URL(text.strip().rstrip("/").removesuffix("/v1"))
+        if url.scheme in ("http", "https") and url.host and 0 < (url.port or 80) < 65_536:
+            return url
+    except (httpx.InvalidURL, UnicodeError):
+        pass
+    raise click.BadParameter(f"must be an http or https URL, such as {DEFAULT_URL}")
+
+
+def header_text(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not (text.strip() and text.isascii() and text.strip().isprintable()):
+        raise click.BadParameter("must be printable ASCII")
+    return text and text.strip()
+
+
+def calls_the_api(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options that all clients share, and a `Client` as its first argument."""
+
+    @click.option(
+        "--url",
+        envvar="SKYMUSTER_URL",
+        default=DEFAULT_URL,
+        callback=_url,
+        show_default=True,
+        show_envvar=True,
+        help="The service.",
+    )
+    @click.option(
+        "--key", envvar="SKYMUSTER_KEY", callback=header_text, show_envvar=True, help="Your key."
+    )
+    @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+    @functools.wraps(command)
+    def connected(url: httpx.URL, key: str | None, as_json: bool, **arguments: Any) -> None:
+        if key is None:
+            raise click.ClickException("no key: set SKYMUSTER_KEY, or give --key")
+        headers = {"Authorization": f"Bearer {key}"}
+        with httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT) as http:
+            command(Client(http, as_json), **arguments)
+
+    return connected

@@ -1,0 +1,75 @@
+"""Tables and lines for people. Whatever the service sends is shown as text, never obeyed."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+from rich.cells import cell_len
+
+# Control codes, which a terminal would act on; marks that reorder text; and lone surrogates.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDEST_CELL = 48
+
+
+def plain(value: object) -> str:
+    text = "" if value is None else str(value)
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def say(text: str = "") -> None:
+    click.echo(plain(text))
+
+
+def warn(text: str) -> None:
+    click.echo(f"Warning: {plain(text)}", err=True)
+
+
+def show_json(document: Any) -> None:
+    click.echo(json.dumps(document, indent=2))
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """One line to a row, whatever the terminal's width, so that ids can be copied whole."""
+    lines = [[each.upper() for each in headers], *([plain(cell) for cell in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (c + " " * (width - cell_len(c)) for c, width in zip(line, widths, strict=True))
+        click.echo("  ".join(cells).rstrip())
+
+
+def details(pairs: Iterable[tuple[str, object]]) -> None:
+    """Names and values, without those that are empty."""
+    shown = [(name, text) for name, value in pairs if (text := plain(value))]
+    width = max(len(name) for name, _ in shown)
+    for name, text in shown:
+        click.echo(f"{name:<{width}}  {text}")
+
+
+def short(text: str | None) -> str | None:
+    return f"{text[: _WIDEST_CELL - 3]}..." if text and len(text) > _WIDEST_CELL else text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float | None) -> str:
+    """Only what is certain shows as 0% or 100%."""
+    if share is None:
+        return ""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def moment(time: str | None) -> str:
+    return f"{time[:19]}Z" if time else ""
+
+
+def place(geometry: dict[str, Any]) -> str:
+    if geometry["type"] != "Point":
+        return "area"
+    lon, lat = geometry["coordinates"][:2]
+    return f"{abs(lat):.4f}{'S' if lat < 0 else 'N'} {abs(lon):.4f}{'W' if lon < 0 else 'E'}"

@@ -1,0 +1,92 @@
+"""skymuster odds"""
+
+import json
+from typing import Any, BinaryIO
+
+import click
+
+from .client import Client, calls_the_api, read_json
+from .display import counted, moment, percent, say, table, warn
+
+_ROWS_SHOWN = 20
+
+
+@click.command("odds")
+@click.argument("request_id", metavar="[ID]", required=False)
+@click.option("--file", type=click.File("rb"), help="A request as JSON; - is standard input.")
+@click.option("--lat", type=float, metavar="DEG", help="North is positive.")
+@click.option("--lon", type=float, metavar="DEG", help="East is positive.")
+@click.option("--start", metavar="TIME", help="A time or a date.  [default: now]")
+@click.option("--end", metavar="TIME", help="A time, or a date for the whole of that day in UTC.")
+@click.option("--sensors", multiple=True, help="Comma-separated or repeated.  [default: any]")
+@click.option("--priority", type=float, help="From 0 to 1.  [default: 0.5]")
+@calls_the_api
+def command(client: Client, request_id: str | None, file: BinaryIO | None, **flags: Any) -> None:
+    """Show the chance that a request is completed.
+
+    Give the ID of one that is submitted. For one that is not, give --file, or --lat, --lon and
+    --end; nothing is stored.
+    """
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    if (request_id is not None) + (file is not None) + bool(given) != 1:
+        raise click.UsageError("give one of: an ID; --file; or --lat, --lon and --end")
+    if request_id is not None:
+        odds = client.get("requests", request_id, "probability")
+    else:
+        body = read_json(file.read(), file.name) if file else _request(given)
+        odds = client.post("feasibility", content=json.dumps(body))
+    client.answer(odds, _show)
+
+
+def _request(given: dict[str, Any]) -> dict[str, Any]:
+    if missing := [f"--{name}" for name in ("lat", "lon", "end") if name not in given]:
+        raise click.UsageError(f"missing {' and '.join(missing)}")
+    return {
+        "geometry": {"type": "Point", "coordinates": [given["lon"], given["lat"]]},
+        "window": {"start": given.get("start"), "end": given["end"]},
+        "sensors": [name for each in given.get("sensors", ()) for name in each.split(",")],
+        **({"priority": given["priority"]} if "priority" in given else {}),
+    }
+
+
+def _show(odds: dict[str, Any]) -> None:
+    low, high = odds["interval"]
+    spread = f" (90% interval: {percent(low)} to {percent(high)})" if low < high else ""
+    say(f"Chance of completion: {percent(odds['probability'])}{spread}")
+    if odds["prior_only"]:
+        say("None of these planners has reported an outcome yet, so this rests on priors.")
+    if planners := odds["planners"]:
+        say()
+        table(
+            ("planner", "first to complete", "opportunities"),
+            [(p["planner"], percent(p["probability"]), len(p["opportunities"])) for p in planners],
+        )
+        say()
+        _show_opportunities(planners)
+    if odds["reasons"]:
+        say()
+    for line in [*odds["reasons"], *filter(None, [odds.get("credit")])]:
+        say(line)
+    for warning in odds["warnings"]:
+        warn(warning)
+
+
+def _show_opportunities(planners: list[dict[str, Any]]) -> None:
+    rows = sorted(
+        (
+            moment(each["start"]),
+            moment(each["end"]),
+            planner["planner"],
+            each["asset"],
+            each["fee"],
+            "sent" if "assignment_id" in each else percent(each["p_send"]),
+            percent(each["p_accept"]),
+            percent(each["p_complete"]),
+        )
+        for planner in planners
+        for each in planner["opportunities"]
+    )
+    headers = ("start", "end", "planner", "asset", "fee", "send", "accept", "complete")
+    table(headers, rows[:_ROWS_SHOWN])
+    if len(rows) > _ROWS_SHOWN:
+        say(f"... and {counted(len(rows) - _ROWS_SHOWN, 'later one')}; --json shows all")

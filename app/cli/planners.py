@@ -1,0 +1,56 @@
+"""skymuster planners"""
+
+import json
+from typing import Any, BinaryIO
+
+import click
+
+from .client import Client, calls_the_api, read_json
+from .display import details, say, short, table
+
+
+@click.group("planners")
+def command() -> None:
+    """Add and list planners."""
+
+
+@command.command("add")
+@click.argument("file", type=click.File("rb"))
+@calls_the_api
+def add(client: Client, file: BinaryIO) -> None:
+    """Add the planner that FILE describes, as JSON. It needs an operator's key."""
+    body = read_json(file.read(), file.name)
+    if not isinstance(body, dict):
+        raise click.ClickException("the file must hold one planner, as a JSON object")
+    client.answer(client.post("planners", content=json.dumps(body)), _show_new)
+
+
+@command.command("list")
+@calls_the_api
+def list_(client: Client) -> None:
+    """List the planners."""
+    client.answer({"items": list(client.items("planners"))}, _show_list)
+
+
+def _show_new(planner: dict[str, Any]) -> None:
+    details((name, planner[name]) for name in ("id", "name", "key", "webhook_secret"))
+    say("Keep the key now: it is not shown again.")
+
+
+def _show_list(listed: dict[str, Any]) -> None:
+    rows = [
+        (
+            each["id"],
+            short(each["name"]),
+            each["status"],
+            each["adapter"]["kind"],
+            each["capacity"],
+            each["fee"],
+            short(", ".join(sorted({s["type"] for a in each["assets"] for s in a["sensors"]}))),
+        )
+        for each in listed["items"]
+    ]
+    if rows:
+        table(("id", "name", "status", "adapter", "capacity", "fee", "sensors"), rows)
+    else:
+        say("No planners.")

@@ -1,0 +1,110 @@
+"""skymuster submit"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO, get_origin
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ..domain import limits
+from ..formats.options import ImportOptions
+from .client import Client, calls_the_api, fault_text, header_text
+from .display import counted, moment, place, say, short, table, warn
+
+_CHUNK_BYTES = 2**16
+_ROWS_SHOWN = 20
+
+
+def _import_options(command: Callable[..., None]) -> Callable[..., None]:
+    """A flag for each parameter of the import. The service checks the values."""
+    for name, field in reversed(ImportOptions.model_fields.items()):
+        repeats = get_origin(field.annotation) is list
+        flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        command = click.option(*flags, multiple=repeats, help=field.description)(command)
+    return command
+
+
+@click.command("submit")
+@click.argument("file", type=click.File("rb"))
+@click.option("--dry-run", is_flag=True, help="Store nothing, and show the requests as read.")
+@click.option(
+    "--skip-invalid", "--skip_invalid", is_flag=True, help="Submit the good rows and list the bad."
+)
+@click.option(
+    "--idempotency-key",
+    callback=header_text,
+    help="Any text. For 24 hours, the same command with the same text submits nothing more.",
+)
+@_import_options
+@calls_the_api
+def command(client: Client, file: BinaryIO, idempotency_key: str | None, **options: Any) -> None:
+    """Submit the requests in FILE, all or none.
+
+    FILE is CSV, xlsx, GeoJSON, KML, KMZ, a zipped shapefile or JSON; - is standard input.
+    """
+    data = file.read(limits.IMPORT_BYTES + 1)
+    if len(data) > limits.IMPORT_BYTES:
+        raise click.ClickException(f"the file is over the limit of {limits.IMPORT_BYTES:,} bytes")
+    headers = {"Content-Length": str(len(data))}
+    if idempotency_key and not options["dry_run"]:
+        headers["Idempotency-Key"] = idempotency_key
+    query = {name: value for name, value in options.items() if value}
+    with _progress(data) as chunks:
+        imported = client.post("requests", "import", content=chunks, params=query, headers=headers)
+    client.answer(imported, _show)
+
+
+@contextmanager
+def _progress(data: bytes) -> Iterator[Iterator[bytes]]:
+    """The file in chunks. On a terminal, a bar fills as they go and pulses until the answer."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), DownloadColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+
+        def chunks() -> Iterator[bytes]:
+            sending = bar.add_task("Sending", total=len(data))
+            for start in range(0, len(data), _CHUNK_BYTES):
+                yield (chunk := data[start : start + _CHUNK_BYTES])
+                bar.advance(sending, len(chunk))
+            bar.remove_task(sending)
+            bar.add_task("Reading", total=None, completed=len(data))
+
+        yield chunks()
+
+
+def _show(imported: dict[str, Any]) -> None:
+    for warning in imported["warnings"]:
+        warn(warning)
+    for fault in imported["errors"]:
+        warn(f"skipped {fault_text(fault)}")
+    skipped = f", and {counted(imported['skipped'], 'row')} skipped" if imported["skipped"] else ""
+    if (items := imported.get("items")) is not None:
+        _preview(items)
+        say(f"Dry run: {counted(len(items), 'request')} read{skipped}. Nothing was submitted.")
+        return
+    if len(imported["ids"]) <= _ROWS_SHOWN:
+        for request_id in imported["ids"]:
+            say(request_id)
+    say(f"{counted(imported['created'], 'request')} submitted{skipped}.")
+
+
+def _preview(items: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            short(each["name"]),
+            place(each["geometry"]),
+            moment(each["window"]["start"]),
+            moment(each["window"]["end"]),
+            each["priority"],
+            short(", ".join(each["sensors"])) or "any",
+            short(", ".join(each["tags"])),
+        )
+        for each in items[:_ROWS_SHOWN]
+    ]
+    table(("name", "place", "start", "end", "priority", "sensors", "tags"), rows)
+    if len(items) > _ROWS_SHOWN:
+        say(f"... and {len(items) - _ROWS_SHOWN:,} more; --json shows all")

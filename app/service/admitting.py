@@ -1,0 +1,39 @@
+"""What a request must pass, beyond being well formed, before it is stored or given odds."""
+
+from functools import cached_property
+
+from ..domain.errors import Invalid
+from ..domain.records import Caller
+from ..domain.requests import RequestBody
+from ..domain.values import unknown_name
+from .context import Service
+from .swaths import Swaths
+
+
+class Admission:
+    """For one call. It reads the fleet at most once, however many requests it admits."""
+
+    def __init__(self, service: Service, caller: Caller) -> None:
+        self._service, self._allowance, self._swaths = service, caller.allowance, Swaths(service)
+        self.warnings: list[str] = []
+
+    @cached_property
+    def _planners(self) -> set[str]:
+        return {name.casefold() for name in self._service.planner_names().values()}
+
+    def admit(self, body: RequestBody, before: RequestBody | None = None) -> RequestBody:
+        """The request as it will be stored. `before` is the one that it replaces."""
+        for field in ("allow_planners", "exclude_planners"):
+            # A misspelt name would quietly let in the planner that was to be kept out.
+            for index, name in enumerate(getattr(body, field)):
+                if name.casefold() not in self._planners and name not in getattr(before, field, ()):
+                    detail = unknown_name(name, self._planners, "planner")
+                    raise Invalid(detail, f"#/{field}/{index}")
+        body, warnings = self._swaths.sized(self._allowance.admit(body, before))
+        self.warnings += [each for each in warnings if each not in self.warnings]
+        return body
+
+
+def check_callback(service: Service, body: RequestBody) -> None:
+    if (url := body.callback_url) and (objection := service.outbound.objections([url]).get(url)):
+        raise Invalid(objection, "#/callback_url")
