@@ -23,9 +23,9 @@ class Inbox:
     closed: list[AssignmentView]
 
 
-def _views(service: Service, found: Iterable[Assignment]) -> list[AssignmentView]:
-    names = service.planner_names()
-    return [assignment_view(each, names[each.planner_id]) for each in found]
+def _views(service: Service, caller: Caller, found: Iterable[Assignment]) -> list[AssignmentView]:
+    planners = service.planners()
+    return [assignment_view(each, planners[each.planner_id], caller) for each in found]
 
 
 def inbox(service: Service, caller: Caller, planner: str, paging: Paging) -> Inbox:
@@ -35,7 +35,8 @@ def inbox(service: Service, caller: Caller, planner: str, paging: Paging) -> Inb
         total = workload.count_waiting(db, planner_id)
         closed = workload.closed(db, planner_id, _LATEST_CLOSED)
     after = skip + paging.limit if skip + paging.limit < total else None
-    return Inbox(page(_views(service, waiting), after), total, _views(service, closed))
+    listed = page(_views(service, caller, waiting), after)
+    return Inbox(listed, total, _views(service, caller, closed))
 
 
 def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
@@ -51,12 +52,14 @@ def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
             window=each.window,
             data={"id": each.id, "status": each.status, "priority": f"{each.priority:g}"},
         )
-        for each in _views(service, waiting)
+        for each in _views(service, caller, waiting)
     )
     return kml(f"Assignments of {found.name}", placemarks)
 
 
-def sent_by(service: Service, iteration: IterationView, paging: Paging) -> Page[AssignmentView]:
+def sent_by(
+    service: Service, caller: Caller, iteration: IterationView, paging: Paging
+) -> Page[AssignmentView]:
     with service.database.read() as db:
         found, after = workload.of_iteration(db, iteration.id, iteration.started_at, paging.span)
-    return page(_views(service, found), after)
+    return page(_views(service, caller, found), after)
