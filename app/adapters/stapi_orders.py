@@ -134,6 +134,11 @@ class Progress:
     """Whether nothing more is to come, not even results."""
 
 
+def was_taken(reply: Reply) -> bool:
+    """Whether the answer to a post says that an order was made."""
+    return 200 <= (reply.status or 0) < 300 or reply.status == 303
+
+
 @dataclass(frozen=True)
 class Orders:
     api: LinkedApi
@@ -144,7 +149,7 @@ class Orders:
         reply = await self.api.call(
             self.api.at("products", self.adapter.product_id, "orders"), body
         )
-        if not (200 <= (reply.status or 0) < 300 or reply.status == 303):
+        if not was_taken(reply):
             return reply, None
         try:
             return reply, self.api.read(Order, reply)
@@ -172,6 +177,9 @@ class Orders:
         async for page in self.api.pages(_Orders, self.api.at("orders", limit=_PAGE_SIZE)):
             yield page.features
 
+    async def get(self, order_id: str) -> Order:
+        return await self.api.get(Order, self.api.at("orders", order_id))
+
     async def progress(self, order_id: str) -> Progress:
         """From the order's history or, as that route is optional, its present status."""
         url = self.api.at("orders", order_id, "statuses", limit=_PAGE_SIZE)
@@ -185,7 +193,7 @@ class Orders:
                 raise
         if history:
             return self.progress_of(order_id, history)
-        order = await self.api.get(Order, self.api.at("orders", order_id))
+        order = await self.get(order_id)
         if order.status is None:
             raise CallFailed("its answer cannot be read: the order has no status")
         return self.progress_of(order_id, [order.status])

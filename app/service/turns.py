@@ -74,6 +74,7 @@ class Turn:
         if assignment.is_open and assignment.report_by <= self.began_at:
             assignment.time_out()
             if not teaches:
+                assignment.accept_label = assignment.accepted or None
                 assignment.complete_label = None
         if due_at is not None and assignment.is_open:
             due_at = min(due_at, assignment.report_by)

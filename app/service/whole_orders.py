@@ -9,11 +9,13 @@ import numpy as np
 from ..allocation.program import ranks
 from ..domain.arrays import Bools, Floats, Ints
 from ..domain.assignments import Assignment
+from ..domain.statuses import AssignmentStatus
 from ..domain.values import time_text
 from ..opportunities.runs import heads
 from ..opportunities.tables import Found
 from .sky import Sky
 
+CALLED_OFF = "cancelled by the customer at the provider"
 RESTS = (timedelta(hours=6), timedelta(hours=24))
 """The wait after a first order that came to nothing, and after a second. There is no fourth."""
 _ATTEMPTS = 3
@@ -24,11 +26,16 @@ def held_back(orders: Iterable[Assignment], now: datetime) -> dict[tuple[str, st
     """By request and planner id, why no new order may be placed."""
     earlier = defaultdict(list)
     for order in orders:
-        # What was placed for an older version of the request, or never arrived, proves nothing.
-        tried = (order.counts or order.clouded) and not (order.withdrawn or order.never_arrived)
-        if tried and (order.is_open or order.phase_end > now):
+        if _was_tried(order) and (order.is_open or order.phase_end > now):
             earlier[order.request_id, order.planner_id].append(order)
     return {pair: why for pair, own in earlier.items() if (why := _objection(own, now))}
+
+
+def _was_tried(order: Assignment) -> bool:
+    """What was for an older version of the request, or never reached anyone, proves nothing."""
+    unseen = order.never_arrived and order.status is not AssignmentStatus.REJECTED
+    taken_back = order.withdrawn and order.reason != CALLED_OFF
+    return (order.counts or order.clouded) and not (unseen or taken_back)
 
 
 def _objection(orders: Sequence[Assignment], now: datetime) -> str | None:

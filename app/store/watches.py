@@ -108,17 +108,14 @@ def save(db: Connection, watch: Watch) -> None:
     )
 
 
-def twins(
-    db: Connection, of: Assignment, url: str, slack: timedelta, order_id: str | None = None
-) -> list[dict[str, Any]]:
-    """The states of the others with that window at that provider, or of the one with that order."""
+def twins(db: Connection, of: Assignment, url: str, slack: timedelta) -> list[dict[str, Any]]:
+    """The states of the others with about that window at that provider."""
     query = select(_c.state).where(
         _a.phase_end >= of.window_start,
         _a.window_start.between(of.window_start - slack, of.window_start + slack),
         _a.window_end.between(of.window_end - slack, of.window_end + slack),
         _a.id != of.id,
         (_c.planner_id == of.planner_id) | (_c.state["url"].as_string() == url),
-        *([order_id == _ORDER_ID] if order_id else []),
     )
     return list(db.scalars(query.join_from(watches, assignments)))
 
