@@ -119,7 +119,7 @@ def statuses(
 
 
 def _requests(service: Service, caller: Caller, limit: int, after: str | None) -> Page[RequestView]:
-    query = reading.RequestQuery(limit=limit, next=after)
+    query = reading.RequestQuery(limit=limit, next=after, parts=False)
     return reading.request_page(service, caller, query)
 
 
@@ -169,7 +169,7 @@ def _order(service: Service, caller: Caller, root: Address, request: RequestView
             opportunity_properties={"sensors": request.sensors},
             order_parameters=parameters_of(request),
             spent=request.spent,
-            completed_share=None,
+            completed_share=request.completed_share,
         ),
         links=[
             own.link("self", GEOJSON),

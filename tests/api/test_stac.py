@@ -3,6 +3,7 @@
 import pystac
 import pytest
 from pydantic import TypeAdapter
+from pystac.validation import validate_dict
 
 from app.domain.geometry import Area
 from app.formats.stac_items import bbox_of
@@ -43,7 +44,7 @@ def test_pystac_reads_and_validates_an_item_for_each_assignment(quick):
 
     for written in answer.json()["features"]:
         # pystac carries the core schemas, and would fetch an extension's.
-        pystac.validation.validate_dict(written, extensions=[])
+        validate_dict(written, extensions=[])
         assert user.get(items[written["id"]].get_self_href().split("/v1")[1]) == written
     one = user.get(path, limit=1)
     [onward] = [each["href"] for each in one["links"] if each["rel"] == "next"]
