@@ -109,6 +109,16 @@ async def search(
     return [feature async for page in pages for feature in page.features]
 
 
+async def check(api: LinkedApi, adapter: SystematicAdapter, now: datetime) -> None:
+    """Raises `CallFailed` unless the catalogue can be searched, and has the collections."""
+    await search(api, adapter, {"type": "Point", "coordinates": [0, 0]}, now - _LONGEST_TAKE, now)
+    # A search of a collection that does not exist finds nothing, and says no more.
+    listed = [await api.call(api.at("collections", name)) for name in adapter.collections]
+    for name, reply in zip(adapter.collections, listed, strict=True):
+        if reply.status == 404 and (await api.call(api.at("collections"))).ok:
+            raise CallFailed(f"it has no collection {name}", reply)
+
+
 def _covering(items: Sequence[_Item], place: dict[str, Any]) -> list[_Item]:
     """The first item that covers the place or, for an area on a seam, those that do together."""
     if place["type"] == "Point":

@@ -25,6 +25,10 @@ class Schema(BaseModel):
     others: Any = Field(True, alias="additionalProperties")
 
 
+class _Named(BaseModel):
+    id: str
+
+
 class _Conformance(BaseModel):
     classes: Lenient[list[str]] = Field(None, alias="conformsTo")
 
@@ -92,6 +96,29 @@ async def describe(api: LinkedApi, adapter: StapiAdapter) -> Product:
     return Product(
         {ours: name for ours, name in adapter.queryables if name in listed}, classes or []
     )
+
+
+async def check_product(api: LinkedApi, adapter: StapiAdapter) -> list[str]:
+    """Raises `CallFailed` for what would stop every order. Returns what is only worth knowing."""
+    await api.get(_Named, api.at("products", adapter.product_id))
+    product = await describe(api, adapter)
+    taken = await about(api, adapter, "order-parameters", Schema)
+    given = {*adapter.order_parameters, *filter(None, [adapter.reference_parameter])}
+    if missing := set(taken.required) - given:
+        raise CallFailed(api.quotable(f"order_parameters lacks {', '.join(sorted(missing))}"))
+    if taken.others is False and (unknown := given - taken.properties.keys()):
+        raise CallFailed(api.quotable(f"it takes no order parameter {', '.join(sorted(unknown))}"))
+    if (
+        adapter.search
+        and product.classes
+        and not any("opportunities" in c for c in product.classes)
+    ):
+        raise CallFailed("its product has no opportunity search")
+    return [
+        f"it has no queryable {name}, so its orders do not carry {ours}"
+        for ours, name in adapter.queryables
+        if ours not in product.queryables
+    ]
 
 
 async def about(api: LinkedApi, adapter: StapiAdapter, route: str, model: type[Model]) -> Model:

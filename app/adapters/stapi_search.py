@@ -18,6 +18,10 @@ _FIRST_WAIT_S = 0.05
 _LONGEST_WAIT_S = 2.0
 
 
+class SearchEnded(CallFailed):
+    """The provider gave up on one search, which says nothing of the next."""
+
+
 def _interval(value: object) -> tuple[datetime, datetime]:
     return interval(str(value))
 
@@ -81,7 +85,7 @@ async def _when_done(api: LinkedApi, asked_at: str, reply: Reply) -> str:
         url = api.within(asked_at, location)
     while (code := record.status.status_code) != "completed":
         if code in ("failed", "cancelled", "canceled"):
-            raise CallFailed(f"its search ended as {code}")
+            raise SearchEnded(f"its search ended as {code}")
         await asyncio.sleep(min(wait_s, api.left_s))
         record, wait_s = await api.get(_Record, url), min(2 * wait_s, _LONGEST_WAIT_S)
     link = record.link("opportunities") or record.status.link("opportunities")

@@ -102,7 +102,17 @@ class StapiAdapter(Credentials):
         None, description="An order parameter in which to send the assignment's id."
     )
     queryables: Queryables = Queryables()
-    search: Flag = Field(False, description="Ask its opportunity search in place of our finder.")
+    search: Flag = Field(
+        False,
+        description="Ask its opportunity search in place of our finder. "
+        "By default, only if one of its satellites has no orbit.",
+    )
+
+    @model_validator(mode="after")
+    def _reference_is_free(self) -> Self:
+        if self.reference_parameter in self.order_parameters:
+            raise field_errors({"reference_parameter": "must not be among the order_parameters"})
+        return self
 
 
 class SystematicAdapter(Credentials):
@@ -113,6 +123,12 @@ class SystematicAdapter(Credentials):
     collections: list[Label] = Field(
         default_factory=list, max_length=50, description="Those to search; all if empty."
     )
+
+    @model_validator(mode="after")
+    def _has_somewhere_to_search(self) -> Self:
+        if self.url is None and (self.collections or self.credentials):
+            raise field_errors({"url": "is required with collections, a token or headers"})
+        return self
 
 
 Adapter = Annotated[

@@ -130,6 +130,12 @@ class OtherAsset(_Terrestrial):
 Asset = Annotated[Satellite | Aircraft | OtherAsset, Field(discriminator="kind")]
 
 
+def _no_orbit(asset: object) -> bool:
+    if not isinstance(asset, dict) or asset.get("kind") != "satellite":
+        return False
+    return asset.get("elements") is None and asset.get("catalogue_number") is None
+
+
 class PlannerBody(Body):
     name: Label
     capacity: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = Field(
@@ -179,6 +185,17 @@ class PlannerBody(Body):
             return {"report_within_s": _CATALOGUE_DELAY_S} | kept
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _searched_for_want_of_orbits(cls, data: Any) -> Any:
+        adapter = data.get("adapter") if isinstance(data, dict) else None
+        if not isinstance(adapter, dict) or adapter.get("kind") != "stapi" or "search" in adapter:
+            return data
+        assets = data.get("assets")
+        if not data.get("finder_url") and isinstance(assets, list) and any(map(_no_orbit, assets)):
+            return data | {"adapter": adapter | {"search": True}}
+        return data
+
     @property
     def is_systematic(self) -> bool:
         """Whether it images on its own plan, and cannot be tasked."""
@@ -225,6 +242,8 @@ class PlannerBody(Body):
                     "is for a provider with no cycle: set one of the two to null; "
                     "a cycle's notice is its upload_s"
                 )
+        if self.finder_url and isinstance(self.adapter, StapiAdapter) and self.adapter.search:
+            faults["finder_url"] = "cannot be given beside the adapter's search"
         if faults:
             raise field_errors(faults)
         return self
@@ -239,6 +258,6 @@ class PlannerBody(Body):
             if not isinstance(asset, Satellite) or self.finds_its_own:
                 continue
             if asset.elements is None and asset.catalogue_number is None:
-                detail = "is required unless it has a catalogue_number, or the planner a finder_url"
+                detail = "is required unless it has a catalogue_number, or the planner a finder"
                 raise field_errors({f"assets/{index}/elements": detail})
         return self

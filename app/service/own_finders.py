@@ -1,8 +1,7 @@
 """Asking the planners that find their own opportunities, all at once and under a deadline."""
 
 import asyncio
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cache, partial
 from itertools import product
@@ -13,10 +12,11 @@ from pydantic import ValidationError
 
 from ..adapters.outbound import Reply
 from ..adapters.webhooks import envelope
+from ..domain.adapters import StapiAdapter
 from ..domain.arrays import Ints
 from ..domain.backlog import Backlog
 from ..domain.errors import Invalid
-from ..domain.finding import FinderAnswer, Wanted, WantedRequest
+from ..domain.finding import FinderAnswer, FoundWindow, Wanted, WantedRequest
 from ..domain.geometry import Point
 from ..domain.records import Planner
 from ..domain.requests import Constraints
@@ -26,6 +26,7 @@ from ..opportunities.phasing import span_s
 from ..opportunities.tables import Found, Notice, Offer, Quality, Targets
 from .context import Service
 from .planners import sign
+from .provider_search import FAILED, Answer, limits_of, search_provider
 
 _ANSWER_BYTES = 64 * 2**20
 
@@ -39,49 +40,55 @@ def ask_finders(
     offers: Mapping[int, tuple[Planner, Offer]],
 ) -> tuple[list[Found], list[Notice]]:
     """A finder that fails, or answers nonsense, is left out with a notice."""
-    asked, calls, request = {}, [], cache(partial(_request, backlog))
+    asked, request = {}, cache(partial(_request, backlog))
+    calls: list[Callable[[], Awaitable[Answer | Reply]]] = []
     for index, (planner, offer) in offers.items():
-        rows = np.flatnonzero(may_serve(targets, quality, offer))
-        if len(rows):
+        rows, adapter = np.flatnonzero(may_serve(targets, quality, offer)), planner.body.adapter
+        if not len(rows):
+            continue
+        asked[index] = rows
+        if isinstance(adapter, StapiAdapter) and adapter.search:
+            calls.append(partial(search_provider, service, now, adapter, offer, backlog, rows))
+        else:
             wanted = _wanted([*map(request, rows.tolist())], targets.taste[rows], quality, offer)
             body = envelope("opportunities.wanted", now, wanted)
-            asked[index] = rows
-            calls.append(
-                (planner.body.finder_url or "", body.encode(), sign(service, planner, body))
-            )
+            url, signed = planner.body.finder_url or "", sign(service, planner, body)
+            calls.append(partial(_post, service, url, body, signed))
 
-    async def ask_all() -> list[Reply]:
-        timeout_s, call = service.config.finder_timeout_s, service.outbound.call
-        return await asyncio.gather(
-            *(
-                call(*each, timeout_s=timeout_s, guarded=False, read_bytes=_ANSWER_BYTES)
-                for each in calls
-            )
-        )
+    async def ask_all() -> list[Answer | Reply]:
+        return await asyncio.gather(*(call() for call in calls))
 
     found, notices = [], []
-    for (index, rows), reply in zip(
+    for (index, rows), answer in zip(
         asked.items(), asyncio.run(ask_all()) if calls else [], strict=True
     ):
         offer = offers[index][1]
         try:
-            windows = _windows(reply, {backlog.id[row]: int(row) for row in rows}, offer)
+            read = _read(answer) if isinstance(answer, Reply) else answer
+            windows = _windows(read.windows, {backlog.id[row]: int(row) for row in rows}, offer)
             found.append(from_finder(targets, quality, offer, index, windows))
+            notices += [Notice(index, "", read.trouble)] if read.trouble else []
         except Invalid as failure:
-            notices.append(Notice(index, "", f"its finder failed, so it was left out: {failure}"))
+            notices.append(Notice(index, "", f"{FAILED}: {failure}"))
     return found, notices
+
+
+async def _post(service: Service, url: str, body: str, headers: Mapping[str, str]) -> Reply:
+    timeout_s = service.config.finder_timeout_s
+    return await service.outbound.call(
+        url, body.encode(), headers, timeout_s=timeout_s, guarded=False, read_bytes=_ANSWER_BYTES
+    )
 
 
 def _request(backlog: Backlog, row: int) -> dict[str, Any]:
     place = [backlog.lon_deg[row], backlog.lat_deg[row], backlog.altitude_m[row]]
-    limits = {name: getattr(backlog, name)[row] for name in Constraints.model_fields}
     return WantedRequest(
         id=backlog.id[row],
         geometry=Point(type="Point", coordinates=place if place[2] else place[:2]),
         window=Period(start=instant(backlog.start_s[row]), end=instant(backlog.end_s[row])),
         duration_s=backlog.duration_s[row],
         sensors=[],
-        constraints=Constraints(**{k: v for k, v in limits.items() if math.isfinite(v)}),
+        constraints=Constraints(**limits_of(backlog, row)),
     ).model_dump(mode="json")
 
 
@@ -102,21 +109,24 @@ def _wanted(
     return wanted.model_dump(mode="json") | {"requests": listed}
 
 
-def _windows(reply: Reply, rows: Mapping[str, int], offer: Offer) -> Found:
-    """A row for each window and each sensor that it may mean."""
+def _read(reply: Reply) -> Answer:
     if reply.error:
         raise Invalid(reply.error)
     try:
-        answer = FinderAnswer.model_validate_json(reply.body)
+        return Answer(FinderAnswer.model_validate_json(reply.body).opportunities, None)
     except ValidationError as error:
         raise Invalid.of(faults_of(error.errors())) from None
+
+
+def _windows(offered: Sequence[FoundWindow], rows: Mapping[str, int], offer: Offer) -> Found:
+    """A row for each window and each sensor that it may mean."""
     meant: dict[tuple[str | None, str | None], list[tuple[int, int]]] = {}
     for a, asset in enumerate(offer.planner.assets):
         for s, sensor in enumerate(asset.sensors):
             for names in product((asset.name, None), (sensor.key, None)):
                 meant.setdefault(names, []).append((a, s))
     listed = []
-    for window in answer.opportunities:
+    for window in offered:
         sensors = meant.get((window.asset, window.sensor and window.sensor.casefold()))
         if sensors is None:
             raise Invalid(printable(f"it has no asset {window.asset} with sensor {window.sensor}"))

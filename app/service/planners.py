@@ -1,6 +1,5 @@
 """Adding, changing and describing planners."""
 
-import asyncio
 import json
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -8,10 +7,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..adapters.webhooks import envelope, new_secret, signed_headers
-from ..domain.adapters import WebhookAdapter
+from ..adapters.webhooks import new_secret, signed_headers
 from ..domain.elements import Elements
-from ..domain.errors import Conflict, Fault, Forbidden, Invalid, NotFound
+from ..domain.errors import Fault, Forbidden, Invalid, NotFound
 from ..domain.planners import PlannerBody, Satellite
 from ..domain.records import Caller, Planner, Role
 from ..domain.values import Body, Flag, merge_patch, new_id, optional, parse
@@ -64,12 +62,6 @@ class PlannerQuery(Paging):
 
 class Retirement(Body):
     retired: Flag = Field(description="A retired planner is sent nothing, and keeps its history.")
-
-
-class Ping(BaseModel):
-    delivered: bool
-    status_code: int | None
-    error: str | None
 
 
 @lru_cache(maxsize=10_000)
@@ -147,6 +139,7 @@ def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> 
         "id": planner.id,
         "status": planner.status,
         "paused": planner.body.paused or planner.silenced_at is not None,
+        "cancellable": planner.body.withdrawable,
         "alert": SILENCED if planner.silenced_at else stale,
         "adapter": AdapterView(**planner.document["adapter"]),
         "orbits": orbits,
@@ -255,23 +248,6 @@ def _check_own_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any])
             "a planner may change only its satellites' elements and its availability; "
             "ask an operator"
         )
-
-
-def ping(service: Service, caller: Caller, planner_id: str) -> Ping:
-    """Send a signed message now, and say how the planner's endpoint took it."""
-    planner = find(service, caller, planner_id)
-    if not isinstance(adapter := planner.body.adapter, WebhookAdapter):
-        raise Conflict("this planner takes no webhooks, so there is nothing to send a ping to")
-    body = envelope("ping", service.now(), {"planner": planner.name})
-    call = service.outbound.call(
-        adapter.url,
-        body.encode(),
-        sign(service, planner, body),
-        timeout_s=service.config.delivery_timeout_s,
-        guarded=False,
-    )
-    reply = asyncio.run(call)
-    return Ping(delivered=reply.ok, status_code=reply.status, error=reply.error)
 
 
 def sign(service: Service, planner: Planner, body: str) -> dict[str, str]:

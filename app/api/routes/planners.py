@@ -7,7 +7,7 @@ from fastapi import Body, Query, Response
 from ...domain.beliefs import Beliefs
 from ...domain.planners import PlannerBody
 from ...domain.records import Role
-from ...service import keys, learning, overview, planners, quality
+from ...service import keys, learning, overview, pinging, planners, quality
 from ...service.paging import Page
 from ..calls import Admitted
 from ..gate import ANYONE, allow, router
@@ -69,10 +69,10 @@ def retire_planner(call: Admitted, id: str) -> planners.PlannerView:
     return planners.update(call.service, call.caller, id, {"retired": True})
 
 
-@routes.post("/planners/{id}/test", response_model=planners.Ping, openapi_extra=allow(Role.PLANNER))
+@routes.post("/planners/{id}/test", response_model=pinging.Ping, openapi_extra=allow(Role.PLANNER))
 def ping_planner(call: Admitted, id: str) -> Response:
-    """Send a signed `ping` to its webhook, and say how that went."""
-    return call.once(lambda: planners.ping(call.service, call.caller, id), one_transaction=False)
+    """Send a signed `ping` to its webhook, or try its STAPI or STAC API, and say how that went."""
+    return call.once(lambda: pinging.ping(call.service, call.caller, id), one_transaction=False)
 
 
 @routes.post("/planners/{id}/secret", response_model=keys.NewSecret, openapi_extra=allow())
