@@ -43,7 +43,7 @@ def split_pair(cell: str) -> tuple[str, str]:
         # With no other mark, 52,5 is more likely one number than a pair.
         if (match := pattern.fullmatch(text)) and not re.fullmatch(r"-?\d+,\d+", text):
             return match[1].strip(), match[2].strip()
-    raise ValueError(f"{quoted(cell)} is neither a pair of coordinates nor a WKT point")
+    raise ValueError(f"{quoted(cell)} is neither a pair of coordinates nor WKT")
 
 
 def read_angle(cell: str, axis: str, unmarked_sign: float = 1) -> float | None:

@@ -6,20 +6,22 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from itertools import islice
 from typing import Any
 
 from ..domain.errors import Invalid
-from ..domain.values import unknown_name
-from .cells import is_blank, unshielded
+from ..domain.values import printable, unknown_name
+from .cells import is_blank, is_missing, unshielded
 from .headers import FIELDS, Fit, Meaning, has_foreign_unit, key_of, meanings, unit_in, words_of
 from .options import ImportOptions
+from .outlines import is_area
 from .table import Table
 from .text import listed, quoted
 
 AXES = ("latitude", "longitude")
 _OWN_PARAMETER = (*AXES, "name")
-_UNSUPPORTED = {"max_spend", "max_parallel"}
 _EXPORTED = {"id", "status", "spent", "value", "probability"}
+_OF_FAMILIES = {"kind", "parent_id", "completed_share"}
 _MAX_RIVALS = 20
 _ANGLE_PARTS = (
     {"m", "min", "mins", "minute", "minutes"},
@@ -109,6 +111,8 @@ class _Finder:
         columns = {name: column for name in names if (column := self._column(name))}
         if self.table.geometries is None and not ("geometry" in columns or {*AXES} <= {*columns}):
             raise no_position(self.headers)
+        if {*AXES, "geometry"} <= {*columns}:
+            self._check_one_place_each(columns)
         self._warn_of_unread()
         return columns
 
@@ -127,8 +131,31 @@ class _Finder:
         # A column such as "location" may hold anything, so it yields even to a loose pair.
         rival = self._fit("geometry")
         if min(fits) and (rival <= Fit.OTHER or max(fits) >= rival):
-            return list(AXES)
+            return [*AXES, *(["geometry"] if max(fits) < Fit.CHOSEN and self._areas() else [])]
         return ["geometry"]
+
+    def _areas(self) -> bool:
+        """Whether a column beside the axes is there for areas. No other stays a candidate."""
+        kept = {}
+        for index, meaning in islice(self.candidates["geometry"].items(), _MAX_RIVALS):
+            cells = self.table.column(index)
+            if any(map(is_area, cells)) or (meaning.fit == Fit.USUAL and all(map(is_blank, cells))):
+                kept[index] = meaning
+        self.candidates["geometry"] = kept
+        return bool(kept)
+
+    def _check_one_place_each(self, columns: dict[str, Column]) -> None:
+        """An area beside a point may be its outline, or the point just the area's label."""
+        areas, *axes = (columns[name] for name in ("geometry", *AXES))
+        rows = zip(self.table.numbers, areas.cells, *(axis.cells for axis in axes), strict=True)
+        for row, area, *position in rows:
+            if is_area(area) and not all(map(is_missing, position)):
+                raise Invalid(
+                    f"row {row} has both an area in {quoted(areas.header)} and a point in "
+                    f"{listed([axis.header for axis in axes])}; set columns=geometry:"
+                    f"{printable(areas.header)} for the areas, or ignore_columns="
+                    f"{printable(areas.header)} for the points"
+                )
 
     def _cells(self, index: int) -> list[Any]:
         cells = self.table.column(index)
@@ -182,7 +209,7 @@ class _Finder:
             raise Invalid(f"column {header}: the unit is not one of {', '.join(units)}")
         if fit == Fit.LOOSE or (fit == Fit.OTHER and name not in AXES):
             self.warnings.append(f"Column {header} was read as {name}.")
-        if FIELDS[name].thousands and not column.unit:
+        if FIELDS[name].thousands and units and not column.unit:
             unit = next(word for word, size in units.items() if size == 1)
             self.warnings.append(f"Column {header} names no unit; bare numbers are in {unit}.")
 
@@ -227,13 +254,7 @@ class _Finder:
     def _warn_of_unread(self) -> None:
         unread = [h for i, h in enumerate(self.headers) if i not in self.used and h]
         if {*unread} >= _EXPORTED:
-            unread = [header for header in unread if header not in _EXPORTED]
-        for header in unread:
-            if "_".join(words_of(header)) in _UNSUPPORTED:
-                raise Invalid(
-                    f"the column {quoted(header)} is not supported, and is too important to "
-                    "pass over; remove it, or name it in ignore_columns"
-                )
+            unread = [header for header in unread if header not in _EXPORTED | _OF_FAMILIES]
         if unread:
             self.warnings.append(f"These columns were ignored: {listed(unread, 50)}.")
         absent = [name for name in FIELDS if not self.candidates[name] and name != "geometry"]

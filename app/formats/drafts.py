@@ -1,7 +1,9 @@
 """A file's rows as request bodies that are yet to be validated."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -10,17 +12,22 @@ from ..domain.errors import Fault, Invalid
 from ..domain.values import parse
 from .cells import is_blank, is_missing, read_flag, read_list, read_text
 from .columns import AXES, Column, find_columns
-from .headers import FIELDS, key_of, path_of
+from .exports import without_parts
+from .headers import FIELDS, key_of, path_of, words_of
 from .numbers import Numbers
 from .options import ImportOptions
-from .positions import Positions
+from .outlines import is_area
+from .positions import Geometry, Positions, point_at
 from .sources import read_source
+from .steps import read_step
 from .table import Bodies, Table
 from .text import quoted
 from .times import Times
 
 Model = TypeVar("Model", bound=BaseModel)
 _MAY_BE_BLANK = ("name", "reference", "instructions")
+_TIMES = [name for name, spec in FIELDS.items() if spec.kind == "time"]
+_ROWS_NAMED = 12
 
 
 @dataclass(slots=True)
@@ -64,6 +71,8 @@ def read_drafts(
 ) -> Drafts:
     """Every row of a file with its position and the `wanted` fields; at least one row."""
     source = read_source(data, options, warnings)
+    if isinstance(source, Table):
+        source = without_parts(source, warnings)
     if not (source.items if isinstance(source, Bodies) else source.rows):
         raise Invalid("the file has no rows of data")
     if isinstance(source, Bodies):
@@ -90,14 +99,15 @@ def _of_bodies(
         if not isinstance(draft.body, dict):
             draft.refuse("is not a JSON object", "#")
             continue
-        for name in ("start", "end", "reserve_until"):
-            owner = draft.body if name == "reserve_until" else draft.body.get("window")
-            if name in wanted and isinstance(owner, dict) and isinstance(owner.get(name), str):
-                written.append((draft, owner, name))
-    times = Times(options, [[owner[name] for _, owner, name in written]], warnings)
-    for draft, owner, name in written:
+        for name in _TIMES:
+            *group, key = path_of(name)
+            owner = draft.body.get(group[0]) if group else draft.body
+            if name in wanted and isinstance(owner, dict) and isinstance(owner.get(key), str):
+                written.append((draft, owner, key, name))
+    times = Times(options, [[owner[key] for _, owner, key, _ in written]], warnings)
+    for draft, owner, key, name in written:
         try:
-            owner[name] = times.read(owner[name], name != "start")
+            owner[key] = times.read(owner[key], name != "start")
         except ValueError as error:
             draft.refuse(error, _pointer(name))
     return Drafts(drafts)
@@ -108,7 +118,7 @@ def _of_table(
 ) -> Drafts:
     columns = find_columns(table, options, wanted, warnings)
     drafts = Drafts([Draft(row, {}) for row in table.numbers], from_table=True)
-    numeric = {n: c.cells for n, c in columns.items() if n in AXES or FIELDS[n].kind == "number"}
+    numeric = {n: c.cells for n, c in columns.items() if n in AXES or FIELDS[n].is_numeric}
     large = {n for n in numeric if FIELDS[n].thousands or (options.crs and n in AXES)}
     numbers = Numbers(
         options.decimal,
@@ -118,14 +128,16 @@ def _of_table(
     dated = [column.cells for name, column in columns.items() if FIELDS[name].kind == "time"]
     times = Times(options, dated, warnings)
 
-    _locate(drafts, table, columns, Positions(options, table.crs, numbers), options)
+    _locate(drafts, table, columns, Positions(options, table.crs, numbers), options, warnings)
     for name, column in columns.items():
         if FIELDS[name].kind != "place":
             _fill(drafts, name, column, _reader(name, column, numbers, times))
     for draft in drafts.rows:
         height, point = draft.body.pop("altitude_m", None), draft.body.get("geometry")
-        if height is not None and point and len(point["coordinates"]) == 2:
-            point["coordinates"].append(height)
+        if height is not None and point and point["type"] == "Point":
+            point["coordinates"] = [*point["coordinates"], height][:3]
+        if draft.body.get("repeat") in ({}, {"paused": False}):
+            del draft.body["repeat"]
         if draft.row in table.broken:
             draft.faults = (Fault(table.broken[draft.row], "#", draft.row),)
     return drafts
@@ -135,6 +147,14 @@ def _reader(name: str, column: Column, numbers: Numbers, times: Times) -> Callab
     spec = FIELDS[name]
     if spec.kind == "number":
         return lambda cell: numbers.read(cell, spec.units, column.unit, spec.thousands)
+    if spec.kind == "count":
+        return numbers.read_count
+    if spec.kind == "money":
+        return numbers.read_amount
+    if spec.kind == "step":
+        return partial(read_step, header_words=words_of(column.header))
+    if spec.kind == "word":
+        return lambda cell: read_text(cell).strip().lower()
     if spec.kind == "time":
         return lambda cell: times.read(cell, name != "start", column.header)
     return read_list if spec.kind == "list" else read_flag if spec.kind == "flag" else read_text
@@ -143,14 +163,15 @@ def _reader(name: str, column: Column, numbers: Numbers, times: Times) -> Callab
 def _fill(drafts: Drafts, name: str, column: Column, read: Callable[[Any], object]) -> None:
     pointer, label, path = _pointer(name), _label(column), path_of(name)
     drafts.labels[pointer] = label
-    # "NA" and "None" are fair names, so only other fields take them for a gap.
-    is_gap = is_blank if name == "target_type" else is_missing
+    # "NA" and "None" are fair values of these, so only other fields take them for a gap.
+    is_gap = is_blank if name in ("target_type", "sharing") else is_missing
     for draft, cell in zip(drafts.rows, column.cells, strict=True):
         if cell is None or (name not in _MAY_BE_BLANK and is_gap(cell)):
             continue
         owner = draft.body.setdefault(path[0], {}) if len(path) > 1 else draft.body
         try:
-            owner[name] = read(cell)
+            if (value := read(cell)) is not None:
+                owner[path[-1]] = value
         except ValueError as error:
             draft.refuse(error, pointer, label)
 
@@ -161,28 +182,39 @@ def _locate(
     columns: dict[str, Column],
     positions: Positions,
     options: ImportOptions,
+    warnings: list[str],
 ) -> None:
-    own = [columns[name] for name in (*AXES, "geometry") if name in columns]
-    label = _label(*own)
-    drafts.labels["#/geometry"] = _label(*own, *filter(None, [columns.get("altitude_m")]))
-    if "latitude" in columns and not (options.crs or table.crs):
-        _refuse_grid(columns["latitude"])
+    axes = [columns[name] for name in AXES if name in columns]
+    whole = columns.get("geometry")
+    own = [*axes, *filter(None, [whole, columns.get("altitude_m")])]
+    drafts.labels["#/geometry"] = _label(*own)
+    if axes and not (options.crs or table.crs):
+        _refuse_grid(axes[0])
+    remarked = defaultdict(list)
     for index, draft in enumerate(drafts.rows):
+        in_cell = whole if whole and (not axes or is_area(whole.cells[index])) else None
+        geometry: Geometry | None = None
         try:
-            if "geometry" in columns:
-                column = columns["geometry"]
-                position = positions.of_cell(column.cells[index], column)
-            elif "latitude" in columns:
+            if in_cell:
+                geometry = positions.of_cell(in_cell.cells[index], in_cell)
+            elif axes:
                 y, x = (_coordinate(draft, index, columns[a], a, positions) for a in AXES)
-                if x is None or y is None:
-                    continue
-                position = positions.in_degrees(x, y)
+                geometry = None if x is None or y is None else point_at(positions.in_degrees(x, y))
             else:
-                position = positions.of_geometry((table.geometries or [])[index])
+                geometry = positions.of_geometry((table.geometries or [])[index])
         except ValueError as error:
-            draft.refuse(error, "#/geometry", label)
-        else:
-            draft.body["geometry"] = {"type": "Point", "coordinates": position}
+            draft.refuse(error, "#/geometry", _label(*([in_cell] if in_cell else axes)))
+        if geometry:
+            draft.body["geometry"] = geometry
+            for remark in dict.fromkeys(positions.remarks):
+                remarked[remark].append(draft.row)
+        positions.remarks.clear()
+    warnings += [f"{remark}, in {_rows_text(rows)}." for remark, rows in remarked.items()]
+
+
+def _rows_text(rows: list[int]) -> str:
+    more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_ROWS_NAMED]))}{more}"
 
 
 def _coordinate(

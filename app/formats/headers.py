@@ -18,6 +18,7 @@ def _units(*groups: tuple[str, float]) -> dict[str, float]:
 _METRES = _units(
     ("m metre metres meter meters", 1), ("ft feet foot", 0.3048), ("km", 1000), ("cm", 0.01)
 )
+_KILOMETRES = {word: size / 1000 for word, size in _METRES.items()}
 _SECONDS = _units(
     ("s sec secs second seconds", 1),
     ("ms", 0.001),
@@ -28,17 +29,24 @@ _SECONDS = _units(
 _HOURS = {word: size / 3600 for word, size in _SECONDS.items()}
 _DEGREES = _units(("° deg degs degree degrees", 1), ("rad radians", 180 / math.pi))
 _PERCENT = _units(("% percent pct", 1))
+_SHARE = dict.fromkeys(_PERCENT, 0.01)
 
 
 @dataclass(frozen=True)
 class Field:
     """A part of a request that a column may hold. Spellings have no case and no word breaks."""
 
-    kind: Literal["text", "list", "flag", "number", "time", "place"]
+    kind: Literal[
+        "text", "word", "list", "flag", "number", "count", "money", "time", "step", "place"
+    ]
     usual: str
     others: str = ""
     units: Mapping[str, float] = field(default_factory=dict)
     thousands: bool = False  # Whether a value may be large enough to have its digits grouped.
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "count", "money")
 
 
 FIELDS = {
@@ -63,7 +71,7 @@ FIELDS = {
         "place",
         "geometry wkt geom thegeom wktgeom geojson coordinates coordinate coords latlon latlong "
         "latlng latitudelongitude lonlat longlat lnglat longitudelatitude",
-        "position location point gps shape",
+        "position location point gps shape polygon aoi footprint boundary",
     ),
     "altitude_m": Field("number", "altitude alt", "elevation elev ele height z", _METRES, True),
     "start": Field(
@@ -76,7 +84,7 @@ FIELDS = {
         "end windowend enddate endtime enddatetime endsat endat ends",
         "to until dateto todate validto validuntil latest notafter deadline due duedate stop",
     ),
-    "priority": Field("number", "priority prio", "", dict.fromkeys(_PERCENT, 0.01)),
+    "priority": Field("number", "priority prio", "", _SHARE),
     "sensors": Field("list", "sensors sensor sensortype sensortypes"),
     "target_type": Field("text", "targettype"),
     "duration_s": Field("number", "duration", "dwell dwelltime", _SECONDS, True),
@@ -95,6 +103,17 @@ FIELDS = {
     "reserve_until": Field("time", "reserveuntil reserveduntil"),
     "value_half_life_h": Field("number", "valuehalflife halflife", "", _HOURS, True),
     "urgent": Field("flag", "urgent isurgent"),
+    "allow_planners": Field("list", "allowplanner allowedplanners onlyplanners", "planners"),
+    "exclude_planners": Field("list", "excludeplanner excludedplanners"),
+    "max_parallel": Field("count", "maxparallelorders"),
+    "max_spend": Field("money", "spendlimit spendinglimit", "maxcost maxfees", thousands=True),
+    "sharing": Field("word", "sharing"),
+    "tile_km": Field("number", "tilesize", "scenesize", _KILOMETRES, True),
+    "min_completed_share": Field("number", "mincompleted mincoverage", "", _SHARE),
+    "repeat_every": Field("step", "repeat repeats", "every", _SECONDS),
+    "repeat_until": Field("time", "repeatend seriesend"),
+    "repeat_min_gap_h": Field("number", "repeatmingap mingap", "", _HOURS, True),
+    "repeat_paused": Field("flag", "paused"),
 }
 
 
@@ -102,6 +121,8 @@ def path_of(name: str) -> tuple[str, ...]:
     """Where a field's value stands in a request."""
     if name in ("start", "end"):
         return ("window", name)
+    if name.startswith("repeat_"):
+        return ("repeat", name.removeprefix("repeat_"))
     return ("constraints", name) if name in Constraints.model_fields else (name,)
 
 
@@ -187,6 +208,9 @@ def meanings(header: str) -> list[Meaning]:
             name, fit = known
             if all(word in _NOTES or word in FIELDS[name].units for word in words[length:]):
                 return [Meaning(name, fit, unit_in(header, name))]
+    # Some fields, such as tile_km, are known only with their unit, which may be in brackets.
+    if known := _SPELLINGS.get(key_of(header)):
+        return [Meaning(*known, unit_in(header, known[0]))]
     if words and words[-1].endswith("name"):
         return [Meaning("name", Fit.OTHER)]
     axes = [name for name, known in _AXIS_WORDS.items() if known.intersection(words)]

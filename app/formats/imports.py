@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from ..domain.errors import Fault, Invalid
+from ..domain.geometry import Point
 from ..domain.requests import RequestBody, Window
 from ..domain.values import parse
 from .drafts import Draft, read_drafts
@@ -38,6 +39,8 @@ def read_requests(data: bytes, options: ImportOptions, now: datetime) -> Reading
         raise Invalid(detail, "#/end")
 
     def opened(body: RequestBody) -> RequestBody:
+        if options.tile_km and body.tile_km is None and not isinstance(body.geometry, Point):
+            body = body.model_copy(update={"tile_km": options.tile_km})
         return body.opened(now)
 
     shared = _shared_window(window, now)

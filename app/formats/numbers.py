@@ -17,6 +17,7 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
 _FRACTION = re.compile(r"\s*[+−-]?(\d*([.,])\d+)\s*")
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_CURRENCY = re.compile(r"[$€£¥%°A-Za-z]")
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("’‘′´`", "'")
@@ -63,7 +64,8 @@ class Numbers:
             elif "hours" in units and (clock := _CLOCK.fullmatch(cell)):
                 number, unit = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3]), "s"
             else:
-                number, own_unit = self._written(cell, thousands)
+                digits, own_unit = self._written(cell, thousands)
+                number = float(digits)
                 if own_unit and own_unit not in units:
                     raise ValueError(f"{quoted(cell)} is not a number in a unit that fits")
                 unit = own_unit or unit
@@ -76,7 +78,21 @@ class Numbers:
         size = units.get(unit, 1)
         return number if size == 1 else round(number * size, 10)
 
-    def _written(self, cell: str, thousands: bool) -> tuple[float, str]:
+    def read_count(self, cell: object) -> int:
+        if not (number := self.read(cell, {})).is_integer():
+            raise ValueError(f"{quoted(cell)} is not a whole number")
+        return int(number)
+
+    def read_amount(self, cell: object) -> str | float:
+        """Money. What is written as text stays text, so that no digit is lost."""
+        if not isinstance(cell, str):
+            return self.read(cell, {})
+        if _CURRENCY.search(cell):
+            raise ValueError(f"{quoted(cell)} must be a bare amount, in the budget's currency")
+        return self._written(cell, thousands=True)[0]
+
+    def _written(self, cell: str, thousands: bool) -> tuple[str, str]:
+        """The number as Python writes it, and its unit."""
         text = in_ascii(cell).lower()
         # Accountants write a negative number in brackets, or with the sign after it.
         text = re.sub(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", r"-\1\2", text)
@@ -84,7 +100,7 @@ class Numbers:
         digits = match and self._ungrouped(match["digits"], thousands, cell)
         if not match or not digits:
             raise ValueError(f"{quoted(cell)} is not a number")
-        return float(match["sign"] + digits + (match["power"] or "")), match["unit"]
+        return match["sign"] + digits + (match["power"] or ""), match["unit"]
 
     def _ungrouped(self, digits: str, thousands: bool, cell: str) -> str | None:
         if thousands and _EITHER.fullmatch(digits):

@@ -73,6 +73,9 @@ class ImportOptions(Body):
     )
     sensors: Labels = Field([], description="For rows with none. Comma-separated or repeated.")
     tags: Labels = Field([], description="For rows with none. Comma-separated or repeated.")
+    tile_km: Annotated[float, Field(ge=0.05, le=20_000, allow_inf_nan=False)] | None = Field(
+        None, description="For areas with none: the side of their parts."
+    )
     timezone: Annotated[Label, AfterValidator(_zone)] | None = Field(
         None, description="Reads dates, and times with no offset: Europe/Paris, UTC or -05:00."
     )

@@ -1,10 +1,12 @@
-"""A row's position: from two columns, from one, or from a geometry of its own."""
+"""A row's point or area: from two columns, from one, or from a geometry of its own."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 from ..domain.errors import Invalid
+from . import outlines
 from .angles import axis_of, read_angle, split_pair
 from .cells import is_missing
 from .columns import Column
@@ -20,10 +22,13 @@ _WKT = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _MAX_SYSTEMS = 20
+_MEMBERS = {"multipoint": "point", "multipolygon": "polygon"}
+
+Geometry = dict[str, Any]
 
 
-def _not_a_point(kind: object) -> ValueError:
-    return ValueError(f"is a {quoted(kind)}, and only points can be requested")
+def point_at(position: list[float]) -> Geometry:
+    return {"type": "Point", "coordinates": position}
 
 
 class Positions:
@@ -35,6 +40,9 @@ class Positions:
         self._projection = projection(stated, bool(options.crs)) if stated else None
         self._by_srid: dict[str, Projection | None] = {}
         self._pairs: list[Any] = []
+        self._vertices = 0
+        self.remarks: list[str] = []
+        """What was changed in the geometries read since the caller last emptied it."""
 
     def coordinate(self, cell: object, axis: str, unit: str = "") -> float:
         if is_missing(cell):
@@ -74,31 +82,61 @@ class Positions:
             raise ValueError(f"latitude {y:g} is not within -90 to 90{hint}")
         return [x, y]
 
-    def of_geometry(self, geometry: Any) -> list[Any]:
-        """The position of a GeoJSON point, or of a collection that holds just one."""
+    def of_geometry(self, geometry: Any, own: Projection | None = None) -> Geometry:
+        """GeoJSON or WKT in any system, as a Point, a Polygon or a MultiPolygon in degrees."""
         if isinstance(geometry, str):
             if match := _WKT.fullmatch(geometry.strip()):
                 return self._of_wkt(match)
             raise ValueError(f"{quoted(geometry)} is neither GeoJSON nor WKT")
         if not isinstance(geometry, dict):
             raise ValueError("has no geometry")
-        members = geometry.get("geometries")
-        if isinstance(members, list) and len(members) == 1 and isinstance(members[0], dict):
-            geometry = members[0]
-        kind, position = geometry.get("type"), geometry.get("coordinates")
-        if kind == "MultiPoint" and isinstance(position, list | tuple) and len(position) == 1:
-            kind, position = "Point", position[0]
-        if not isinstance(kind, str):
-            raise ValueError("has a geometry with no type")
-        if kind.lower() != "point":
-            raise _not_a_point(kind)
-        if not isinstance(position, list | tuple) or not 2 <= len(position) <= 4:
-            raise ValueError("a point needs a longitude, a latitude and at most a height")
-        x, y, *height = (self._numbers.read(value, {}) for value in position[:3])
-        return [*self.in_degrees(x, y), *height]
+        members = _members(geometry)
+        points = [coordinates for kind, coordinates in members if kind == "point"]
+        polygons = [coordinates for kind, coordinates in members if kind == "polygon"]
+        if len(points) > 1:
+            raise ValueError(f"holds {len(points):,} points; give each its own row or feature")
+        if not polygons:
+            if not points:
+                raise ValueError("has an empty geometry")
+            return point_at(self._position(points[0], own))
+        if points:
+            self.remarks.append("A point beside an area was taken for its label, and left out")
+        area = self._area(polygons, own)
+        if len(area) == 1 and str(geometry.get("type")).lower() != "multipolygon":
+            return {"type": "Polygon", "coordinates": area[0]}
+        return {"type": "MultiPolygon", "coordinates": area}
 
-    def of_cell(self, cell: object, column: Column) -> list[Any]:
-        """The position in a cell of WKT, of GeoJSON, or with both coordinates."""
+    def _position(self, written: object, own: Projection | None) -> list[float]:
+        if not isinstance(written, list | tuple) or not 2 <= len(written) <= 4:
+            raise ValueError("a position needs a longitude, a latitude and at most a height")
+        x, y, *height = [self._numbers.read(value, {}) for value in written[:3]]
+        return self.in_degrees(x, y, own) + height
+
+    def _area(self, polygons: list[Any], own: Projection | None) -> list[outlines.Rings]:
+        count = sum(len(_list(ring)) for rings in polygons for ring in _list(rings))
+        outlines.check_vertices(count)
+        self._vertices += count
+        outlines.check_file_vertices(self._vertices)
+        area = []
+        for written in polygons:
+            rings = [self._ring(ring, own) for ring in written]
+            if not rings:
+                raise ValueError("has an empty geometry")
+            if mended := outlines.mended(rings):
+                self.remarks.append("An outline that crossed itself by a hair was mended")
+            area += mended or [rings]
+        return area
+
+    def _ring(self, written: Sequence[Any], own: Projection | None) -> outlines.Ring:
+        ring = [self._position(position, own) for position in written]
+        if ring and ring[0][:2] != ring[-1][:2]:
+            ring.append(ring[0])
+        if len(ring) < 4:
+            raise ValueError("a ring of an area needs at least three corners")
+        return ring
+
+    def of_cell(self, cell: object, column: Column) -> Geometry:
+        """What is in a cell of WKT, of GeoJSON, or with both coordinates."""
         if is_missing(cell):
             raise ValueError("has no value")
         if isinstance(cell, dict):
@@ -111,24 +149,24 @@ class Positions:
                 return self.of_geometry(load_json(text))
             except Invalid as refusal:
                 raise ValueError(str(refusal)) from None
+        if outlines.is_area(text):
+            return self.of_geometry(outlines.from_wkt(text))
         self._pairs = column.cells
         first, second = split_pair(text)
         if self._order(first, column.header, text) == "lat_lon":
             first, second = second, first
-        return self.in_degrees(
-            self.coordinate(first, "longitude"), self.coordinate(second, "latitude")
-        )
+        x, y = self.coordinate(first, "longitude"), self.coordinate(second, "latitude")
+        return point_at(self.in_degrees(x, y))
 
-    def _of_wkt(self, match: re.Match[str]) -> list[float]:
+    def _of_wkt(self, match: re.Match[str]) -> Geometry:
         srid, kind, dimensions, inside = match.groups("")
+        own = self._system(srid) if srid else None
         if not kind.upper().endswith("POINT") or (kind.upper() != "POINT" and "," in inside):
-            raise _not_a_point(kind.upper())
+            return self.of_geometry(outlines.from_wkt(match.string[match.start(2) :]), own)
         parts = inside.strip("() \t\r\n").split(None, 4)
         if not 2 <= len(parts) <= 4:
             raise ValueError(f"{quoted(match[0])} needs a longitude, a space and a latitude")
-        x, y, *height = (self._numbers.read(part, {}) for part in parts[:3])
-        position = self.in_degrees(x, y, self._system(srid) if srid else None)
-        return position if dimensions.upper() == "M" else position + height
+        return point_at(self._position(parts[:2] if dimensions.upper() == "M" else parts, own))
 
     def _system(self, srid: str) -> Projection | None:
         if srid not in self._by_srid:
@@ -160,6 +198,28 @@ class Positions:
             if min(first, second) <= 90 < max(first, second) <= 360:
                 orders.add("lon_lat" if first > second else "lat_lon")
         return orders.pop() if len(orders) == 1 else None
+
+
+def _members(geometry: Geometry) -> list[tuple[str, Any]]:
+    """The kind and coordinates of each single point, line or polygon in a geometry."""
+    inside = geometry.get("geometries")
+    members: list[tuple[str, Any]] = []
+    for each in inside if isinstance(inside, list) else [geometry]:
+        if not isinstance(each, dict) or not isinstance(kind := each.get("type"), str):
+            raise ValueError("has a geometry with no type")
+        if kind.lower() in _MEMBERS:
+            members += [(_MEMBERS[kind.lower()], part) for part in _list(each.get("coordinates"))]
+        elif kind.lower() in _MEMBERS.values():
+            members.append((kind.lower(), each.get("coordinates")))
+        else:
+            raise ValueError(f"is a {quoted(kind)}, and only points and areas can be requested")
+    return members
+
+
+def _list(node: object) -> Sequence[Any]:
+    if not isinstance(node, list | tuple):
+        raise ValueError("has coordinates that are not nested as its type needs")
+    return node
 
 
 def _order_in(header: str) -> str | None:

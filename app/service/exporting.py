@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from ..domain.records import Caller
 from ..domain.statuses import UNFINISHED, RequestStatus
-from ..formats.exports import requests_csv, requests_geojson
+from ..formats.exports import OUTCOME, requests_csv, requests_geojson
 from ..store import requests
 from ..store.rows import Span
 from .context import Service
@@ -33,9 +33,7 @@ def _with_odds(service: Service, wanted: requests.Filter) -> Iterator[dict[str, 
             backlog = requests.backlog_of(db, [r.id for r in found if r.status in UNFINISHED])
         odds = probabilities(service, service.now(), backlog)
         for request in found:
-            standing = request_view(request).model_dump(
-                mode="json", include={"id", "status", "spent", "value"}
-            )
+            standing = request_view(request).model_dump(mode="json", include={"id", *OUTCOME})
             probability = odds.get(request.id, float(request.status is RequestStatus.COMPLETED))
             yield request.body | standing | {"probability": probability}
         span = None if after is None else Span(_AT_ONCE, after)

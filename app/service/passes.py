@@ -52,7 +52,10 @@ def pass_table(
         raise Invalid("the end must be after the start")
     satellites = _read("elements", read_elements, elements_file)
     options = parse(ImportOptions, import_options or {})
-    places = _read("targets", partial(read_places, options=options), targets_file)
+    warnings: list[str] = []
+    places = _read(
+        "targets", partial(read_places, options=options, warnings=warnings), targets_file
+    )
     lon_deg, lat_deg, altitude_m = np.array([place[1:] for place in places]).reshape(-1, 3).T.copy()
     sites = Sites.at(
         lon_deg,
@@ -62,7 +65,7 @@ def pass_table(
         min_sun_elevation_deg=-90 if min_sun_elevation_deg is None else min_sun_elevation_deg,
     )
     every_site = np.arange(len(sites))
-    warnings, failures, looks = [], [], []
+    failures, looks = [], []
     for elements in satellites:
         state = health(elements, start.timestamp(), end.timestamp())
         # Names repeat: every object that is not yet identified is called UNKNOWN.

@@ -176,14 +176,10 @@ def test_one_bad_row_refuses_a_file_unless_it_is_skipped(operator):
     ]
 
 
-def test_a_spending_cap_in_a_file_is_refused_rather_than_dropped(quick):
+def test_a_spending_cap_in_a_file_is_kept(quick):
     file, query = b"name,lat,lon,Max spend\nA,1,1,5\n", {"end": at(9)}
-    assert (
-        "Max spend"
-        in quick.post("/requests/import", None, 422, content=file, params=query)["detail"]
-    )
-    query["ignore_columns"] = "Max spend"
-    assert quick.post("/requests/import", content=file, params=query)["created"] == 1
+    [made] = quick.post("/requests/import", content=file, params=query)["ids"]
+    assert quick.get(f"/requests/{made}")["max_spend"] == "5"
 
 
 def test_an_export_has_the_odds_and_imports_again(quick):

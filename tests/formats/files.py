@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import openpyxl
 import shapefile
+import shapely
 
 from app.formats.imports import ImportOptions, read_requests
 
@@ -114,6 +115,36 @@ def point(*position):
     return {"type": "Point", "coordinates": list(position)}
 
 
+def polygon(*rings):
+    closed = [[list(corner) for corner in (*ring, ring[0])] for ring in rings]
+    return {"type": "Polygon", "coordinates": closed}
+
+
+def box(west, south, east, north):
+    """Clockwise, as a shapefile's shells run."""
+    return [(west, south), (west, north), (east, north), (east, south)]
+
+
+def multipolygon(*polygons):
+    return {"type": "MultiPolygon", "coordinates": [each["coordinates"] for each in polygons]}
+
+
+AREAS = [
+    ("Lake shore", polygon(box(4.0, 50.0, 4.5, 50.5), box(4.1, 50.1, 4.2, 50.2)[::-1])),
+    (
+        "Atoll",
+        multipolygon(
+            polygon(box(1.0, 1.0, 9.0, 9.0), box(2.0, 2.0, 8.0, 8.0)[::-1]),
+            polygon(box(3.0, 3.0, 7.0, 7.0), box(4.0, 4.0, 6.0, 6.0)[::-1]),
+        ),
+    ),
+]
+
+
+def polygons_of(area):
+    return [area["coordinates"]] if area["type"] == "Polygon" else area["coordinates"]
+
+
 def feature(geometry, **properties):
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
@@ -149,5 +180,52 @@ def place_files():
         "zipped csv": zipped({"a.csv": table, "__MACOSX/._a.csv": b"\0\5"}),
         "xlsx": xlsx({"Sites": [("Name", "X", "Y"), *PLACES]}),
         "shapefile": zipped(shapefile_parts()),
+    }
+    return {kind: f.encode() if isinstance(f, str) else f for kind, f in files.items()}
+
+
+def kml_polygon(rings):
+    shell, *holes = (
+        "<LinearRing><coordinates>\n\t{}\n</coordinates></LinearRing>".format(
+            " ".join(f"{x},{y},30" for x, y in ring)
+        )
+        for ring in rings
+    )
+    inner = "".join(f"<innerBoundaryIs>{hole}</innerBoundaryIs>" for hole in holes)
+    return f"<Polygon><outerBoundaryIs>{shell}</outerBoundaryIs>{inner}</Polygon>"
+
+
+def area_shapefile(named_rings, **others):
+    parts = {ending: io.BytesIO() for ending in ("shp", "shx", "dbf")}
+    with shapefile.Writer(**parts) as writer:
+        writer.field("NAME", "C")
+        for name, rings in named_rings:
+            writer.poly(rings)
+            writer.record(name)
+    written = {ending: part.getvalue() for ending, part in parts.items()} | others
+    return zipped({f"areas.{ending}": part for ending, part in written.items()})
+
+
+def area_files():
+    """`AREAS` in every format."""
+    wkt = [(name, shapely.geometry.shape(area).wkt) for name, area in AREAS]
+    marks = kml(
+        *(
+            f"<name>{name}</name><MultiGeometry>{''.join(map(kml_polygon, polygons_of(area)))}"
+            "</MultiGeometry>"
+            for name, area in AREAS
+        )
+    )
+    files = {
+        "wkt": "name,WKT\n" + "".join(f'{name},"{text}"\n' for name, text in wkt),
+        "geojson cells": "name\tAOI\n" + "".join(f"{n}\t{json.dumps(a)}\n" for n, a in AREAS),
+        "bodies": json.dumps([{"name": name, "geometry": area} for name, area in AREAS]),
+        "geojson": collection(*(feature(area, name=name) for name, area in AREAS)),
+        "kml": marks,
+        "kmz": zipped({"doc.kml": marks}),
+        "xlsx": xlsx({"Areas": [("Name", "Geometry"), *wkt]}),
+        "shapefile": area_shapefile(
+            (name, [ring for rings in polygons_of(area) for ring in rings]) for name, area in AREAS
+        ),
     }
     return {kind: f.encode() if isinstance(f, str) else f for kind, f in files.items()}

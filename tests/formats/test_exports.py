@@ -1,15 +1,17 @@
 import csv
 import io
 import json
+import math
 from itertools import repeat
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.domain.requests import Constraints, RequestBody
+from app.domain import limits
+from app.domain.requests import Constraints, Repeat, RequestBody
 from app.formats.exports import requests_csv, requests_geojson
-from tests.formats.files import END, NOW, point, read
+from tests.formats.files import AREAS, END, NOW, point, polygon, read
 
 WRITERS = pytest.mark.parametrize("write", [requests_csv, requests_geojson])
 FULL = {
@@ -33,7 +35,15 @@ FULL = {
     "reserve_until": "2027-01-01T06:00:00Z",
     "value_half_life_h": 12,
     "urgent": True,
+    "allow_planners": ["north", "none"],
+    "exclude_planners": ["a, b"],
+    "max_parallel": 1000,
+    "max_spend": "999999999999.000001",
+    "sharing": "none",
+    "min_completed_share": 0.875,
+    "repeat": {"every": "P1M", "until": "2028-01-01T00:00:00Z", "min_gap_h": 1.125, "paused": True},
 }
+FULL_AREA = FULL | {"geometry": AREAS[0][1], "tile_km": 2.125}
 
 
 def request(**fields):
@@ -41,9 +51,9 @@ def request(**fields):
     return RequestBody.model_validate(plain | fields).opened(NOW)
 
 
-def dumped(body):
+def dumped(body, **standing):
     outcome = {"id": "r1", "status": "queued", "spent": "0", "value": None, "probability": 0.25}
-    return body.model_dump(mode="json") | outcome
+    return body.model_dump(mode="json") | outcome | standing
 
 
 def assert_round_trip(write, *requests):
@@ -54,9 +64,47 @@ def assert_round_trip(write, *requests):
 
 @WRITERS
 def test_every_field_comes_back(write):
-    assert FULL.keys() == RequestBody.model_fields.keys()
+    assert FULL_AREA.keys() == RequestBody.model_fields.keys()
+    assert FULL["repeat"].keys() == Repeat.model_fields.keys()
     assert FULL["constraints"].keys() == Constraints.model_fields.keys()
     assert_round_trip(write, request(**FULL), request(), request(name="Total"))
+    assert_round_trip(write, request(**FULL_AREA), request(max_spend="1.125"))
+    assert_round_trip(write, request(repeat={"every": "P1D"}), request(max_spend=0))
+
+
+@WRITERS
+def test_any_area_comes_back_to_the_last_digit(write):
+    shapes = [
+        *(geometry for _, geometry in AREAS),
+        {"type": "MultiPolygon", "coordinates": [AREAS[0][1]["coordinates"]]},
+        polygon([(170, 40), (-170, 40), (-170, 50), (170, 50)]),
+        polygon([(1e-7 / 3, 0.1 + 0.2), (1, 0), (1, 1)]),
+        polygon([(0, 0, 5), (1, 0, 6), (1, 1, 7)]),
+        polygon([(0, 0), (1, 0, 6), (1, 1)]),
+    ]
+    assert_round_trip(write, *(request(geometry=each) for each in shapes))
+
+
+def test_the_largest_area_fits_in_a_cell():
+    turns = (math.tau * n / limits.VERTICES for n in range(limits.VERTICES - 1))
+    ring = [(math.cos(a) / 1e3 - 100, math.sin(a) / 1e5, -1e-5 / 3) for a in turns]
+    assert_round_trip(requests_csv, request(geometry=polygon(ring)))
+
+
+@WRITERS
+def test_parts_are_imported_only_without_their_parent(write):
+    parents = {"req_1": None, "req_2": "req_1", "req_3": "req_2", "req_4": "req_0"}
+    rows = [dumped(request(name=key), id=key, parent_id=parent) for key, parent in parents.items()]
+    reading = read("".join(write(rows)))
+    assert [body.name for _, body in reading.requests] == ["req_1", "req_4"]
+    assert reading.requests[1][0] - reading.requests[0][0] == 3
+    assert reading.warnings == [
+        "Rows that are parts of an area or a series in this file were left out: 2."
+    ]
+
+
+def test_another_files_hierarchy_is_imported_whole():
+    assert len(read("id,parent_id,lat,lon\n1,,1,2\n2,1,3,4").requests) == 2
 
 
 TEXT = st.text("a1 '\"=+-@,;|#[]`\t\r\n\xa0\u0301é\x1a", max_size=6)

@@ -9,7 +9,7 @@ from app.domain.errors import Invalid, TooLarge
 from app.domain.values import storable
 from app.formats.elements import read_elements
 from app.formats.places import read_places
-from tests.formats.files import element_files, place_files, read, unzipped, zipped
+from tests.formats.files import area_files, element_files, place_files, read, unzipped, zipped
 
 TABLE = (
     "name;coordinates;altitude (ft);start;end;priority;duration;tags;urgent\n"
@@ -17,10 +17,21 @@ TABLE = (
     "b;SRID=4326;1,500;46460;20270501T120000Z;0,5;2 min;a|b;no\n"
     "c;POINT Z (1 2 3);;1805034600;2027-05-01;;;;\n"
 )
-PLACE_FILES = place_files() | {"typed": TABLE.encode()}
+SERIES = (
+    "id;parent_id;lat;lon;geometry;tile_km;repeat;repeat_until;max_spend;max_parallel;sharing\n"
+    "req_1;;;;POLYGON Z ((0 0 1, 4 0 1, 4 4 1, 0 4 1, 1e-5 -1e-5 1));5;daily;2027-07-01;1,5;2;any\n"
+    "req_2;req_1;1;2;;;;;;;\n"
+    "req_3;;;;GEOMETRYCOLLECTION (POINT (1 1), POLYGON ((0 0, 2 0, 2 2, 0 0)));500 m;2 d;;7;;none\n"
+)
+PLACE_FILES = (
+    place_files()
+    | {f"areas as {kind}": data for kind, data in area_files().items()}
+    | {"typed": TABLE.encode(), "series": SERIES.encode()}
+)
 PIECES = [
     *(bytes([byte]) for byte in b"\0\xff\n\r\t\"',;<>[]{}&-.:e09 "),
     *(b"null", b"true", b"[]", b"{}", b'""', b"NaN", b"1e999", b"9" * 400, b"-1", b"\\ud800"),
+    *(b"(", b")", b"()", b"EMPTY", b"1e308", b"[[]]", b"\0\0\0\0\0\0\xf8\x7f", b"Polygon"),
     *(b"[" * 900 + b"]" * 900, b"0001-01-01", b"9999-12-31", "²".encode(), "٣".encode()),
 ]
 
@@ -57,7 +68,7 @@ def count_refusals(reader, data, rounds, seed=0):
 @pytest.mark.parametrize("reader", [read, read_places])
 @pytest.mark.parametrize("kind", PLACE_FILES)
 def test_damaged_places(kind, reader):
-    assert count_refusals(reader, PLACE_FILES[kind], 20 if kind == "xlsx" else 80) > 0
+    assert count_refusals(reader, PLACE_FILES[kind], 20 if "xlsx" in kind else 80) > 0
 
 
 @pytest.mark.parametrize("kind", element_files())

@@ -1,6 +1,7 @@
 """Headers, values and options, which are read alike in every format."""
 
 from datetime import UTC, datetime
+from decimal import Decimal
 
 import pytest
 
@@ -219,10 +220,52 @@ def test_a_header_may_state_utc():
         ("name", "NA", "name", "NA"),
         ("reference", "007", "reference", "007"),
         ("target_typ", "port", "target_type", "port"),
+        ("Allowed planners", "north; south", "allow_planners", ["north", "south"]),
+        ("exclude_pl", "north", "exclude_planners", ["north"]),
+        ("Max parallel", "2.0", "max_parallel", 2),
+        ("Max spend (EUR)", "1.234,50", "max_spend", Decimal("1234.5")),
+        ("Sharing", "None", "sharing", "none"),
+        ("Repeat", "never", "repeat", None),
+        ("paused", "no", "repeat", None),
     ],
 )
 def test_spellings_of_a_value(header, cell, field, value):
     assert getattr(bodies(one_cell(header, cell))[0], field) == value
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "every"),
+    [
+        ("repeat", "p1dt6h", "P1DT6H"),
+        ("Repeat", "Weekly", "P1W"),
+        ("repeat_every", "every 2 months", "P2M"),
+        ("repeat.every", "90 min", "PT90M"),
+        ("Repeat every", "day", "P1D"),
+        ("Repeat every (days)", "3", "P3D"),
+    ],
+)
+def test_spellings_of_a_series(header, cell, every):
+    (body,) = bodies(one_cell(f"{header}\tRepeat until\tMin gap", f"{cell}\t1 Jul 2027\t2 d"))
+    assert (body.repeat.every, body.repeat.min_gap_h) == (every, 48)
+    assert body.repeat.until == datetime(2027, 7, 2, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "message"),
+    [
+        ("repeat", "3", "repeat.every: column 'repeat': must be an ISO 8601 duration"),
+        ("repeat", "3 m", "repeat.every: column 'repeat': must be an ISO 8601 duration"),
+        ("repeat_until", "2027-07-01", "repeat.every: Field required"),
+        ("max_parallel", "1.5", "'1.5' is not a whole number"),
+        ("max_spend", "$5", "'$5' must be a bare amount"),
+        ("max_spend", "5 k", "'5 k' must be a bare amount"),
+        ("sharing", "yes", "column 'sharing': Input should be 'none', 'account' or 'any'"),
+        ("tile_km", "5", "column 'tile_km': applies only to a Polygon"),
+    ],
+)
+def test_a_wrong_value_names_its_field_and_cause(header, cell, message):
+    (fault,) = faults(one_cell(header, cell))
+    assert message in fault
 
 
 def test_heights_are_converted_or_refused_by_their_unit():

@@ -121,12 +121,13 @@ def test_other_geometries_are_faults_of_their_own_rows():
     single = {"type": "MultiPoint", "coordinates": [[190, 2, 30]]}
     reading = read(collection(feature(line), feature(None), feature(single)))
     assert [str(fault) for fault in reading.faults] == [
-        "row 1: geometry: is a 'LineString', and only points can be requested",
+        "row 1: geometry: is a 'LineString', and only points and areas can be requested",
         "row 2: geometry: has no geometry",
     ]
     assert reading.requests[0][1].geometry.coordinates == [-170, 2, 30]
-    assert "'Polygon'" in faults(kml("<Polygon/>"))[0]
-    assert "'POLYGON'" in faults("wkt\tname\nPOLYGON ((0 0, 1 0, 1 1, 0 0))\ta")[0]
+    assert "'LinearRing'" in faults(kml("<LinearRing/>"))[0]
+    assert "'LineString'" in faults("wkt\tname\nLINESTRING (0 0, 1 0)\ta")[0]
+    assert "holds 2 points" in faults("wkt\tname\nMULTIPOINT (0 0, 1 0)\ta")[0]
 
 
 def test_bodies_are_as_strict_as_a_single_request():

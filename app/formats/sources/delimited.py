@@ -13,7 +13,8 @@ from ..options import ImportOptions
 from ..table import MAX_COLUMNS, Table
 from .grid import HEADER_WITHIN_ROWS, best_header, grid_table
 
-MAX_LINE_CHARACTERS = 2**20
+MAX_LINE_CHARACTERS = 2**22  # The largest area fits, as WKT with every digit.
+csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
 _SEPARATORS = ",;\t|~^\x1f"
 # These occur inside headers and titles too, so they are tried only when no other fits.
 _LAST_RESORTS = ": "

@@ -7,7 +7,7 @@ from ..table import Bodies, Table, check_rows, feature_table
 from ..text import load_json
 
 _WRAPPERS = ("features", "items", "requests")
-_GROUPS = ("window", "constraints")
+_GROUPS = ("window", "constraints", "repeat")
 
 
 def read_json(text: str) -> Table | Bodies:
@@ -43,7 +43,7 @@ def _items(document: Any) -> list[Any]:
 
 
 def _is_geojson(item: dict[str, Any]) -> bool:
-    if "type" in item and isinstance(item.get("coordinates"), list):
+    if "type" in item and isinstance(item.get("coordinates", item.get("geometries")), list):
         return True
     return item.get("type") == "Feature" or {"geometry", "properties"} <= item.keys()
 
@@ -51,7 +51,7 @@ def _is_geojson(item: dict[str, Any]) -> bool:
 def _feature(item: Any) -> tuple[Any, dict[str, Any]]:
     if not isinstance(item, dict):
         return None, {}
-    if "coordinates" in item and "geometry" not in item:
+    if ("coordinates" in item or "geometries" in item) and "geometry" not in item:
         return item, {}
     return item.get("geometry"), _flat(item.get("properties"))
 

@@ -2,10 +2,13 @@
 
 import io
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
+from ...domain import limits
 from ...domain.errors import Invalid, Refusal
 from ..options import ImportOptions
+from ..outlines import check_file_vertices, nested
 from ..table import Table, check_rows, feature_table
 from ..text import NOT_UNICODE, is_encoding, quoted
 from .archive import Archive
@@ -60,9 +63,10 @@ def _features(
     reader = shapefile.Reader(encoding=encoding, encodingErrors=errors, **files)
     if "dbf" in files:
         check_rows(reader.numRecords or 0)
-    count = 0
+    count = vertices = 0
     for count, shape in enumerate(reader.iterShapes(), 1):
         check_rows(count)
+        check_file_vertices(vertices := vertices + len(shape.points))
         if "dbf" not in files:
             yield _geometry(shape), {}
         elif (record := reader.record(count - 1)) is not None:  # None was deleted.
@@ -75,7 +79,19 @@ def _geometry(shape: Any) -> dict[str, Any] | None:
     kind = shape.shapeTypeName
     if kind == "NULL":
         return None
-    if "POINT" not in kind or len(shape.points) != 1:
+    if kind.startswith("POLYGON"):
+        # Rings that overlap in the list of points would multiply it.
+        if list(shape.parts) != sorted(map(abs, shape.parts)):
+            raise ValueError("the rings are out of order")
+        rings = [shape.points[a:b] for a, b in pairwise([*shape.parts, len(shape.points)])]
+        # One that is too large is refused later, by its row.
+        polygons = nested(rings) if len(shape.points) <= limits.VERTICES else [rings]
+        if len(polygons) == 1:
+            return {"type": "Polygon", "coordinates": polygons[0]}
+        return {"type": "MultiPolygon", "coordinates": polygons}
+    if "POINT" not in kind:
         return {"type": kind.title()}
+    if len(shape.points) != 1:
+        return {"type": "MultiPoint", "coordinates": shape.points}
     height = [z for z in getattr(shape, "z", ()) if z]
     return {"type": "Point", "coordinates": [*shape.points[0][:2], *height]}
