@@ -1,11 +1,12 @@
 """Adding, changing and describing planners."""
 
 import json
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..adapters.webhooks import new_secret, signed_headers
 from ..domain.elements import Elements
@@ -49,6 +50,12 @@ class PlannerView(PlannerBody):
     finder_url: str | None = optional("Not shown to users.")
     orbits: list[OrbitView]
     created_at: datetime
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_it_was_built(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """A body's rules rest on what a view hides, such as its finder and its adapter's terms."""
+        return data if isinstance(data, cls) else validate(data)
 
 
 class NewPlanner(PlannerView):

@@ -95,10 +95,13 @@ class StapiProvider:
         return sum(call.method == method and call.path.endswith(ending) for call in self.calls)
 
     def close(self):
+        """The server closes its socket by itself, a moment later."""
         self.closing.set()
         self._server.should_exit = True
-        self._thread.join()
-        self._listener.close()
+
+    def __deepcopy__(self, memo):
+        """The server copies a product to show it, and with it these bound methods."""
+        return self
 
     def _app(self, searches):
         root = RootRouter(
