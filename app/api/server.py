@@ -28,8 +28,9 @@ def url_of(listener: socket.socket) -> str:
 
 class Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
+        self.app = create_app(service)
         config = uvicorn.Config(
-            create_app(service),
+            self.app,
             log_config=None,
             access_log=False,
             server_header=False,
