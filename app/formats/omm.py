@@ -11,7 +11,10 @@ from typing import Any
 from ..domain.elements import Elements
 from ..domain.errors import Invalid
 from .markup import load_xml
+from .numbers import in_ascii
+from .options import ImportOptions
 from .text import load_json, numbered_lines, quoted
+from .times import Times
 from .tle import from_lines
 
 Records = Iterator[tuple[str, Any]]
@@ -34,6 +37,7 @@ _CONVENTIONS = {
 _TLE_KEYS = (("TLE_LINE1", "TLE_LINE2"), ("TLE1", "TLE2"), ("LINE1", "LINE2"))
 _HEADER = re.compile(r"(?i)\b(mean.?motion|(tle.?line|tle|line).?1)\b")
 _DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})(T.*)")
+_TO_THE_SECOND = re.compile(r"\d:\d\d:\d\d")
 _SEPARATORS = ",;\t|"
 
 
@@ -75,11 +79,15 @@ def csv_records(text: str, header_line: str) -> Records:
     separator = max(_SEPARATORS, key=header_line.count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     header: list[str] = []
+    units_at = 0
     try:
         for cells in reader:
             where = f"line {reader.line_num}"
             if not header:
                 header = cells if is_csv_header(separator.join(cells)) else []
+                units_at = reader.line_num + 1
+            elif reader.line_num == units_at and not re.search(r"\d\d", "".join(cells)):
+                continue
             elif any(map(str.strip, cells)) and cells != header and cells[0][:1] != "#":
                 if any(map(str.strip, cells[len(header) :])) or any(header[len(cells) :]):
                     raise Invalid(f"{where}: has {len(cells)} cells for {len(header)} columns")
@@ -118,7 +126,7 @@ class _Fields:
             raise ValueError(f"{key} is missing")
         try:
             # No element reaches a thousand, so a comma can only be a decimal mark.
-            number = float(text.replace(",", ".").replace("−", "-"))
+            number = float((text if text.isascii() else in_ascii(text)).replace(",", "."))
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
@@ -165,8 +173,18 @@ def _epoch(text: str) -> datetime:
             if epoch.year != int(match[1]):
                 raise ValueError
         else:
-            epoch = datetime.fromisoformat(text.upper().removesuffix("UTC").strip())
+            epoch = _written_epoch(text)
         return epoch.astimezone(UTC) if epoch.tzinfo else epoch.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         detail = f"EPOCH is {quoted(text)}, not a time such as 2027-01-31T12:00:00.000"
         raise ValueError(detail) from None
+
+
+def _written_epoch(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text.upper().removesuffix("UTC").strip())
+    except ValueError:
+        # A spreadsheet that respells a time may drop its seconds, which are 7 km of orbit each.
+        if not _TO_THE_SECOND.search(text):
+            raise
+    return datetime.fromisoformat(Times(ImportOptions(timezone="UTC"), [], []).read(text))

@@ -167,3 +167,19 @@ def test_kvn_may_have_units_comments_days_of_the_year_and_several_messages():
 def test_refusals_name_the_place_and_the_cause(value, message):
     with pytest.raises(Invalid, match=message):
         parse_elements(value)
+
+
+@pytest.mark.parametrize(
+    "epoch", ["22/08/2026 12:00:00.0", "2026/08/22 12:00:00", "22 Aug 2026 14:00:00 +02:00"]
+)
+def test_a_table_from_a_spreadsheet_gives_the_same_elements(epoch):
+    units = {"MEAN_MOTION": "rev/day", "BSTAR": "1/ER"}
+    rows = [OMM, [units.get(key, "") for key in OMM], (OMM | {"EPOCH": epoch}).values()]
+    text = "\n".join(";".join(map(str, row)) for row in rows).replace("97.5", "９７,５")
+    assert read_elements(text.encode()) == read_elements(element_files()["csv"].encode())
+
+
+@pytest.mark.parametrize("epoch", ["03/04/2026 12:00:00", "22/08/2026 12:00", "46256.5"])
+def test_an_epoch_that_is_ambiguous_or_lost_its_seconds_is_refused(epoch):
+    with pytest.raises(Invalid, match="not a time such as"):
+        parse_elements(OMM | {"EPOCH": epoch})
