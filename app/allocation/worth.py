@@ -11,7 +11,7 @@ from ..domain.arrays import Columns, Floats, Ints
 class Valuation(Protocol):
     """A `Worth` held as data, so that a part of it can be kept."""
 
-    def __call__(self, members: Ints) -> Floats: ...
+    def __call__(self, members: Ints, /) -> Floats: ...
 
     def take(self, rows: Ints) -> "Valuation":
         """The worth of only these choices, renumbered."""

@@ -20,7 +20,7 @@ from ..simulation.run import POLICIES
     type=click.Choice(STUDIES),
     default="policies",
     show_default=True,
-    help="Compare policies, vary the sends per request, or let some requests ask for speed.",
+    help="Compare policies, vary the sends per request, let some ask for speed, or share scenes.",
 )
 @click.option("--world", "worlds", type=click.Choice(["a", "b"]), multiple=True, help="Or both.")
 @click.option("--case", "cases", type=click.IntRange(1, 12), multiple=True, help="May be repeated.")

@@ -41,6 +41,12 @@ def _number(context: click.Context, option: click.Parameter, number: float | Non
     show_default=True,
     help="The most sends for one request in one iteration.",
 )
+@click.option(
+    "--overlap",
+    type=click.FloatRange(0, 0.9),
+    callback=_number,
+    help="Share scenes, with this share of the test world's requests in another's.",
+)
 @click.option("--planners", type=click.File("rb"), help="Your own, as a JSON array of planners.")
 @click.option("--targets", type=click.File("rb"), help="Your own, in any file that import takes.")
 @click.option("--start", callback=_time, metavar="TIME", help="With your files.  [default: today]")
@@ -63,6 +69,7 @@ def command(
     policy: str,
     seed: int,
     max_planners: int,
+    overlap: float | None,
     planners: BinaryIO | None,
     targets: BinaryIO | None,
     start: datetime | None,
@@ -72,8 +79,8 @@ def command(
 ) -> None:
     """Simulate one week of a policy, in a test world or on your own planners and targets."""
     if planners and targets:
-        if world is not None or case is not None:
-            raise click.UsageError("--world and --case do not go with your own files")
+        if any(given is not None for given in (world, case, overlap)):
+            raise click.UsageError("--world, --case and --overlap do not go with your own files")
         from ..simulation.own import Setting, own_world
 
         today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
@@ -84,7 +91,7 @@ def command(
     elif any(given is not None for given in (planners, targets, start, days, budget)):
         raise click.UsageError("a simulation of your own needs both --planners and --targets")
     else:
-        made = make_world(world or "a", 8 if case is None else case, seed)
+        made = make_world(world or "a", 8 if case is None else case, seed, overlap)
 
     run = simulate(made, policy, max_planners)
     figures, planned = run.summary(), run.by_planner()

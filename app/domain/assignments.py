@@ -1,6 +1,6 @@
 """A request sent to a planner for a phase: how it changes, what it teaches and what it costs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -123,6 +123,26 @@ class Assignment:
             limit = self.terms["constraints"].get("max_cloud_percent", 100)
             self.clouded = (self.cloud_percent or 0) > limit
             self.counts &= not self.clouded
+
+    def ride(self, request_id: str, quality: float, foreign: bool) -> "Assignment":
+        """Another request's ride on this open assignment, with no id or terms yet. It is free."""
+        return replace(
+            self,
+            id="",
+            request_id=request_id,
+            terms={},
+            fee=Decimal(0),
+            quality=quality,
+            message_id=None,
+            last_entry=None,
+            counts=True,
+            accept_label=None,
+            complete_label=None,
+            reported_at=None,
+            reason=None,
+            scene={"foreign": foreign},
+            rides_on=self.id,
+        )
 
     def follow(self, carrier: "Assignment") -> None:
         """As a rider, fare as the carrier does. The planner's words stay with the carrier."""

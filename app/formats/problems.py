@@ -9,6 +9,7 @@ import numpy as np
 from ..domain.arrays import Columns, Floats, Ints
 from ..domain.errors import Invalid, Malformed
 from ..domain.values import printable
+from .saved_problems import FORMAT, Replay, read_saved
 
 Id = str | int
 
@@ -35,7 +36,7 @@ class Problem:
     max_planners: int
 
 
-def read_problem(content: bytes) -> Problem:
+def read_problem(content: bytes) -> Problem | Replay:
     """Raises `Malformed` or `Invalid`, with the place of the first fault."""
     try:
         document = json.loads(content)
@@ -43,6 +44,8 @@ def read_problem(content: bytes) -> Problem:
         raise Malformed(f"the problem is not JSON: {printable(str(error))}") from None
     if not isinstance(document, dict):
         raise Invalid("the problem must be a JSON object with planners and requests")
+    if document.get("format") == FORMAT:
+        return read_saved(document)
     planners = _objects(document, "planners", "#")
     requests = _objects(document, "requests", "#")
     places = _positions(planners, "#/planners")

@@ -14,7 +14,7 @@ from ..domain.arrays import Floats, Ints
 from .plan import Options
 from .prospects import SCENARIOS, in_order_of_sending, send_chances
 from .snapshot import Chances, Snapshot
-from .stakes import Outlook, outcomes
+from .stakes import Outlook, iterations_until, outcomes
 from .state import State
 
 _DRAWS = 200
@@ -36,6 +36,26 @@ class Odds:
     flight_p_complete: Floats
     _snapshot: Snapshot
     _order: Ints
+
+    def expected_sends(self, flight_end_s: Floats) -> Floats:
+        """For each opportunity, the chance of a send: its request must be open when it is due.
+
+        `flight_end_s` is when the outcome of each assignment in flight will be known.
+        """
+        snapshot = self._snapshot
+        ahead, phases = snapshot.opportunities, snapshot.phases
+        success = np.append(
+            self.flight_p_accept * self.flight_p_complete,
+            self.p_send * self.p_accept * self.p_complete,
+        )
+        request = np.append(snapshot.in_flight.request, ahead.request)
+        known = request + 1j * np.append(flight_end_s, phases.end_s[ahead.phase])
+        order = np.argsort(known, kind="stable")
+        missed = np.append(0, np.cumsum(np.log(np.maximum(1 - success[order], 1e-12))))
+        sent_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)[ahead.phase]
+        first = np.searchsorted(known[order], ahead.request + 0j)
+        last = np.searchsorted(known[order], ahead.request + 1j * sent_s, side="right")
+        return np.asarray(self.p_send * np.exp(missed[last] - missed[first]))
 
     def by_planner(self, request: int) -> dict[int, float]:
         """By planner position, the chance that it is the first to complete the request."""

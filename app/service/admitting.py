@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from ..domain.allowances import Allowance
 from ..domain.errors import Invalid
 from ..domain.records import Caller
 from ..domain.requests import RequestBody
@@ -13,8 +14,9 @@ from .swaths import Swaths
 class Admission:
     """For one call. It reads the fleet at most once, however many requests it admits."""
 
-    def __init__(self, service: Service, caller: Caller) -> None:
-        self._service, self._allowance, self._swaths = service, caller.allowance, Swaths(service)
+    def __init__(self, service: Service, caller: Caller | None) -> None:
+        self._service, self._swaths = service, Swaths(service)
+        self._allowance = Allowance() if caller is None else caller.allowance
         self.warnings: list[str] = []
 
     @cached_property

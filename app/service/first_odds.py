@@ -13,7 +13,8 @@ from ..planning.plan import State
 from ..planning.snapshot import Chances, Snapshot
 from ..store import requests
 from .context import Service
-from .odds import options, probabilities
+from .deciding import options
+from .reckoning import probabilities
 
 _AT_ONCE = 4_000
 _LONG_WINDOWS_AT_ONCE = 200

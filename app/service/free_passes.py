@@ -71,7 +71,7 @@ def to_record(in_flight: Sequence[Assignment], until: datetime) -> list[int]:
     chosen = []
     for row, each in enumerate(in_flight):
         pair = each.request_id, each.planner_id
-        if not each.id and (each.window_start <= until or pair not in awaited):
+        if not (each.id or each.rides_on) and (each.window_start <= until or pair not in awaited):
             awaited.add(pair)
             chosen.append(row)
     return chosen

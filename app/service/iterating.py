@@ -2,39 +2,34 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from functools import partial
 
-import numpy as np
-
-from ..domain.assignments import Assignment
 from ..domain.errors import Unavailable
-from ..domain.phases import Cycle
 from ..domain.records import Caller
-from ..domain.values import Period, instant, new_id
+from ..domain.values import new_id
 from ..estimation.estimators import FEATURES_VERSION, SEND_ROWS
-from ..planning.plan import Plan, plan
-from ..store import assignments, iterations, planners, requests, state
+from ..planning.plan import Plan
+from ..store import iterations, planners, requests, state
 from ..store.database import Connection
-from . import audit, first_odds, learning, money, series, upkeep
+from . import audit, first_odds, learning, money, recording, replay, series, upkeep
 from .apart import run_apart
 from .context import Service
-from .iterations import IterationView, PhasePrice
+from .deciding import options, phases_in_sight, situation_of
+from .iterations import IterationView
 from .lease import Lease, LeaseBusy, hold_lease
-from .odds import options
 from .publishing import publish
 from .search import Search, search
-from .survey import Survey, survey
 
 log = logging.getLogger(__name__)
 
 LEASE_WAIT_S = 120
 APART_FROM_REQUESTS = 5_000
 """From this many open requests on, an iteration is worth the start of a process of its own."""
-_FORECAST_PATIENCE_S = 15
+FORECAST_PATIENCE_S = 15
 
 
 def iterate_if_due(service: Service, wait_s: float = 0) -> IterationView | None:
@@ -80,7 +75,7 @@ def _iterate(
         with service.database.write() as db:
             # A child process may die between its commit and its answer.
             if iterations.get(db, record.id) is None:
-                _store(db, record, slot=None)
+                recording.store(db, record, slot=None)
         # Whatever was raised, the fault is ours, and must not pass for a refusal of the call.
         raise RuntimeError(f"iteration {record.id} failed") from error
     log.log(
@@ -103,11 +98,6 @@ def _run(
         yield
         record.stage_s[name] = round(time.perf_counter() - began, 4)
 
-    def phases_of(cycle: Cycle) -> range:
-        horizon = now + timedelta(hours=service.config.horizon_h)
-        due = service.config.schedule.due(cycle, now)
-        return range(due.start, max(due.stop, cycle.number_at(horizon) + 1))
-
     with stage("expire"):
         series.open_due(service)
         upkeep.expire(service)
@@ -118,16 +108,15 @@ def _run(
         fleet = list(service.roster.read(db).values())
         backlog, remembered = requests.backlog(db, now), state.read(db, "policy")
     with stage("find"):
+        phases_of = phases_in_sight(service, now)
         searched = search(service, now, fleet, backlog, phases_of, service.config.dask_address)
     with stage("fit"):
         fitted = learning.refit(service, fleet, now)
     with stage("survey"):
-        with service.database.read() as db:
-            sent = assignments.current(db, now)
-        surveyed = survey(service, now, searched, fitted, sent, _FORECAST_PATIENCE_S)
+        situation = situation_of(service, now, searched, fitted, FORECAST_PATIENCE_S)
     with stage("odds"):
         try:
-            first_odds.record(service, now, backlog, surveyed.snapshot, remembered)
+            first_odds.record(service, now, backlog, situation.surveyed.snapshot, remembered)
         except Unavailable:
             raise
         except Exception:
@@ -135,24 +124,20 @@ def _run(
             log.exception("the odds of new requests could not be recorded")
             record.warnings.append("the odds of new requests could not be recorded; see the log")
     with stage("allocate"):
-        planned, remembered = plan(surveyed.snapshot, remembered, options(service))
+        planned, remembered = situation.plan(remembered, options(service))
+        problem = replay.packed(record.id, searched, planned)
     with service.database.write() as db:
         with stage("publish"):
             Lease(service, token).confirm(db)
-            published = publish(service, db, record.id, searched, surveyed, planned)
+            published = publish(service, db, record.id, situation, planned)
             state.write(db, "policy", remembered)
             learning.remember(db, fleet, fitted)
             _keep_send_rows(db, searched, planned)
-        _describe(record, searched, surveyed, planned, published)
-        _store(db, record, record.slot)
+        recording.describe(record, situation, planned, published)
+        recording.store(db, record, record.slot, problem)
         if caller is not None:
             audit.note(service, caller, "iteration.run", record.id)
     return record
-
-
-def _store(db: Connection, record: IterationView, slot: datetime | None) -> None:
-    columns = {"id": record.id, "status": record.status, "started_at": record.started_at}
-    iterations.add(db, slot=slot, record=record.model_dump(mode="json"), **columns)
 
 
 def _keep_send_rows(db: Connection, searched: Search, planned: Plan) -> None:
@@ -164,45 +149,3 @@ def _keep_send_rows(db: Connection, searched: Search, planned: Plan) -> None:
             for x, label, at_s in zip(*columns, strict=True)
         ]
         planners.add_send_rows(db, searched.fleet[index].id, listed, SEND_ROWS)
-
-
-def _describe(
-    record: IterationView,
-    searched: Search,
-    surveyed: Survey,
-    planned: Plan,
-    published: Sequence[Assignment],
-) -> None:
-    snapshot, phases = surveyed.snapshot, surveyed.snapshot.phases
-    record.requests, record.opportunities = len(snapshot.queue), len(snapshot.opportunities)
-    record.sent, record.dropped = len(published), len(planned.sends) - len(published)
-    record.spent = sum((each.fee for each in published), Decimal(0))
-    record.objective, record.bound = planned.objective, planned.bound
-    added = planned.bound - planned.idle
-    record.gap = max(planned.bound - planned.objective, 0) / added if added > 1e-9 else 0.0
-    record.money_price = planned.money_price
-    record.prices = [
-        PhasePrice(
-            planner=searched.fleet[phases.planner[row]].name,
-            phase=Period(start=instant(phases.start_s[row]), end=instant(phases.end_s[row])),
-            room=phases.room[row],
-            price=planned.phase_prices[row],
-        )
-        for row in np.flatnonzero(phases.due)
-    ]
-    record.warnings += [*searched.warnings, *surveyed.sky.warnings]
-    record.warnings += planned.warnings
-    if not snapshot.income and (names := _unpayable(searched, snapshot.wallet)):
-        record.warnings.append(
-            f"there is no budget for the fees of {', '.join(names)}, so they get nothing: "
-            "set per_iteration, add a credit, or resume the budget"
-        )
-
-
-def _unpayable(searched: Search, wallet: float) -> list[str]:
-    return [
-        planner.name
-        for planner in searched.fleet
-        if planner.status == "active"
-        and any(planner.body.fee_of(s) > wallet for a in planner.body.assets for s in a.sensors)
-    ]

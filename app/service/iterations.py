@@ -28,11 +28,13 @@ class IterationView(BaseModel):
     id: str
     status: IterationStatus = "completed"
     slot: datetime | None = Field(description="Null for an extra iteration.")
+    urgent: bool = Field(False, description="True if it planned only new urgent requests.")
     started_at: datetime
     policy: str
     requests: int = 0
     opportunities: int = 0
     sent: int = 0
+    rides: int = Field(0, description="Requests that were put on another's scene, at no cost.")
     dropped: int = Field(0, description="Planned, but overtaken by a change or by a cut-off.")
     spent: Amount = Decimal(0)
     objective: float = 0

@@ -2,36 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
+from decimal import Decimal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from ..adapters.open_meteo import CREDIT
 from ..domain.backlog import Backlog
-from ..domain.phases import Cycle
 from ..domain.planners import PlannerBody
 from ..domain.records import Caller
 from ..domain.requests import RequestBody
 from ..domain.statuses import UNFINISHED, RequestStatus
 from ..domain.values import Amount, instant, optional
-from ..opportunities.finder import may_serve
-from ..opportunities.reasons import why_not
 from ..opportunities.tables import Found
-from ..planning.odds import Odds, odds
-from ..planning.plan import Options
-from ..store import assignments, requests, state
-from .admitting import check_callback
+from ..planning.odds import Odds
+from ..store import requests
+from . import family_odds
+from .admitting import Admission, check_callback
 from .context import Service
-from .learning import recall
+from .obstacles import no_opportunity, no_send
 from .reading import find_request
-from .search import Search, search
-from .survey import Survey, survey
-
-LOOKOUT = timedelta(days=7)
-"""Odds count the opportunities in this much of a request's window."""
-
-_PATIENCE_S = 3
+from .reckoning import LOOKOUT, Reckoning, reckon
+from .reckoning import probabilities as probabilities
+from .survey import Survey
 
 
 class OpportunityOdds(BaseModel):
@@ -57,6 +51,11 @@ class PlannerOdds(BaseModel):
 class OddsView(BaseModel):
     probability: float
     interval: tuple[float, float] = Field(description="Holds the true chance with 90% confidence.")
+    scenes: int = Field(0, description="How many must still be collected, counting every part.")
+    expected_cost: Amount = Field(Decimal(0), description="The fees still to be expected.")
+    expected_share: float | None = optional(
+        "Of an area or a series. Its `planners` and `reasons` are those of a typical part."
+    )
     prior_only: bool = Field(False, description="True if no planner here has reported an outcome.")
     planners: list[PlannerOdds] = []
     reasons: list[str] = Field([], description="Why planners have no opportunity, or get no send.")
@@ -64,60 +63,59 @@ class OddsView(BaseModel):
     credit: str | None = optional("To be shown with these odds, when they use a forecast.")
 
 
-def options(service: Service) -> Options:
-    config = service.config
-    return Options(
-        config.policy, config.max_planners, config.solver_time_limit_s, config.solver_whole_program
-    )
-
-
-def feasibility(service: Service, body: RequestBody) -> OddsView:
-    now = service.now()
+def feasibility(service: Service, body: RequestBody, caller: Caller | None = None) -> OddsView:
+    """With a caller, it is held to that account's limits."""
+    now, admission = service.now(), Admission(service, caller)
     check_callback(service, body)
-    return _view(service, now, Backlog.of_one(body.opened(now), now))
+    body, account = admission.admit(body).opened(now), (caller and caller.account) or ""
+    if (family := family_odds.drafted(service, account, body, now)) is not None:
+        view = _of_family(service, now, family)
+    else:
+        backlog = replace(Backlog.of_one(body, now), account=np.array([account], dtype=object))
+        view = _view(service, now, backlog)
+    view.warnings += admission.warnings
+    return view
 
 
 def probability(service: Service, caller: Caller, request_id: str) -> OddsView:
-    status = find_request(service, caller, request_id).status
-    if status not in UNFINISHED:
+    request = find_request(service, caller, request_id)
+    if (status := request.status) not in UNFINISHED:
         done = float(status is RequestStatus.COMPLETED)
-        return OddsView(probability=done, interval=(done, done), reasons=[f"it is {status}"])
+        share = request.completed_share
+        return OddsView(
+            probability=done,
+            interval=(done, done),
+            expected_share=share,
+            reasons=[f"it is {status}"],
+        )
+    if request.kind is not None:
+        return _of_family(service, service.now(), family_odds.stored(service, request))
     with service.database.read() as db:
         backlog = requests.backlog_of(db, [request_id])
     return _view(service, service.now(), backlog)
 
 
-def probabilities(service: Service, now: datetime, backlog: Backlog) -> dict[str, float]:
-    """The odds of many stored requests, by id. Those of one starting day share a search."""
-    found: dict[str, float] = {}
-    day = np.maximum(backlog.start_s - now.timestamp(), 0) // 86_400
-    for group in (backlog.take(day == each) for each in np.unique(day)):
-        *_, chances = _reckon(service, now, group, intervals=False)
-        found.update(zip(group.id, chances.probability.tolist(), strict=True))
-    return found
+def _of_family(service: Service, now: datetime, family: family_odds.Family) -> OddsView:
+    found = family_odds.odds_of(service, now, family)
+    middle, low, high = found.probability.tolist()
+    view = OddsView(probability=0, interval=(0, 0), reasons=["none of its parts is open"])
+    if len(found.typical):
+        view = _view(service, now, found.typical)
+    view.probability, view.interval = middle, (min(low, middle), max(high, middle))
+    view.scenes, view.expected_share = found.scenes, found.share
+    view.expected_cost = _amount(found.cost)
+    if 0 < found.hopeless < 1:
+        view.warnings.append(f"about {found.hopeless:.0%} of its open parts have no chance")
+    return view
 
 
-def _reckon(
-    service: Service, now: datetime, backlog: Backlog, intervals: bool
-) -> tuple[Search, Survey, Odds]:
-    start_s = np.maximum(backlog.start_s, now.timestamp())
-    backlog = replace(backlog, end_s=np.minimum(backlog.end_s, start_s + LOOKOUT.total_seconds()))
-    start, end = instant(start_s.min()), instant(backlog.end_s.max())
-
-    def phases_of(cycle: Cycle) -> range:
-        first = max(cycle.first_open(now), cycle.number_at(start - LOOKOUT))
-        return range(first, max(first, cycle.number_at(end) + 1))
-
-    fleet = list(service.planners().values())
-    searched = search(service, now, fleet, backlog, phases_of)
-    with service.database.read() as db:
-        sent, remembered = assignments.of_requests(db, backlog.id), state.read(db, "policy")
-    surveyed = survey(service, now, searched, recall(service, fleet, now), sent, _PATIENCE_S)
-    return searched, surveyed, odds(surveyed.snapshot, remembered, options(service), intervals)
+def _amount(fees: float) -> Decimal:
+    return Decimal(f"{fees:.2f}" if fees >= 1 or not fees else f"{fees:.6f}")
 
 
 def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
-    searched, surveyed, chances = _reckon(service, now, backlog, intervals=True)
+    reckoned = reckon(service, now, backlog, intervals=True)
+    searched, surveyed, chances = reckoned.searched, reckoned.surveyed, reckoned.chances
     shares, planners, reasons = chances.by_planner(0), [], []
     found = surveyed.windows(slice(None))
     for index, planner in enumerate(searched.fleet):
@@ -132,7 +130,7 @@ def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
                     opportunities=listed,
                 )
             )
-        if reason := _reason(searched, surveyed, index, listed):
+        if reason := _reason(reckoned, index, listed):
             reasons.append(f"{planner.name}: {reason}")
     warnings = [*searched.warnings, *surveyed.sky.warnings]
     if searched.backlog.end_s[0] < backlog.end_s[0]:
@@ -142,6 +140,8 @@ def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
     return OddsView(
         probability=chances.probability[0],
         interval=(chances.low[0], chances.high[0]),
+        scenes=1,
+        expected_cost=_amount(reckoned.cost[0]),
         prior_only=bool(planners) and all(each.prior_only for each in planners),
         planners=sorted(planners, key=lambda each: -each.probability),
         reasons=reasons if planners or reasons else ["there are no planners yet"],
@@ -165,7 +165,7 @@ def _opportunities(
             p_accept=chances.flight_p_accept[row],
             p_complete=chances.flight_p_complete[row],
             p_cloud=snapshot.in_flight.cloud[row],
-            assignment_id=sent.id,
+            assignment_id=sent.id or None,
         )
         for row, sent in enumerate(surveyed.in_flight)
         if snapshot.in_flight.planner[row] == index
@@ -189,27 +189,12 @@ def _opportunities(
     return listed
 
 
-def _reason(
-    searched: Search, surveyed: Survey, index: int, listed: Sequence[OpportunityOdds]
-) -> str | None:
+def _reason(reckoned: Reckoning, index: int, listed: Sequence[OpportunityOdds]) -> str | None:
     """Why a planner offers no chance, if it does not."""
-    planner, snapshot = searched.fleet[index], surveyed.snapshot
-    if any(each.p_send > 0 for each in listed) or planner.status == "retired":
+    searched, surveyed = reckoned.searched, reckoned.surveyed
+    if any(each.p_send > 0 for each in listed) or searched.fleet[index].status == "retired":
         return None
-    if listed:
-        if not snapshot.income and all(each.fee > snapshot.wallet for each in listed):
-            return "the wallet cannot pay its fee"
-        return "its places, or the money for them, are likely to go to other requests"
-    if planner.status == "paused":
-        return "it is paused"
-    if index in searched.found.offer[surveyed.too_cloudy]:
-        return "the forecast is over the cloud limit at each of its opportunities"
-    if index in searched.found.offer:
-        return "it was already asked for each phase in which it could collect this"
-    if (
-        planner.body.finder_url
-        and may_serve(searched.targets, searched.quality, searched.offers[index])[0]
-    ):
-        failed = any(notice.offer == index for notice in searched.notices)
-        return "its own finder failed" if failed else "its own finder offers nothing"
-    return why_not(searched.targets, searched.quality, searched.offers[index])[1]
+    if not listed:
+        return no_opportunity(searched, surveyed, index)[1]
+    others = "its places, or the money for them, are likely to go to other requests"
+    return (no_send(surveyed.snapshot, index) or ("outbid", others))[1]

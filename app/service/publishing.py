@@ -1,7 +1,8 @@
 """Turning a plan into assignments, after checking it against what changed while it was made."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from ..domain.assignments import Assignment
 from ..domain.records import Planner
@@ -12,50 +13,54 @@ from ..planning.plan import Plan
 from ..store import money
 from ..store.database import Connection
 from . import free_passes
+from .caps import Spending
 from .context import Service
+from .deciding import Situation
 from .docket import Docket
 from .drafting import draft
 from .planners import terms
-from .search import Search
-from .survey import Survey
+from .sharing import Ticket, scene_of
+from .spacing import Spacing
 from .views import terms_of
 
 
 def publish(
-    service: Service,
-    db: Connection,
-    iteration_id: str,
-    searched: Search,
-    surveyed: Survey,
-    plan: Plan,
+    service: Service, db: Connection, iteration_id: str, situation: Situation, plan: Plan
 ) -> list[Assignment]:
     """Write the sends that still hold, with their fees and messages. The caller has the lease.
 
-    Free passes are written too, but are no sends and are not returned.
+    Their riders are returned after them. Free passes are written too, but are not returned.
     """
+    searched, surveyed, boarding = situation.searched, situation.surveyed, situation.boarding
     snapshot, backlog = surveyed.snapshot, searched.backlog
     ahead = snapshot.opportunities
     current = service.roster.read(db, hold=True)
+    same = {p.id: _takes_the_same(p, current[p.id]) for p in searched.fleet}
+    drafts = dict(_drafts(situation, plan, current, same, service.now()))
+    tickets = boarding.tickets(drafts.values())
     horizon = instant(snapshot.now_s) + timedelta(hours=service.config.horizon_h)
     passes = free_passes.to_record(surveyed.in_flight, horizon)
     rows = [*ahead.request[plan.sends], *snapshot.in_flight.request[passes]]
-    revisions = {backlog.id[row]: backlog.revision[row] for row in rows}
-    docket = Docket(service, db, revisions)
+    rows += [each.row for each in (*situation.tickets, *tickets)]
+    hosts = [each.carrier.request_id for each in situation.tickets]
+    docket = Docket(service, db, [*backlog.id[rows], *hosts])
     wallet = money.lock(db).spendable
+    spending, spacing = Spending(db, docket.now, docket.requests), Spacing(db, backlog)
     # A send is dropped for a lower capacity only once the room is gone.
     lowered = [p.body.capacity - current[p.id].body.capacity for p in searched.fleet]
     room = searched.phasebook.room(db, docket.now)
-    same = {p.id: _takes_the_same(p, current[p.id]) for p in searched.fleet}
 
-    def still_wanted(request_id: str, planner_id: str) -> bool:
-        request = docket.requests[request_id]
-        unchanged = request.status in PLANNED and request.revision == revisions[request_id]
-        return bool(unchanged and same[planner_id])
+    def still_wanted(row: int) -> bool:
+        request = docket.requests[backlog.id[row]]
+        return bool(request.status in PLANNED and request.revision == backlog.revision[row])
+
+    def keeps_gap(row: int, drafted: Assignment) -> bool:
+        return spacing.admit(row, drafted.window_start.timestamp(), drafted.window_end.timestamp())
 
     def enter(drafted: Assignment) -> Assignment:
         assignment = replace(
             drafted,
-            id=new_id("asg"),
+            id=drafted.id or new_id("asg"),
             iteration_id=iteration_id,
             terms=terms_of(docket.requests[drafted.request_id]),
             created_at=docket.now,
@@ -64,26 +69,72 @@ def publish(
         docket.add(assignment)
         return assignment
 
+    def carrier_of(ticket: Ticket) -> Assignment | None:
+        carrier = docket.assignments.get(ticket.carrier.id)
+        if carrier is None or not carrier.is_open or not still_wanted(ticket.row):
+            return None
+        unchanged = docket.requests[carrier.request_id].revision == ticket.carrier_revision
+        licensed = not ticket.foreign or current[carrier.planner_id].body.shareable
+        return carrier if unchanged and licensed else None
+
     published = []
-    windows = widened(searched.targets, searched.offers, surveyed.windows(plan.sends))
-    for place, row in enumerate(plan.sends):
-        index, phase, features = ahead.planner[row], ahead.phase[row], ahead.features[row]
-        request_id, planner = backlog.id[ahead.request[row]], current[searched.fleet[index].id]
-        if not still_wanted(request_id, planner.id) or room[phase] <= max(lowered[index], 0):
-            continue
-        learned = snapshot.planners[index].estimators
-        clear_sky = learned.accept.probability(features) * learned.complete.probability(features)
-        chance = float(clear_sky * (1 - ahead.cloud[row]))
-        drafted = draft(planner, request_id, windows, place, features, chance, docket.now)
-        if drafted.cutoff > docket.now and drafted.fee <= wallet:
+    for send, drafted in drafts.items():
+        row, phase = int(ahead.request[send]), ahead.phase[send]
+        if (
+            still_wanted(row)
+            and room[phase] > max(lowered[ahead.planner[send]], 0)
+            and drafted.cutoff > docket.now
+            and drafted.fee <= wallet
+            and keeps_gap(row, drafted)
+            and spending.pay(drafted.request_id, drafted.fee)
+        ):
             room[phase] -= 1
             wallet -= drafted.fee
+            boarding.take_seat(drafted.request_id, drafted)
             published.append(enter(drafted))
-    for drafted in (surveyed.in_flight[row] for row in passes):
-        if still_wanted(drafted.request_id, drafted.planner_id):
+    # The situation's tickets took their seats before the plan was made.
+    for ticket in situation.tickets:
+        if (carrier := carrier_of(ticket)) and keeps_gap(ticket.row, carrier):
+            published.append(enter(ticket.ride(carrier)))
+    for ticket in tickets:
+        carrier = carrier_of(ticket)
+        if carrier and boarding.take_seat(ticket.request_id, carrier):
+            published += [enter(ticket.ride(carrier))] if keeps_gap(ticket.row, carrier) else []
+    for place in passes:
+        row, drafted = int(snapshot.in_flight.request[place]), surveyed.in_flight[place]
+        if still_wanted(row) and same[drafted.planner_id] and keeps_gap(row, drafted):
             enter(drafted)
     docket.save()
     return published
+
+
+def _drafts(
+    situation: Situation,
+    plan: Plan,
+    current: dict[str, Planner],
+    same: dict[str, bool],
+    now: datetime,
+) -> Iterator[tuple[int, Assignment]]:
+    """By row of the opportunities, the sends whose planners still take the `same`."""
+    searched, snapshot = situation.searched, situation.surveyed.snapshot
+    ahead, backlog = snapshot.opportunities, searched.backlog
+    windows = widened(searched.targets, searched.offers, situation.surveyed.windows(plan.sends))
+    for place, send in enumerate(plan.sends.tolist()):
+        index, row, features = ahead.planner[send], ahead.request[send], ahead.features[send]
+        planner = current[searched.fleet[index].id]
+        if not same[planner.id]:
+            continue
+        learned = snapshot.planners[index].estimators
+        clear_sky = learned.accept.probability(features) * learned.complete.probability(features)
+        chance = float(clear_sky * (1 - ahead.cloud[send]))
+        drafted = draft(planner, backlog.id[row], windows, place, features, chance, now)
+        asset = planner.body.assets[windows.asset[place]]
+        sensor = asset.sensors[windows.sensor[place]]
+        drafted.id, drafted.scene = (
+            new_id("asg"),
+            scene_of(planner.body, asset, sensor, backlog, row),
+        )
+        yield send, drafted
 
 
 def _takes_the_same(planned: Planner, current: Planner) -> bool:

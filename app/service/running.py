@@ -18,6 +18,7 @@ from ..store import iterations, money, outbox, schema, state
 from . import audit, keys, upkeep
 from .context import Service
 from .courier import Courier
+from .hurrying import Hurrier
 from .iterating import LEASE_WAIT_S, iterate_if_due, iterate_now
 from .iterations import IterationView
 from .lease import LeaseBusy
@@ -26,6 +27,7 @@ from .watcher import Watcher
 log = logging.getLogger(__name__)
 
 _WATCH_S = 2
+_HURRY_S = 1
 _AFTER_FAILURE = timedelta(seconds=30)
 _LONGEST_MOVE = timedelta(days=400)
 
@@ -71,6 +73,7 @@ class Runner:
         self._service = service
         self._courier = Courier(service)
         self._watcher = Watcher(service)
+        self._hurrier = Hurrier(service)
         defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 2}
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
         self._moving_clock = threading.Lock()
@@ -86,6 +89,7 @@ class Runner:
             add(self._job(lambda: upkeep.expire(service)), "interval", seconds=_WATCH_S)
         # This catches up after a start, and takes over from a replica that died with the lease.
         add(iterate, "interval", seconds=_WATCH_S, next_run_time=now)
+        add(self._job(self._hurry), "interval", seconds=_HURRY_S)
         add(self._job(service.database.end_stalled_writers), "interval", seconds=_WATCH_S)
         add(self._job(lambda: upkeep.prune(service)), "interval", hours=1, next_run_time=now)
         self._scheduler.start()
@@ -125,6 +129,10 @@ class Runner:
             self._rest_until = self._service.real_now() + _AFTER_FAILURE
             raise
 
+    def _hurry(self) -> None:
+        if not self._moving_clock.locked():
+            self._hurrier.run()
+
     def iterate_now(self, caller: Caller) -> IterationView:
         """Under the test clock, this also waits for the deliveries and the orders."""
         record = iterate_now(self._service, caller)
@@ -161,6 +169,7 @@ class Runner:
         self._courier.drain()
         upkeep.expire(self._service)
         ran = iterate_if_due(self._service, LEASE_WAIT_S) is not None
+        self._hurrier.run(LEASE_WAIT_S)
         self._watcher.drain()
         self._courier.drain()
         upkeep.expire(self._service)

@@ -15,11 +15,13 @@ from ..opportunities.finder import find_opportunities
 from ..opportunities.orders import with_orders
 from ..opportunities.tables import Found, Notice, Offer, Quality, Targets
 from . import element_feed
+from .caps import within_allowances
 from .context import Service
 from .own_finders import ask_finders
 from .phasebook import Phasebook
 from .planners import elements_of
 from .quality import Tastes
+from .spacing import Spacing
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,14 @@ def search(
     phases_of: Callable[[Cycle], range],
     dask_address: str | None = None,
 ) -> Search:
+    with service.database.read() as db:
+        backlog, (start_s, end_s) = within_allowances(db, backlog), Spacing(db, backlog).windows()
     phasebook = Phasebook(fleet, phases_of, service.config.schedule, now)
     tastes = Tastes(backlog)
     quality = tastes.quality(service, fleet)
     shared: dict[str, Any] = {f.name: getattr(backlog, f.name) for f in fields(Targets)}
-    targets = replace(Targets(**shared), taste=tastes.of_request)
+    shared |= {"start_s": start_s, "end_s": end_s, "taste": tastes.of_request}
+    targets = Targets(**shared)
     offers, feed_notices = _offers(service, fleet, phasebook, tastes)
     ours = [replace(o, phases=range(0)) if o.planner.finds_its_own else o for o in offers]
     cluster_failure = None
@@ -72,7 +77,8 @@ def search(
     theirs = {
         n: (fleet[n], o) for n, o in enumerate(offers) if o.planner.finds_its_own and o.phases
     }
-    answers, failures = ask_finders(service, now, backlog, targets, quality, theirs)
+    spaced = replace(backlog, start_s=start_s, end_s=end_s)
+    answers, failures = ask_finders(service, now, spaced, targets, quality, theirs)
     if answers:
         found = Found.join([found, *answers])
         found = found.take(np.lexsort((found.phase, found.offer, found.target)))

@@ -1,6 +1,6 @@
 """From a search to the snapshot that planning and odds work on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -17,6 +17,7 @@ from ..opportunities.tables import Found
 from ..planning import snapshot as planning
 from ..store import money
 from . import free_passes
+from .caps import queue_of
 from .context import Service
 from .money import ceiling
 from .search import Search
@@ -31,7 +32,7 @@ _BLOCK = 500_000
 class Survey:
     snapshot: planning.Snapshot
     in_flight: Sequence[Assignment]
-    """The snapshot's assignments in flight, row for row. A free pass not yet recorded has no id."""
+    """The snapshot's assignments in flight, row for row. One not yet recorded has no id."""
     sky: Sky
     too_cloudy: Bools
     """Which of the search's windows were left out for their forecast."""
@@ -39,6 +40,11 @@ class Survey:
     _kept: Bools
     _spared: Bools
     _held: Mapping[tuple[int, int], str]
+    _seated: Ints
+
+    def is_seated(self, request: Ints, phase: Ints) -> Bools:
+        """Whether these rows of the queue have an open assignment in these rows of the phases."""
+        return np.isin(request * len(self.snapshot.phases) + phase, self._seated)
 
     def why_withheld(self, request: int, planner: int) -> str | None:
         """Why windows that were found for this row and position are not among the opportunities."""
@@ -64,10 +70,15 @@ def survey(
 ) -> Survey:
     """Join a search with what was `sent` for its requests, the room, the wallet and the sky."""
     backlog, book, found = searched.backlog, searched.phasebook, searched.found
-    with service.database.read() as db:
-        budget, phases = money.read(db), book.table(book.room(db, now))
     row_of = {key: row for row, key in enumerate(backlog.id)}
     sent = [a for a in sent if a.request_id in row_of and a.planner_id in book.position]
+    # A ride that came to nothing asked nobody, so it bars no send.
+    sent = [a for a in sent if a.is_open or not a.rides_on]
+    free_ids = {p.id for p in searched.fleet if p.body.is_systematic}
+    orders = (a for a in sent if a.is_open and not a.rides_on and a.planner_id not in free_ids)
+    with service.database.read() as db:
+        budget, phases = money.read(db), book.table(book.room(db, now))
+        queue, purses = queue_of(db, now, backlog, orders)
     ordering = {p.id for p in searched.fleet if p.body.takes_orders}
     held = {
         (row_of[request_id], book.position[planner_id]): why
@@ -77,11 +88,19 @@ def survey(
         if book.numbers[book.position[planner_id]]
     }
     flying = [a for a in sent if a.counts and a.is_open]
-    taken = [
-        row_of[each.request_id] * book.size + phase
-        for each in sent
-        if each.counts
-        for phase in book.overlapping(each.planner_id, each.phase_start, each.phase_end)
+
+    def places(listed: Iterable[Assignment]) -> list[int]:
+        return [
+            row_of[each.request_id] * book.size + phase
+            for each in listed
+            for phase in book.overlapping(each.planner_id, each.phase_start, each.phase_end)
+        ]
+
+    taken, seated = places(a for a in sent if a.counts), places(flying)
+    seated += [
+        row_of[each.request_id] * book.size + book.first_row(index)
+        for each in flying
+        if each.planner_id in ordering and book.numbers[index := book.position[each.planner_id]]
     ]
     taken += [row * book.size + book.first_row(planner) for row, planner in held]
 
@@ -123,7 +142,7 @@ def survey(
     in_flight = planning.InFlight(
         request=request,
         planner=planner,
-        value=_value(backlog, request, of_flying(lambda a: a.quality), at_s),
+        value=value_of(backlog, request, of_flying(lambda a: a.quality), at_s),
         features=of_flying(lambda a: a.features).reshape(-1, 4),
         cloud=cloud,
         sky_cell=cell,
@@ -140,7 +159,7 @@ def survey(
         alone = sky.over(part.target, part.best_s, sensors.needs_clear_sky[sensor])
         cloud, cell, too_cloudy[block] = order_sky.over(part.target, part.offer, alone)
         kept[block] = ~too_cloudy[block] & ~np.isin(part.target * book.size + phase, taken)
-        value, fee = _value(backlog, part.target, part.quality, part.best_s), sensors.fee[sensor]
+        value, fee = value_of(backlog, part.target, part.quality, part.best_s), sensors.fee[sensor]
         if is_free.any():
             kept[block] &= ~is_free[part.offer]
         if promise is not None:
@@ -161,14 +180,17 @@ def survey(
             planning.Planner(p.id, p.body.capacity, estimators[p.id]) for p in searched.fleet
         ],
         phases=phases,
-        queue=planning.Queue(backlog.known_s, backlog.urgent),
+        queue=queue,
         opportunities=opportunities(blocks[0]).followed_by(map(opportunities, blocks[1:])),
         in_flight=in_flight,
+        purses=purses,
     )
-    return Survey(snapshot, flying, sky, too_cloudy, found, kept, spared, held)
+    return Survey(
+        snapshot, flying, sky, too_cloudy, found, kept, spared, held, np.array(seated, np.intp)
+    )
 
 
-def _value(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> Floats:
+def value_of(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> Floats:
     waited_s = np.maximum(at_s - backlog.start_s[request], 0)
     priority, half_life_s = backlog.priority[request], backlog.half_life_s[request]
     value = np.asarray(pairing_value(priority, quality, waited_s, half_life_s))

@@ -2,10 +2,11 @@
 
 import multiprocessing
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -23,10 +24,12 @@ COMPARED = {
         *("paper", "paper+forecast", "paper+reports", "lookahead", BOUND),
     ),
 }
-STUDIES = ("policies", "n-max", "sooner")
+STUDIES = ("policies", "n-max", "sooner", "sharing")
 WISHES = ("none", "half-life", "urgent")
 """What one request in ten asks for in the study of getting results sooner."""
 HALF_LIFE_H = 6.0
+OVERLAPS = (0.0, 1 / 3)
+"""The shares of requests that lie in another's scene, in the study of sharing."""
 _STUDIED = {"a": ("paper", "lookahead"), "b": ("paper+forecast", "lookahead")}
 _STUDIED_CASE = 10
 _WITH_ODDS = ("paper", "paper+reports", "lookahead")
@@ -41,6 +44,8 @@ class Trial:
     policy: str
     max_planners: int = 3
     wish: str = "none"
+    overlap: float | None = None
+    sharing: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,15 +68,20 @@ def trials_of(
     whole = study == "policies"
     sizes = (1, 2, 3, 4) if study == "n-max" else (3,)
     wishes = WISHES if study == "sooner" else WISHES[:1]
+    shared = list(product(OVERLAPS, (False, True))) if study == "sharing" else [(None, False)]
+    usual: Mapping[str, Sequence[str]] = COMPARED if whole else _STUDIED
+    if study == "sharing":
+        usual = dict.fromkeys(CASES, ("lookahead",))
     return [
-        Trial(study, world, case, seed, policy, size, wish)
+        Trial(study, world, case, seed, policy, size, wish, *scenes)
         for seed in seeds
         for world in worlds
         for case in CASES[world]
         if (case in cases if cases else whole or case == _STUDIED_CASE)
-        for policy in dict.fromkeys(policies) or (COMPARED if whole else _STUDIED)[world]
+        for policy in dict.fromkeys(policies) or usual[world]
         for size in sizes
         for wish in wishes
+        for scenes in shared
     ]
 
 
@@ -88,7 +98,9 @@ def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[Outcome]:
 
 
 def run_trial(trial: Trial) -> Outcome:
-    world = _world(trial.world, trial.case, trial.seed)
+    world = _world(trial.world, trial.case, trial.seed, trial.overlap)
+    if not trial.sharing:
+        world = replace(world, rides=None)
     marked = np.arange(len(world.requests)) % 10 == 0
     if trial.wish == "half-life":
         world = world.with_requests(value_half_life_h=np.where(marked, HALF_LIFE_H, np.inf))
@@ -113,5 +125,5 @@ def run_trial(trial: Trial) -> Outcome:
 
 
 @lru_cache(maxsize=1)
-def _world(name: str, case: int, seed: int) -> World:
-    return make_world(name, case, seed)
+def _world(name: str, case: int, seed: int, overlap: float | None) -> World:
+    return make_world(name, case, seed, overlap)

@@ -48,10 +48,16 @@ class Findings:
 
     def ratio(self, world: str, over: str, under: str, cases: Container[int]) -> Estimate | None:
         """The ratio of two policies' mean values, with the error of their paired differences."""
-        top, bottom = (
-            self._by_seed("value_per_request", cases, {"world": world, "policy": policy})
-            for policy in (over, under)
+        return self._paired(
+            cases, {"world": world, "policy": over}, {"world": world, "policy": under}
         )
+
+    def sharing_ratio(self, cases: Container[int] = _EVERY, **trial: Any) -> Estimate | None:
+        """The same for value with shared scenes against value without."""
+        return self._paired(cases, trial | {"sharing": True}, trial | {"sharing": False})
+
+    def _paired(self, cases: Container[int], *trials: dict[str, Any]) -> Estimate | None:
+        top, bottom = (self._by_seed("value_per_request", cases, trial) for trial in trials)
         pairs = np.array([(top[seed], bottom[seed]) for seed in top if seed in bottom])
         if not len(pairs) or not pairs[:, 1].any():
             return None
@@ -79,6 +85,8 @@ class Findings:
             return self._n_max()
         if studies == ["sooner"]:
             return self._sooner()
+        if studies == ["sharing"]:
+            return self._sharing()
         parts = [*map(self._cases, self._values("world")), self._ratios(), self._odds()]
         return "\n".join(part for part in parts if part)
 
@@ -144,6 +152,24 @@ class Findings:
         header = ["world", "policy", "they ask for", "their wait, h", "theirs completed"]
         title = f"One request in ten has a half-life of {HALF_LIFE_H:g} h, or is urgent"
         return _table(title, [*header, "all completed"], self._varied("wish", WISHES, figures))
+
+    def _sharing(self) -> str:
+        rows = []
+        for world, case, policy, overlap in dict.fromkeys(
+            (t.world, t.case, t.policy, t.overlap) for t in (o.trial for o in self._outcomes)
+        ):
+            trial: dict[str, Any] = {
+                "world": world,
+                "case": case,
+                "policy": policy,
+                "overlap": overlap,
+            }
+            values = [self.mean(sharing=each, **trial).text() for each in (False, True)]
+            ratio = self.sharing_ratio(_EVERY, **trial)
+            change = "-" if ratio is None else Estimate(ratio.mean - 1, ratio.error).text(1, 100)
+            rows.append([world.upper(), case, policy, f"{overlap:.0%}", *values, change])
+        header = ["world", "case", "policy", "in another's scene", "apart", "shared", "gain, %"]
+        return _table("Value per request with shared scenes", header, rows)
 
     def _varied(self, name: str, values: Sequence[Any], places: dict[str, int]) -> list[list[Any]]:
         rows = []

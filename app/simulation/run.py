@@ -1,6 +1,6 @@
 """One policy in one world, iteration by iteration, through the service's own `plan`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,9 +9,10 @@ from ..domain.arrays import Bools, Floats, Ints
 from ..estimation.estimators import Rows
 from ..planning.odds import odds
 from ..planning.plan import Options, State, plan
-from ..planning.snapshot import InFlight, Opportunities, Phases, Planner, Queue, Snapshot
+from ..planning.snapshot import InFlight, Opportunities, Phases, Planner, Queue, Rides, Snapshot
 from .baselines import home_opportunities, most_valuable
 from .learning import Learner
+from .seats import Seats
 from .world import HORIZON_S, World
 
 
@@ -48,6 +49,20 @@ class Run:
     sent_s: Floats
     odds: Floats
     """Each request's odds at submission; NaN where they were not recorded."""
+    rides: Rides
+    """Those of the world's that were taken."""
+
+    @property
+    def _served(self) -> tuple[Ints, Ints, Floats]:
+        """The opportunity, the request and the value of each result, riders' included."""
+        rides = self.rides.take(self.world.truth.completed[self.rides.opportunity])
+        own = Rides(
+            self.results,
+            self.world.opportunities.request[self.results],
+            self.world.value[self.results],
+        )
+        every = Rides.join([own, rides])
+        return every.opportunity, every.request, every.value
 
     @property
     def results(self) -> Ints:
@@ -57,15 +72,15 @@ class Run:
     def value(self) -> Floats:
         """What each request earned: its best result."""
         value = np.zeros(len(self.world.requests))
-        request = self.world.opportunities.request[self.results]
-        np.maximum.at(value, request, self.world.value[self.results])
+        np.maximum.at(value, *self._served[1:])
         return value
 
     @property
     def wait_s(self) -> Floats:
         """From the start of each request's window to its first collection; infinite if none."""
         found, first_s = self.world.opportunities, np.full(len(self.world.requests), np.inf)
-        np.minimum.at(first_s, found.request[self.results], found.best_s[self.results])
+        rows, request, _ = self._served
+        np.minimum.at(first_s, request, found.best_s[rows])
         return np.asarray(first_s - self.world.requests.start_s)
 
     @property
@@ -89,6 +104,7 @@ class Run:
             "requests": len(completed),
             "completed": int(completed.sum()),
             "sends": len(self.sends),
+            "rides": len(self.rides),
             "spent": float(self.world.opportunities.fee[self.sends].sum()),
             "mean_wait_h": float(self.wait_s[completed].mean() / 3600) if completed.any() else None,
         }
@@ -116,7 +132,7 @@ def simulate(
         coordinator.send(iteration)
     sends = np.concatenate([np.zeros(0, dtype=np.intp), *coordinator.sends])
     sent_s = world.start_s + world.step_s * world.due_at[world.opportunities.phase[sends]]
-    return Run(world, sends, sent_s, stated)
+    return Run(world, sends, sent_s, stated, coordinator.seats.taken())
 
 
 class _Coordinator:
@@ -125,6 +141,7 @@ class _Coordinator:
     def __init__(self, world: World, policy: Policy, max_planners: int, refit_always: bool) -> None:
         found = world.opportunities
         self.sends: list[Ints] = []
+        self.seats = Seats(world)
         self._world, self._policy, self._refit_always = world, policy, refit_always
         self._options = Options(policy.rule, max_planners)
         self._state: State = {}
@@ -158,6 +175,7 @@ class _Coordinator:
         over = world.result_at[found.phase[flight]] <= iteration
         ended, self._flight = flight[over], flight[~over]
         self._done[found.request[ended[truth.completed[ended]]]] = True
+        self._done[self.seats.riders_of(ended[truth.completed[ended]])] = True
         if self._simple:
             return
         if self._policy.sky == "reports":
@@ -181,7 +199,9 @@ class _Coordinator:
     def send(self, iteration: int) -> None:
         world, now_s = self._world, self._world.start_s + iteration * self._world.step_s
         waiting = (world.known_at <= iteration) & (world.requests.end_s > now_s) & ~self._done
+        self.seats.board(self._flight, waiting)
         snapshot, rows = self._snapshot(iteration, waiting)
+        snapshot = replace(snapshot, rides=self.seats.possible(rows, waiting))
         if self._simple:
             sends = most_valuable(snapshot, one_at_a_time=self._policy.rule == "broker")
         elif (
@@ -197,6 +217,7 @@ class _Coordinator:
         self._wallet -= float(snapshot.opportunities.fee[sends].sum())
         self.sends.append(rows[sends])
         self._flight = np.concatenate([self._flight, rows[sends]])
+        self.seats.board(self._flight, waiting)
 
     def _now_s(self, iteration: Ints) -> Floats:
         return self._world.start_s + self._world.step_s * iteration
@@ -217,6 +238,12 @@ class _Coordinator:
             request, features = place[found.request[own]], self._features.take(own, axis=0)
             return request, found.planner[own], world.value[own], features, self._cloud[cell], cell
 
+        # Every answer comes within an iteration, so whatever is in flight was accepted.
+        in_flight = InFlight(*chances(flight), np.ones(len(flight), dtype=bool))
+        if len(rides := self.seats.on(self._flight, queued)):
+            riding = InFlight(*chances(rides.opportunity), np.ones(len(rides), dtype=bool))
+            riding = replace(riding, request=place[rides.request], value=rides.value)
+            in_flight = InFlight.join([in_flight, riding])
         snapshot = Snapshot(
             now_s=now_s,
             step_s=world.step_s,
@@ -238,7 +265,6 @@ class _Coordinator:
             opportunities=Opportunities(
                 *chances(rows), (np.cumsum(open_phases) - 1)[found.phase[rows]], found.fee[rows]
             ),
-            # Every answer comes within an iteration, so whatever is in flight was accepted.
-            in_flight=InFlight(*chances(flight), np.ones(len(flight), dtype=bool)),
+            in_flight=in_flight,
         )
         return snapshot, rows

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..estimation.estimators import outcome_features
+from ..planning.snapshot import Rides
 
 HOUR_S = 3600.0
 HORIZON_S = 48 * HOUR_S
@@ -101,6 +102,8 @@ class World:
     truth: Truth
     forecast: Floats
     """The public chance of cloud in each sky cell."""
+    rides: Rides | None = None
+    """On its opportunities, in their order. With none, no scene is shared."""
 
     @cached_property
     def value(self) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from ..domain.arrays import Floats, Ints
 from ..domain.errors import Invalid
 from .fleet import EAST_DEG, NORTH_DEG, SOUTH_DEG, WEST_DEG, Access, Aircraft, Satellite
+from .overlaps import rides_of, with_followers
 from .world import (
     HOUR_S,
     Requests,
@@ -38,7 +39,8 @@ _SKY = (4, 2, 29)
 """Cells by longitude, latitude and time, with one to spare for the last instant."""
 
 
-def make_world(name: str, case: int, seed: int) -> World:
+def make_world(name: str, case: int, seed: int, overlap: float | None = None) -> World:
+    """With an `overlap`, scenes are shared, and that share of the requests lies in another's."""
     if case not in CASES[name]:
         raise Invalid(f"world {name} has the cases {', '.join(map(str, CASES[name]))}")
     random = np.random.default_rng([seed, 0])
@@ -50,6 +52,8 @@ def make_world(name: str, case: int, seed: int) -> World:
 
     luck = np.random.default_rng([seed, case])
     requests = _requests(luck, case)
+    if overlap is not None:
+        requests = with_followers(np.random.default_rng([seed, case, 1]), requests, overlap)
     accesses = [asset.access(requests, own) for asset, own in zip(assets, edges_s, strict=True)]
     phases = WorldPhases.join([_phases(n, own) for n, own in enumerate(edges_s)])
     found = _opportunities(accesses, phases, quality[:, requests.target_type])
@@ -76,6 +80,7 @@ def make_world(name: str, case: int, seed: int) -> World:
         opportunities=found,
         truth=draw_truth(luck, features @ ACCEPT, features @ COMPLETE, clear),
         forecast=np.zeros(0),
+        rides=None if overlap is None else rides_of(requests, found, quality),
     )
     return world if name == "a" else _hardened(world, random, luck)
 

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, case, func, select, type_coerce
 
 from ..domain.parents import Tally
-from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind
+from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
 from . import rows
 from .tables import Millionths, assignments, requests
 
@@ -120,11 +120,10 @@ def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Any]:
 
 
 def collections(db: Connection, series_ids: Iterable[str], since: datetime) -> list[Any]:
-    """`series_id`, `occurrence_id`, `start` and `end` of what is collected or ordered for them."""
+    """`series_id`, `start` and `end` of what is collected or ordered for them."""
     a, occurrences = assignments.c, requests.alias("occurrences")
     query = select(
         occurrences.c.parent_id.label("series_id"),
-        occurrences.c.id.label("occurrence_id"),
         func.coalesce(a.collected_at, a.window_start).label("start"),
         func.coalesce(a.collected_at, a.window_end).label("end"),
     ).where(
@@ -141,3 +140,10 @@ def collections(db: Connection, series_ids: Iterable[str], since: datetime) -> l
             query.where(link == occurrences.c.id, occurrences.c.parent_id.in_(chunk))
         )
     ]
+
+
+def last_missed(db: Connection, parent_id: str) -> str | None:
+    """Of the requests under a parent that have no parts, the latest that expired."""
+    missed = (_c.id.in_(of_or_under(parent_id)), _c.kind.is_(None), _c.share > 0)
+    query = select(_c.id).where(*missed, _c.status == RequestStatus.EXPIRED)
+    return rows.scalar(db, query.order_by(_c.seq.desc()).limit(1), str)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select, update
 
 from ..domain.values import EARLIEST
 from . import rows
-from .tables import iterations, lease
+from .tables import iterations, lease, problems
 
 
 def create_lease(db: Connection, done_slot: datetime) -> None:
@@ -56,3 +56,19 @@ def page(
         query = query.where(iterations.c.status == status)
     found, after = rows.page(db, query, iterations.c.seq, span, newest_first=True)
     return [row.record for row in found], after
+
+
+def since(db: Connection, moment: datetime, limit: int) -> list[dict[str, Any]]:
+    """The latest records, newest first."""
+    query = select(iterations.c.record, iterations.c.started_at).order_by(iterations.c.seq.desc())
+    return [row.record for row in db.execute(query.limit(limit)) if row.started_at > moment]
+
+
+def add_problem(db: Connection, iteration_id: str, created_at: datetime, content: bytes) -> None:
+    row = {"iteration_id": iteration_id, "created_at": created_at, "content": content}
+    rows.add(db, problems, [row])
+
+
+def problem(db: Connection, iteration_id: str) -> bytes | None:
+    query = select(problems.c.content).where(problems.c.iteration_id == iteration_id)
+    return rows.scalar(db, query, bytes)

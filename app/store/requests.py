@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, case, delete, func, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, func, select, true, update
 
 from ..domain.backlog import Backlog, planning_columns
 from ..domain.records import Request
@@ -121,8 +121,18 @@ def backlog(db: Connection, now: datetime) -> Backlog:
 
 
 def backlog_of(db: Connection, request_ids: Sequence[str]) -> Backlog:
-    query = rows.select_as(Backlog, requests).where(requests.c.id.in_(request_ids))
-    return Backlog.of(db.execute(query.order_by(requests.c.seq)).all())
+    query = rows.select_as(Backlog, requests).order_by(requests.c.seq)
+    chunks = (query.where(requests.c.id.in_(chunk)) for chunk in rows.chunks(request_ids))
+    return Backlog.of([row for chunk in chunks for row in db.execute(chunk)])
+
+
+def urgent_waiting(db: Connection, now: datetime) -> set[tuple[str, int]]:
+    """The id and revision of each urgent request that has nothing open."""
+    query = select(requests.c.id, requests.c.revision, requests.c.expires_at)
+    query = query.where(
+        requests.c.urgent == true(), requests.c.status == RequestStatus.QUEUED, _HAS_NO_PARTS
+    )
+    return {(row.id, row.revision) for row in db.execute(query) if row.expires_at > now}
 
 
 def record_first_odds(db: Connection, probabilities: Mapping[str, float]) -> None:

@@ -8,7 +8,9 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, Connection, delete, select
 
 from ..domain.records import MessageStatus
-from .tables import audit, forecasts, idempotency_keys, iterations, messages
+from .tables import audit, forecasts, idempotency_keys, iterations, messages, problems
+
+PROBLEM_DAYS = 7
 
 _ROWS_AT_ONCE = 20_000
 
@@ -28,6 +30,7 @@ def prune(db: Connection, now: datetime, real_now: datetime) -> bool:
         (messages.c.seq, finished(MessageStatus.DELIVERED, 7)),
         (messages.c.seq, finished(MessageStatus.UNDELIVERABLE, 30)),
         (iterations.c.seq, iterations.c.started_at < before(90)),
+        (problems.c.iteration_id, problems.c.created_at < before(PROBLEM_DAYS)),
         (audit.c.seq, audit.c.timestamp < before(730)),
         (forecasts.c.cell, forecasts.c.fetched_at < before(2)),
         (idempotency_keys.c.digest, idempotency_keys.c.expires_at < real_now),

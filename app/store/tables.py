@@ -213,6 +213,7 @@ requests = Table(
     Index(None, "account", "status", "lat_deg"),
     Index(None, "status", "expires_at"),
     Index(None, "status", "seq"),
+    Index(None, "urgent", "status"),
     Index(None, "account", "seq"),
     Index(None, "account", "status", "seq"),
     Index(None, "reference_digest"),

@@ -33,6 +33,7 @@ def upgrade() -> None:
     op.create_index(
         "ix_requests_parent_id_occurrence", "requests", ["parent_id", "occurrence"], unique=True
     )
+    op.create_index("ix_requests_urgent_status", "requests", ["urgent", "status"])
     op.create_index("ix_requests_next_at", "requests", ["next_at"])
     op.create_index(
         "ix_requests_account_status_lat_deg", "requests", ["account", "status", "lat_deg"]

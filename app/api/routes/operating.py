@@ -13,6 +13,8 @@ from ...service import (
     keys,
     money,
     overview,
+    prices,
+    replay,
     running,
 )
 from ...service.paging import Page, Paging
@@ -117,6 +119,18 @@ def list_iterations(
 @routes.get("/iterations/{id}", openapi_extra=OPERATOR)
 def get_iteration(call: Admitted, id: str) -> iterations.IterationView:
     return iterations.read(call.service, id)
+
+
+@routes.get("/iterations/{id}/problem", response_model=replay.SavedProblem, openapi_extra=OPERATOR)
+def get_problem(call: Admitted, id: str) -> Response:
+    """Its allocation as a file that `skymuster solve` replays. It is kept for 7 days."""
+    return Response(replay.problem(call.service, id), media_type="application/json")
+
+
+@routes.get("/prices", openapi_extra=OPERATOR)
+def get_prices(call: Admitted) -> prices.Prices:
+    """What one more place on each planner, or one more unit of budget, is worth."""
+    return prices.prices(call.service)
 
 
 @routes.get("/deliveries", openapi_extra=OPERATOR)

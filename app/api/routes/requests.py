@@ -1,5 +1,6 @@
 """What users do with requests."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Body, Query, Response
@@ -8,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from ...domain import limits
 from ...domain.records import Role
 from ...domain.requests import RequestBody
-from ...service import changing, exporting, odds, reading, submitting
+from ...service import changing, explaining, exporting, odds, reading, submitting
 from ...service.paging import Page, Paging
 from ...service.views import RequestView
 from ..calls import Admitted
@@ -24,8 +25,9 @@ _FILE = {
 
 @routes.post("/feasibility", response_model=odds.OddsView, openapi_extra=USER)
 def get_feasibility(call: Admitted, body: RequestBody) -> Response:
-    """The odds that a request would have. Nothing is submitted."""
-    return call.once(lambda: odds.feasibility(call.service, body), one_transaction=False)
+    """The odds, the scenes and the cost that a request would have. Nothing is submitted."""
+    work = partial(odds.feasibility, call.service, body, call.caller)
+    return call.once(work, one_transaction=False)
 
 
 @routes.post("/requests", response_model=RequestView, status_code=201, openapi_extra=USER)
@@ -131,3 +133,9 @@ def list_results(
 def get_probability(call: Admitted, id: str) -> odds.OddsView:
     """Its chance of completion, by planner and opportunity."""
     return odds.probability(call.service, call.caller, id)
+
+
+@routes.get("/requests/{id}/explanation", openapi_extra=USER)
+def get_explanation(call: Admitted, id: str) -> explaining.Explanation:
+    """Why each planner has or has not been asked, and the smallest changes that would help."""
+    return explaining.explain(call.service, call.caller, id)

@@ -1,0 +1,130 @@
+"""Why each planner has or has not been asked for a request, as a code and a sentence."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+
+from ..domain.assignments import Assignment
+from ..domain.records import Planner
+from ..domain.statuses import AssignmentStatus
+from ..domain.values import instant
+from ..opportunities.reasons import Reason
+from ..planning.stakes import usable
+from .context import Service
+from .obstacles import no_opportunity, no_send
+from .reckoning import Reckoning
+from .rehearsal import Outcome
+
+_LIKELY = 0.5
+_S = AssignmentStatus
+
+
+def when(moment: datetime, now: datetime) -> str:
+    day = "" if moment.date() == now.date() else f" on {moment.day} {moment:%B}"
+    return f"{moment:%H:%M} UTC{day}"
+
+
+def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
+    """What a planner has made of its assignments for the request; None if it never had one."""
+    if not own:
+        return None
+    last = max(own, key=lambda a: (a.counts and a.status is _S.COMPLETED, a.is_open, a.created_at))
+    at = when(last.window_start, now)
+    said = f' ("{last.reason}")' if last.reason else ""
+    if last.is_open and last.rides_on:
+        return "riding", f"it shares another request's scene at {at}, at no cost"
+    if last.clouded or last.reason == "cloud":
+        return "cloud", f"cloud spoiled its collection at {at}"
+    if last.status is _S.COMPLETED and not last.counts:
+        return "superseded", f"it collected at {at}, but for the request as it was before a change"
+    return str(last.status), {
+        _S.SENT: f"it was asked to collect at {at}, and has not answered yet",
+        _S.ACCEPTED: f"it is to collect at {at}",
+        _S.COMPLETED: f"it collected at {when(last.collected_at or last.best_at, now)}",
+        _S.REJECTED: f"it rejected the collection at {at}{said}",
+        _S.FAILED: f"its collection at {at} failed{said}",
+        _S.WITHDRAWN: f"its collection at {at} was withdrawn",
+        _S.TIMED_OUT: f"it never reported on the collection at {at}",
+        _S.UNDELIVERABLE: f"it could not be reached in time for the collection at {at}",
+    }[last.status]
+
+
+class Prospects:
+    """What lies ahead for the one request of a reckoning."""
+
+    def __init__(self, service: Service, now: datetime, reckoned: Reckoning) -> None:
+        self._schedule, self._now, self._reckoned = service.config.schedule, now, reckoned
+        self._snapshot = reckoned.surveyed.snapshot
+        self._windows = reckoned.surveyed.windows(slice(None))
+
+    def decided_at(self, row: int) -> datetime | None:
+        """The next scheduled iteration that can send this opportunity, if any is in time."""
+        schedule, phases = self._schedule, self._snapshot.phases
+        phase, first = self._snapshot.opportunities.phase[row], schedule.next_slot(self._now)
+        if self._reckoned.searched.fleet[phases.planner[phase]].body.takes_orders:
+            return first
+        cutoff = instant(phases.cutoff_s[phase])
+        at = max(first, schedule.slot(cutoff - max(schedule.margin, cutoff.resolution)))
+        return at if at < cutoff else None
+
+    def next_decision(self) -> datetime | None:
+        """When it can first be sent."""
+        rows = np.flatnonzero(usable(self._snapshot))
+        cutoff_s = self._snapshot.phases.cutoff_s[self._snapshot.opportunities.phase[rows]]
+        return next(filter(None, map(self.decided_at, rows[np.argsort(cutoff_s)])), None)
+
+    def verdict(self, index: int, tried: Outcome | None, tried_at: datetime | None) -> Reason:
+        """`tried` is how the request fared in a rehearsal of its next decision."""
+        searched, surveyed, now = self._reckoned.searched, self._reckoned.surveyed, self._now
+        snapshot, planner = self._snapshot, searched.fleet[index]
+        passes = [a for a in surveyed.in_flight if a.planner_id == planner.id and not a.id]
+        if passes:
+            return "free_pass", f"it passes unasked at {when(passes[0].best_at, now)}"
+        rows = np.flatnonzero(snapshot.opportunities.planner == index).tolist()
+        if not rows:
+            return no_opportunity(searched, surveyed, index)
+        if obstacle := no_send(snapshot, index):
+            return obstacle
+        timed = [(row, at) for row in rows if (at := self.decided_at(row))]
+        if not timed:
+            return "too_late", "its last cut-off for this comes before the next iteration"
+        if tried and tried_at and (verdict := self._rehearsed(planner, tried, when(tried_at, now))):
+            return verdict
+        ahead = [(row, at) for row, at in timed if not tried or at != tried_at]
+        for row, at in ahead:
+            if self._reckoned.chances.p_send[row] >= _LIKELY:
+                asked, look = when(at, now), when(instant(self._windows.start_s[row]), now)
+                if row == timed[0][0]:
+                    return "planned", f"it is likely to be asked at {asked}, to collect at {look}"
+                return "waiting", f"the request waits for a better pass, at {look}"
+        return self._passed_over(ahead[0][0] if ahead else timed[0][0])
+
+    def _rehearsed(self, planner: Planner, tried: Outcome, at: str) -> Reason | None:
+        if planner.id in tried.sent_to:
+            return "planned", f"as the queue stands, it will be asked at {at}"
+        if planner.id in tried.rides_with:
+            return (
+                "planned",
+                f"as the queue stands, it will share another request's scene from {at}",
+            )
+        if planner.id in tried.filled:
+            price = (
+                f", at a price of {p:.2f} each" if (p := tried.filled[planner.id]) >= 0.005 else ""
+            )
+            return "outbid", f"at {at} its places go to requests that gain more from them{price}"
+        if planner.id in tried.short_of_money:
+            return "out_of_money", f"at {at} the money goes to requests that gain more from it"
+        return None
+
+    def _passed_over(self, row: int) -> Reason:
+        snapshot, chances = self._snapshot, self._reckoned.chances
+        if snapshot.queue.parallel is not None and snapshot.queue.parallel[0] < 1:
+            return "max_parallel", "the request has as many open assignments as max_parallel allows"
+        if len(snapshot.in_flight) or (chances.p_send >= _LIKELY).any():
+            return "waiting", "the request waits for a collection that promises more"
+        worth = snapshot.opportunities.value[row] * chances.p_accept[row] * chances.p_complete[row]
+        return "outbid", (
+            f"its places, or the money for them, have lately gone for more than the {worth:.2f} "
+            "that this request is expected to earn there"
+        )
