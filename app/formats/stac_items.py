@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import shapely
 from pydantic import BaseModel
 
 from ..domain.geometry import MultiPolygon, Point, Polygon
@@ -34,6 +35,15 @@ class ItemCollection(BaseModel):
     features: list[Item]
     links: list[Link]
     numberMatched: int
+
+
+def cut_at_180(geometry: Point | Polygon | MultiPolygon) -> dict[str, Any]:
+    """As RFC 7946 wants it. Other tools would take an uncut ring the long way round."""
+    if isinstance(geometry, Point) or all(
+        shape.bounds[0] >= -180 and shape.bounds[2] <= 180 for shape in geometry.shapes
+    ):
+        return geometry.model_dump()
+    return dict(shapely.orient_polygons(geometry.region).__geo_interface__)
 
 
 def bbox_of(geometry: Point | Polygon | MultiPolygon) -> list[float]:

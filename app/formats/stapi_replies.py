@@ -96,6 +96,8 @@ class Opportunities(BaseModel):
     numberMatched: int
     probability: float = Field(description="That an order for the whole interval is completed.")
     interval: tuple[float, float] = Field(description="Holds the true chance with 90% confidence.")
+    scenes: int = Field(description="How many that order takes.")
+    expected_cost: Amount
     reasons: list[str]
     warnings: list[str]
     credit: str | None = optional("To be shown with these odds, when they use a forecast.")
@@ -129,6 +131,9 @@ class OrderProperties(BaseModel):
     order_parameters: dict[str, Any]
     spent: Amount
     completed_share: float | None = optional("Of an area or a series.")
+    warnings: list[str] = Field(
+        [], description="Only as it is placed.", exclude_if=lambda warnings: not warnings
+    )
 
 
 class Order(BaseModel):

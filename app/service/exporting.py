@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from ..domain.records import Caller
+from ..domain.records import Caller, Request
 from ..domain.statuses import UNFINISHED, RequestStatus
 from ..formats.exports import OUTCOME, requests_csv, requests_geojson
 from ..store import requests
 from ..store.rows import Span
+from . import family_odds
 from .context import Service
-from .odds import probabilities
 from .reading import RequestFilter
+from .reckoning import probabilities
 from .views import request_view
 
 _AT_ONCE = 2_000
@@ -30,10 +31,19 @@ def _with_odds(service: Service, wanted: requests.Filter) -> Iterator[dict[str, 
     while span is not None:
         with service.database.read() as db:
             found, after = requests.page(db, wanted, span)
-            backlog = requests.backlog_of(db, [r.id for r in found if r.status in UNFINISHED])
+            planned = [r.id for r in found if r.status in UNFINISHED and r.kind is None]
+            backlog = requests.backlog_of(db, planned)
         odds = probabilities(service, service.now(), backlog)
         for request in found:
             standing = request_view(request).model_dump(mode="json", include={"id", *OUTCOME})
-            probability = odds.get(request.id, float(request.status is RequestStatus.COMPLETED))
+            probability = odds[request.id] if request.id in odds else _own_odds(service, request)
             yield request.body | standing | {"probability": probability}
         span = None if after is None else Span(_AT_ONCE, after)
+
+
+def _own_odds(service: Service, request: Request) -> float:
+    """Of a request that is finished, or that is planned through its parts."""
+    if request.status not in UNFINISHED:
+        return float(request.status is RequestStatus.COMPLETED)
+    family = family_odds.stored(service, request)
+    return float(family_odds.odds_of(service, service.now(), family).probability[0])

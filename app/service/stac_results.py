@@ -11,7 +11,7 @@ from ..domain.geometry import Area, MultiPolygon, Polygon
 from ..domain.records import Caller
 from ..domain.values import time_text
 from ..formats.links import GEOJSON, Address
-from ..formats.stac_items import EO_EXTENSION, Item, ItemAsset, ItemCollection, bbox_of
+from ..formats.stac_items import EO_EXTENSION, Item, ItemAsset, ItemCollection, bbox_of, cut_at_180
 from . import reading
 from .context import Service
 from .paging import Paging, page_of
@@ -84,7 +84,7 @@ def _item(
         stac_extensions=[] if scene.cloud_percent is None else [EO_EXTENSION],
         id=assignment.id,
         bbox=bbox_of(geometry),
-        geometry=geometry.model_dump(),
+        geometry=cut_at_180(geometry),
         properties=properties,
         assets={
             f"result-{number}": ItemAsset(href=each.href, type=each.type)

@@ -46,13 +46,18 @@ def search(
         request, steepest_deg = translate(service, caller, product_id, payload)
         if steepest_deg is not None and not isinstance(request.geometry, Point):
             raise Invalid(f"{GRAZING}: an upper limit needs a point, not an area", "#/filter")
-        view = odds.feasibility(service, request)
+        view = odds.feasibility(service, request, caller)
     chances = [
         _Chance(each.start, each.end, planner.planner, each)
         for planner in view.planners
         for each in planner.opportunities
     ]
     product, links, warnings = product_address(root, request.sensors[0]), [], list(view.warnings)
+    if view.scenes > 1:
+        warnings.append(
+            f"this takes {view.scenes:,} scenes, and the opportunities are those of a typical one; "
+            "order the whole interval to have them all collected"
+        )
     if steepest_deg is not None and isinstance(request.geometry, Point):
         chances = [
             each
@@ -76,6 +81,8 @@ def search(
         numberMatched=len(chances),
         probability=view.probability,
         interval=view.interval,
+        scenes=view.scenes,
+        expected_cost=view.expected_cost,
         reasons=view.reasons,
         warnings=warnings,
         credit=view.credit,

@@ -170,6 +170,7 @@ def _order(service: Service, caller: Caller, root: Address, request: RequestView
             order_parameters=parameters_of(request),
             spent=request.spent,
             completed_share=request.completed_share,
+            warnings=request.warnings,
         ),
         links=[
             own.link("self", GEOJSON),

@@ -4,9 +4,10 @@ import pystac
 import pytest
 from pydantic import TypeAdapter
 from pystac.validation import validate_dict
+from shapely.geometry import shape
 
 from app.domain.geometry import Area
-from app.formats.stac_items import bbox_of
+from app.formats.stac_items import bbox_of, cut_at_180
 from tests.support.service import START, at
 
 
@@ -69,3 +70,5 @@ def test_pystac_reads_and_validates_an_item_for_each_assignment(quick):
 def test_a_box_takes_the_short_way_round(polygons, west, east):
     area = TypeAdapter(Area).validate_python({"type": "MultiPolygon", "coordinates": polygons})
     assert bbox_of(area) == [west, 10, east, 20]
+    flat = shape(cut_at_180(area))
+    assert (flat.area, max(map(abs, flat.bounds)) <= 180) == (pytest.approx(area.region.area), True)

@@ -144,6 +144,7 @@ def test_every_layout_of_a_body_gives_the_same_order(stapi):
     ]
     first, *others = (stapi.order("sar", each)["properties"] for each in layouts)
     assert first["search_parameters"] == flat
+    assert [len(each.pop("warnings")) > 0 for each in others] == [True] * 3  # Of duplicates.
     assert others == [first] * 3
     assert stapi.search("sar", layouts[1]) == stapi.search("sar", layouts[1] | {"next": None})
 
@@ -279,12 +280,47 @@ def test_planets_assured_example_is_kept_from_sharing(stapi):
 def test_planets_area_example_is_one_order_whatever_its_parts(stapi):
     asked = example("OpportunityRequestPlanetFlexibleArea")
     assert stapi.search("sar", asked)["features"]
-    order = stapi.order("sar", asked | {"order_parameters": {"tile_km": 5}})
+    found = stapi.search("sar", asked | {"order_parameters": {"tile_km": 5}})
+    assert f"this takes {found['scenes']} scenes" in found["warnings"][-1]
+    order = stapi.follow(found, "create-order", 201)
     assert (order["geometry"], order["properties"]["completed_share"]) == (asked["geometry"], 0)
-    assert len(stapi.api.all("/requests", parent_id=order["id"])) > 1
+    assert len(stapi.api.all("/requests", parent_id=order["id"])) == found["scenes"] > 1
     for path in ("/orders", "/products/sar/orders"):
         assert [each["id"] for each in stapi.get(path)["features"]] == [order["id"]]
     assert "https://geojson.org/schema/Polygon.json" in stapi.get("/products/sar")["conformsTo"]
+
+
+def test_a_search_is_held_to_the_accounts_limits_as_an_order_is(world):
+    stapi = StapiClient(world.user("junior"))
+    world.patch("/accounts/junior", {"max_priority": 0.3})
+    for post in (stapi.search, stapi.order):
+        [(field, said)] = faults(post("optical", body(order_parameters={"priority": 0.9}), 422))
+        assert (field, "limit of 0.3" in said) == ("order_parameters.priority", True)
+    stapi.follow(stapi.search("optical", body())["features"][0], "create-order", 201)
+
+
+@pytest.mark.filterwarnings("ignore:BBOX crossing")
+def test_an_area_across_180_degrees_and_a_series_are_orders_too(quick):
+    crew, stapi = quick.planner(), StapiClient(quick.user())
+    ring = [[179.95, 0], [-179.95, 0], [-179.95, 0.05], [179.95, 0.05], [179.95, 0]]
+    strait = body(datetime=f"{at(0)}/{at(2)}", geometry={"type": "Polygon", "coordinates": [ring]})
+    area = stapi.order("optical", strait | {"order_parameters": {"tile_km": 6}})
+    assert area["bbox"] == [179.95, 0, -179.95, 0.05]
+    quick.move(0.5)
+    for number, assignment in enumerate(crew.all("/assignments")):
+        crew.report(assignment, "completed", results=[{"href": f"s3://images/{number}.tif"}])
+    done = stapi.follow(area, "self")["properties"]
+    assert (done["status"]["status_code"], done["completed_share"]) == ("completed", 1)
+    assert [len(links(done["status"], rel)) for rel in ("result", "item", "stac")] == [2, 2, 1]
+    items = stapi.api.get(links(done["status"], "stac")[0]["href"].split("/v1")[1])["features"]
+    assert len({each["properties"]["skymuster:request_id"] for each in items}) == 2
+
+    daily = {"repeat": {"every": "P1D", "until": at(240)}}
+    found = stapi.search("optical", body(datetime=f"{at(1)}/{at(5)}", order_parameters=daily))
+    assert found["scenes"] == 10
+    assert stored(stapi, stapi.follow(found, "create-order", 201))["kind"] == "series"
+    assert stored(stapi, stapi.follow(found["features"][0], "create-order", 201))["kind"] is None
+    assert len(stapi.get("/orders")["features"]) == 3
 
 
 def test_the_two_bad_examples_get_clear_errors(stapi):

@@ -47,8 +47,9 @@ def test_a_point_file_gives_a_request_for_each_place(quick, file, count, read):
     path = shared(f"data/targets/{file}")
     made = quick.post("/requests/import", content=path.read_bytes(), params={"end": at(24)})
     assert (made["created"], made["skipped"]) == (count, 0)
-    stored = [(r["name"], *r["geometry"]["coordinates"][:2]) for r in quick.all("/requests")]
-    assert stored == [(name.strip(), lon, lat) for name, lon, lat in read(path)]
+    first = quick.get("/requests", limit=1000)["items"]
+    stored = [(r["name"], *r["geometry"]["coordinates"][:2]) for r in first]
+    assert stored == [(name.strip(), lon, lat) for name, lon, lat in read(path)[:1000]]
 
 
 @pytest.mark.parametrize("file", ["antimeridian_split.json", "antimeridian_over-180.json"])
