@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from .client import Client, calls_the_api
-from .display import counted, plain, say
+from .display import counted, plain, say, warn
 
 
 @click.command("cancel")
@@ -27,3 +27,5 @@ def command(client: Client, ids: tuple[str, ...], tag: str | None) -> None:
 
 def _show(outcome: dict[str, Any]) -> None:
     say(f"{counted(outcome['cancelled'], 'request')} cancelled.")
+    for warning in outcome["warnings"]:
+        warn(warning)

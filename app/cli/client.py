@@ -1,15 +1,17 @@
 """The HTTP API, as the commands that call it see it."""
 
 import functools
-import json
+import io
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import quote
 
 import click
 import httpx
 
+from ..domain import limits
 from .display import plain, show_json
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -95,11 +97,10 @@ def _refusal(problem: dict[str, Any], retry_after_s: str | None) -> str:
     return "\n  ".join([f"{len(faults):,} faults:", *lines])
 
 
-def read_json(data: bytes, name: str) -> Any:
-    try:
-        return json.loads(data)
-    except (ValueError, RecursionError) as error:
-        raise click.ClickException(f"{plain(name)} is not valid JSON: {plain(error)}") from None
+def read_import(file: BinaryIO) -> bytes:
+    if len(data := file.read(limits.IMPORT_BYTES + 1)) > limits.IMPORT_BYTES:
+        raise click.ClickException(f"the file is over the limit of {limits.IMPORT_BYTES:,} bytes")
+    return data
 
 
 def _url(context: click.Context, option: click.Parameter, text: str) -> httpx.URL:
@@ -138,6 +139,9 @@ def calls_the_api(command: Callable[..., None]) -> Callable[..., None]:
     def connected(url: httpx.URL, key: str | None, as_json: bool, **arguments: Any) -> None:
         if key is None:
             raise click.ClickException("no key: set SKYMUSTER_KEY, or give --key")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # Redirected on Windows, it has a code page that lacks most of the world's names.
+            sys.stdout.reconfigure(errors="backslashreplace")
         headers = {"Authorization": f"Bearer {key}"}
         with httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT) as http:
             command(Client(http, as_json), **arguments)

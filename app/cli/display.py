@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any
 
 import click
@@ -31,8 +32,13 @@ def show_json(document: Any) -> None:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """One line to a row, whatever the terminal's width, so that ids can be copied whole."""
+    """One line to a row, whatever the terminal's width, so that ids can be copied whole.
+
+    A column with nothing in it is left out.
+    """
     lines = [[each.upper() for each in headers], *([plain(cell) for cell in row] for row in rows)]
+    filled = [any(column[1:]) for column in zip(*lines, strict=True)]
+    lines = [list(compress(line, filled)) for line in lines]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (c + " " * (width - cell_len(c)) for c, width in zip(line, widths, strict=True))
@@ -69,7 +75,18 @@ def moment(time: str | None) -> str:
 
 
 def place(geometry: dict[str, Any]) -> str:
-    if geometry["type"] != "Point":
-        return "area"
-    lon, lat = geometry["coordinates"][:2]
-    return f"{abs(lat):.4f}{'S' if lat < 0 else 'N'} {abs(lon):.4f}{'W' if lon < 0 else 'E'}"
+    """An area is known by its first corner."""
+    position = geometry["coordinates"]
+    while isinstance(position[0], list):
+        position = position[0]
+    lon, lat = position[0] - 360 * round(position[0] / 360), position[1]
+    text = f"{abs(lat):.4f}{'S' if lat < 0 else 'N'} {abs(lon):.4f}{'W' if lon < 0 else 'E'}"
+    return text if geometry["type"] == "Point" else f"area from {text}"
+
+
+def repetition(repeat: dict[str, Any] | None) -> str:
+    if repeat is None:
+        return ""
+    until = f" until {moment(repeat['until'])}" if repeat.get("until") else ""
+    gap = f", {repeat['min_gap_h']:g} h apart" if repeat.get("min_gap_h") else ""
+    return f"{repeat['every']}{until}{gap}{', paused' if repeat['paused'] else ''}"

@@ -5,8 +5,8 @@ from typing import Any, BinaryIO
 
 import click
 
-from .client import Client, calls_the_api, read_json
-from .display import details, say, short, table
+from .client import Client, calls_the_api
+from .display import details, plain, say, short, table
 
 
 @click.group("planners")
@@ -19,7 +19,10 @@ def command() -> None:
 @calls_the_api
 def add(client: Client, file: BinaryIO) -> None:
     """Add the planner that FILE describes, as JSON. It needs an operator's key."""
-    body = read_json(file.read(), file.name)
+    try:
+        body = json.loads(file.read())
+    except (ValueError, RecursionError) as error:
+        raise click.ClickException(f"the file is not valid JSON: {plain(error)}") from None
     if not isinstance(body, dict):
         raise click.ClickException("the file must hold one planner, as a JSON object")
     client.answer(client.post("planners", content=json.dumps(body)), _show_new)

@@ -5,10 +5,23 @@ from typing import Any
 
 import click
 
+from ..domain.statuses import OPEN
 from .client import Client, calls_the_api
-from .display import details, moment, percent, place, say, short, table, warn
+from .display import (
+    counted,
+    details,
+    moment,
+    percent,
+    place,
+    repetition,
+    say,
+    short,
+    table,
+    warn,
+)
 
 _ROWS_SHOWN = 100
+_ASSIGNMENTS_SHOWN = 20
 
 
 @click.command("status")
@@ -17,23 +30,29 @@ _ROWS_SHOWN = 100
 @click.option("--tag", multiple=True, help="All of these.")
 @click.option("--reference", help="Your own id for a request.")
 @click.option("--parent", "parent_id", metavar="ID", help="The parts of this area or series.")
+@click.option("--parts", is_flag=True, help="List the parts of areas and series too.")
 @click.option(
     "--limit",
     type=click.IntRange(0, 10**9),
     help=f"The most to list; 0 for all.  [default: {_ROWS_SHOWN}, or all with --json]",
 )
 @calls_the_api
-def command(client: Client, request_id: str | None, limit: int | None, **filters: Any) -> None:
-    """List requests, oldest first, or show one with its history and results."""
+def command(
+    client: Client, request_id: str | None, limit: int | None, parts: bool, **filters: Any
+) -> None:
+    """List requests, oldest first, or show one with its history, assignments and results."""
     wanted = {name: value for name, value in filters.items() if value not in (None, ())}
     if request_id is not None:
-        if wanted or limit is not None:
+        if wanted or parts or limit is not None:
             raise click.UsageError("give either an ID, or filters for the list")
         request = client.get("requests", request_id)
         for name in ("statuses", "results"):
             request[name] = list(client.items("requests", request_id, name))
+        request["assignments"] = list(client.items("assignments", request_id=request_id))
         client.answer(request, _show_one)
         return
+    if not parts and "parent_id" not in wanted:
+        wanted["parts"] = False
     if limit is None and not client.as_json:
         limit = _ROWS_SHOWN
     found = list(islice(client.items("requests", **wanted), limit + 1 if limit else None))
@@ -43,8 +62,17 @@ def command(client: Client, request_id: str | None, limit: int | None, **filters
 
 
 def _standing(request: dict[str, Any]) -> str:
-    share = request.get("completed_share")
-    return str(request["status"]) + ("" if share is None else f" ({percent(share)} done)")
+    done = f" ({percent(request['completed_share'])} done)" if request["kind"] else ""
+    return f"{request['status']}{done}"
+
+
+def _end(request: dict[str, Any]) -> str:
+    return moment((request["repeat"] or {}).get("until") or request["window"]["end"])
+
+
+def _progress(request: dict[str, Any]) -> str:
+    counts = request["progress"] or {}
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
 
 def _show_list(listed: dict[str, Any]) -> None:
@@ -53,7 +81,7 @@ def _show_list(listed: dict[str, Any]) -> None:
             each["id"],
             _standing(each),
             place(each["geometry"]),
-            moment(each["window"]["end"]),
+            _end(each),
             each["spent"],
             short(each["name"]),
         )
@@ -66,28 +94,31 @@ def _show_list(listed: dict[str, Any]) -> None:
 
 
 def _show_one(request: dict[str, Any]) -> None:
-    window, value = request["window"], request["value"]
+    window, value, cap = request["window"], request["value"], request["max_spend"]
     limits = (f"{name} {limit:g}" for name, limit in request["constraints"].items())
     details(
         [
             ("id", request["id"]),
             ("name", request["name"]),
             ("status", _standing(request)),
-            ("part of", request.get("parent_id")),
+            ("occurrences" if request["repeat"] else "parts", _progress(request)),
+            ("part of", request["parent_id"]),
             ("place", place(request["geometry"])),
             ("window", f"{moment(window['start'])} to {moment(window['end'])}"),
+            ("repeat", repetition(request["repeat"])),
             ("priority", request["priority"]),
             ("sensors", ", ".join(request["sensors"]) or "any"),
             ("constraints", ", ".join(limits)),
             ("reference", request["reference"]),
             ("tags", ", ".join(request["tags"])),
-            ("spent", request["spent"]),
+            ("spent", request["spent"] + (f" of at most {cap}" if cap else "")),
             ("value", None if value is None else f"{value:.2f}"),
         ]
     )
     say()
     history = [(moment(e["timestamp"]), e["event"], e["detail"]) for e in request["statuses"]]
     table(("time", "event", "detail"), history)
+    _show_assignments(request["assignments"])
     results = [
         (
             each["planner"],
@@ -100,3 +131,27 @@ def _show_one(request: dict[str, Any]) -> None:
     if results:
         say()
         table(("planner", "collected", "meets request", "result"), results)
+
+
+def _show_assignments(assignments: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            each["planner"],
+            each["status"],
+            moment(each["window"]["start"]),
+            each["fee"],
+            _note(each),
+        )
+        for each in assignments[-_ASSIGNMENTS_SHOWN:]
+    ]
+    if rows:
+        say()
+        table(("planner", "status", "from", "fee", "note"), rows)
+    if (earlier := len(assignments) - len(rows)) > 0:
+        say(f"... and {counted(earlier, 'earlier one')}; --json shows all")
+
+
+def _note(assignment: dict[str, Any]) -> str | None:
+    if assignment["status"] in OPEN and not assignment["withdrawable"]:
+        return "cannot be withdrawn"
+    return short(assignment["reason"])

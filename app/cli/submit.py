@@ -8,10 +8,9 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ..domain import limits
 from ..formats.options import ImportOptions
-from .client import Client, calls_the_api, fault_text, header_text
-from .display import counted, moment, place, say, short, table, warn
+from .client import Client, calls_the_api, fault_text, header_text, read_import
+from .display import counted, moment, place, repetition, say, short, table, warn
 
 _CHUNK_BYTES = 2**16
 _ROWS_SHOWN = 20
@@ -21,17 +20,20 @@ def _import_options(command: Callable[..., None]) -> Callable[..., None]:
     """A flag for each parameter of the import. The service checks the values."""
     for name, field in reversed(ImportOptions.model_fields.items()):
         repeats = get_origin(field.annotation) is list
-        flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
-        command = click.option(*flags, multiple=repeats, help=field.description)(command)
+        flag = f"--{name.replace('_', '-')}"
+        command = click.option(flag, multiple=repeats, help=field.description)(command)
     return command
 
 
-@click.command("submit")
+def _hyphenated(flag: str) -> str:
+    """The service's refusals name its parameters, so `--date_order` is taken too."""
+    return flag.replace("_", "-")
+
+
+@click.command("submit", context_settings={"token_normalize_func": _hyphenated})
 @click.argument("file", type=click.File("rb"))
 @click.option("--dry-run", is_flag=True, help="Store nothing, and show the requests as read.")
-@click.option(
-    "--skip-invalid", "--skip_invalid", is_flag=True, help="Submit the good rows and list the bad."
-)
+@click.option("--skip-invalid", is_flag=True, help="Submit the good rows and list the bad.")
 @click.option(
     "--idempotency-key",
     callback=header_text,
@@ -44,9 +46,7 @@ def command(client: Client, file: BinaryIO, idempotency_key: str | None, **optio
 
     FILE is CSV, xlsx, GeoJSON, KML, KMZ, a zipped shapefile or JSON; - is standard input.
     """
-    data = file.read(limits.IMPORT_BYTES + 1)
-    if len(data) > limits.IMPORT_BYTES:
-        raise click.ClickException(f"the file is over the limit of {limits.IMPORT_BYTES:,} bytes")
+    data = read_import(file)
     headers = {"Content-Length": str(len(data))}
     if idempotency_key and not options["dry_run"]:
         headers["Idempotency-Key"] = idempotency_key
@@ -82,14 +82,16 @@ def _show(imported: dict[str, Any]) -> None:
     for fault in imported["errors"]:
         warn(f"skipped {fault_text(fault)}")
     skipped = f", and {counted(imported['skipped'], 'row')} skipped" if imported["skipped"] else ""
+    parts = f", with {counted(imported['parts'], 'part')}" if imported["parts"] else ""
     if (items := imported.get("items")) is not None:
         _preview(items)
-        say(f"Dry run: {counted(len(items), 'request')} read{skipped}. Nothing was submitted.")
+        read = counted(len(items), "request")
+        say(f"Dry run: {read} read{parts}{skipped}. Nothing was submitted.")
         return
     if len(imported["ids"]) <= _ROWS_SHOWN:
         for request_id in imported["ids"]:
             say(request_id)
-    say(f"{counted(imported['created'], 'request')} submitted{skipped}.")
+    say(f"{counted(imported['created'], 'request')} submitted{parts}{skipped}.")
 
 
 def _preview(items: list[dict[str, Any]]) -> None:
@@ -99,12 +101,16 @@ def _preview(items: list[dict[str, Any]]) -> None:
             place(each["geometry"]),
             moment(each["window"]["start"]),
             moment(each["window"]["end"]),
+            repetition(each["repeat"]),
+            each["tile_km"] and f"{each['tile_km']:g} km",
             each["priority"],
             short(", ".join(each["sensors"])) or "any",
             short(", ".join(each["tags"])),
         )
         for each in items[:_ROWS_SHOWN]
     ]
-    table(("name", "place", "start", "end", "priority", "sensors", "tags"), rows)
+    if rows:
+        headers = ("name", "place", "start", "end", "repeat", "tile", "priority", "sensors", "tags")
+        table(headers, rows)
     if len(items) > _ROWS_SHOWN:
         say(f"... and {len(items) - _ROWS_SHOWN:,} more; --json shows all")

@@ -37,6 +37,7 @@ class Cancelled(BaseModel):
     cancelled: int
     ids: list[str]
     skipped: dict[str, str] = Field(description="Why each other id was left as it is.")
+    warnings: list[str] = Field([], description="Of orders that could not be withdrawn.")
 
 
 def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
@@ -98,10 +99,10 @@ def _check_change(parent: Request | None, old: RequestBody, new: RequestBody) ->
                 )
 
 
-def _standing_orders(service: Service, docket: Docket, request: Request) -> list[str]:
+def _standing_orders(service: Service, docket: Docket, ids: set[str]) -> list[str]:
     def is_own(request_id: str | None) -> bool:
         held = docket.requests.get(request_id or "")
-        return held is request or (held is not None and is_own(held.parent_id))
+        return request_id in ids or (held is not None and is_own(held.parent_id))
 
     planners = {each.planner_id for each in docket.not_withdrawn if is_own(each.request_id)}
     names = service.planner_names() if planners else {}
@@ -117,7 +118,7 @@ def cancel(service: Service, caller: Caller, request_id: str) -> RequestView:
             _unfinished(docket, caller, request_id).status = RequestStatus.CANCELLED
             docket.save()
             audit.note(service, caller, "request.cancel", request_id)
-    return request_view(request, _standing_orders(service, docket, request))
+    return request_view(request, _standing_orders(service, docket, {request.id}))
 
 
 def cancel_many(service: Service, caller: Caller, selection: Selection) -> Cancelled:
@@ -134,7 +135,8 @@ def cancel_many(service: Service, caller: Caller, selection: Selection) -> Cance
                 skipped[request_id] = str(refusal)
         docket.save()
         audit.note(service, caller, "requests.cancel", selection.tag, count=len(cancelled))
-    return Cancelled(cancelled=len(cancelled), ids=cancelled, skipped=skipped)
+    warnings = _standing_orders(service, docket, set(cancelled))
+    return Cancelled(cancelled=len(cancelled), ids=cancelled, skipped=skipped, warnings=warnings)
 
 
 def _unfinished(docket: Docket, caller: Caller, request_id: str) -> Request:
