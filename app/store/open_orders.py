@@ -17,4 +17,4 @@ def count(db: Connection, planner_ids: Sequence[str]) -> dict[str, int]:
     query = select(_c.planner_id, func.count()).where(
         _c.status.in_(OPEN), _c.planner_id.in_(planner_ids), _c.rides_on.is_(None)
     )
-    return {planner_id: orders for planner_id, orders in db.execute(query.group_by(_c.planner_id))}
+    return dict(db.execute(query.group_by(_c.planner_id)).all())
