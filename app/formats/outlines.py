@@ -85,21 +85,18 @@ def nested(rings: Sequence[Sequence[Sequence[float]]]) -> list[list[Any]]:
         return [[ring] for ring in rings]
     filled = np.array([shapely.Polygon(ring) for ring in rings])
     is_hole = shapely.is_ccw(shapely.get_exterior_ring(filled))
-    shells = np.flatnonzero(~is_hole)
-    shells = shells[np.argsort(shapely.area(filled[shells]))]
+    shells, sizes = np.flatnonzero(~is_hole), shapely.area(filled)
+    shells = shells[np.argsort(sizes[shells])]
     tree, polygons = shapely.STRtree(filled[shells]), {n: [rings[n]] for n in shells.tolist()}
     shapely.prepare(filled[shells])
     for hole in np.flatnonzero(is_hole).tolist():
         # A hole may touch its shell at one vertex, so two are tried.
         x, y = np.array(rings[hole][:2]).T[:2]
-        near = shells[np.sort(tree.query(filled[hole]))].tolist()
-        around = (n for n in near if _surrounds(filled[n], filled[hole], x, y))
+        near = shells[np.sort(tree.query(filled[hole]))]
+        larger = near[sizes[near] > sizes[hole]]
+        around = (int(n) for n in larger if shapely.contains_xy(filled[n], x, y).any())
         polygons.setdefault(next(around, hole), []).append(rings[hole])
     return [polygons[number] for number in sorted(polygons)]
-
-
-def _surrounds(shell: shapely.Polygon, hole: shapely.Polygon, x: Any, y: Any) -> bool:
-    return shell.area > hole.area and bool(shapely.contains_xy(shell, x, y).any())
 
 
 def mended(rings: Rings) -> list[Rings] | None:
