@@ -1,7 +1,44 @@
 """The console's place in the application."""
 
+import secrets
+
 from fastapi import FastAPI
+
+from . import files
+from .pages import (
+    beliefs,
+    deliveries,
+    drafting,
+    entrance,
+    importing,
+    inbox,
+    iterations,
+    joining,
+    keys,
+    money,
+    plan,
+    planners,
+    request,
+    requests,
+)
+from .rendering import PREFIX
+
+# A fixed path, such as /requests/new, must come before the pattern that would take it for an id.
+_SUBJECTS = (
+    *(entrance, requests, drafting, importing, request, inbox),
+    *(plan, joining, planners, beliefs, deliveries, iterations, money, keys),
+)
 
 
 def attach(app: FastAPI) -> None:
     """Serve the console from an application whose state holds the service and its runner."""
+    app.state.invitations = {}
+    app.router.routes += [route for subject in _SUBJECTS for route in subject.pages.routes]
+    app.router.routes += [*files.routes, *entrance.elsewhere.routes]
+
+
+def invite(app: FastAPI, key: str) -> str:
+    """A path that signs its visitors in with this key, for as long as this process runs."""
+    code = secrets.token_urlsafe(16)
+    app.state.invitations[code] = key
+    return f"{PREFIX}/enter/{code}"

@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
@@ -17,6 +19,7 @@ from .paging import Page, Paging, Several, page
 from .views import RequestView, request_view
 
 _CELL_PX = 56
+_TOUCHING = 0.55  # Of a cell: about the width of a marker.
 _WORLD_PX = 256
 _MOST_CELLS_ACROSS = 40
 
@@ -85,6 +88,11 @@ def extent(service: Service, caller: Caller, query: Search) -> Box | None:
         return browsing.extent(db, query.within(caller))
 
 
+def names(service: Service, request_ids: Sequence[str]) -> dict[str, str | None]:
+    with service.database.read() as db:
+        return {row.id: row.name for row in browsing.names(db, "id", request_ids).values()}
+
+
 def any_exist(service: Service, caller: Caller) -> bool:
     with service.database.read() as db:
         return browsing.any_exist(db, caller.only_account)
@@ -103,13 +111,37 @@ def clusters(service: Service, caller: Caller, query: MapQuery) -> list[Cluster]
         groups: dict[tuple[int, int], list[Any]] = {}
         for row in browsing.cells(db, search, width_deg, height_deg):
             groups.setdefault((row.x, row.y), []).append(row)
-        alone = [rows[0].seq for rows in groups.values() if len(rows) == rows[0].size == 1]
-        names = browsing.names(db, alone)
-    return [_cluster(rows, names.get(rows[0].seq)) for rows in groups.values()]
+        joined = _joined(groups, width_deg, height_deg)
+        alone = [rows[0].seq for rows in joined if len(rows) == rows[0].size == 1]
+        named = browsing.names(db, "seq", alone)
+    return [_cluster(rows, named.get(rows[0].seq)) for rows in joined]
+
+
+def _joined(
+    groups: dict[tuple[int, int], list[Any]], width_deg: float, height_deg: float
+) -> list[list[Any]]:
+    """A crowd on a cell's edge would show as markers that hide each other, so the largest of them
+    takes in the others."""
+    centres = {cell: _cluster(rows, None) for cell, rows in groups.items()}
+    left, joined = dict(groups), []
+    for (x, y), centre in sorted(centres.items(), key=lambda pair: -sum(pair[1].counts.values())):
+        if (x, y) not in left:
+            continue
+        close = [
+            cell
+            for cell in product((x - 1, x, x + 1), (y - 1, y, y + 1))
+            if cell in left
+            and abs(centres[cell].lon_deg - centre.lon_deg) < _TOUCHING * width_deg
+            and abs(centres[cell].lat_deg - centre.lat_deg) < _TOUCHING * height_deg
+        ]
+        joined.append([row for cell in close for row in left.pop(cell)])
+    return joined
 
 
 def _cluster(rows: list[Any], only: Any) -> Cluster:
-    sizes = Counter({row.status: row.size for row in rows})
+    sizes: Counter[RequestStatus] = Counter()
+    for row in rows:
+        sizes[row.status] += row.size
     return Cluster(
         lon_deg=round(sum(row.lon_deg * row.size for row in rows) / sizes.total(), 6),
         lat_deg=round(sum(row.lat_deg * row.size for row in rows) / sizes.total(), 6),

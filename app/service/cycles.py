@@ -20,7 +20,7 @@ class PhaseLoad:
     cutoff: datetime
     sent: int
     due: bool = False
-    """Whether the next iteration is the last that can send for it."""
+    """Whether it has room, and the next iteration is the last that can fill it."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,6 @@ def _phases(
         for number in range(max(first, 0), last + 1) if last - first < _MOST_MARKS else ():
             phase = cycle.phase(number)
             sent = used[key].sent if (key := (phase.start, phase.end)) in used else 0
-            is_due = number in due and planner.status == "active"
+            is_due = number in due and planner.status == "active" and sent < planner.body.capacity
             used[key] = PhaseLoad(phase.start, phase.end, phase.cutoff, sent, is_due)
     return [used[key] for key in sorted(used)]

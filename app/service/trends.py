@@ -3,14 +3,21 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from typing import Annotated
 
+from pydantic import Field
 from scipy.special import betaincinv
 
 from ..domain.records import Planner
+from ..domain.values import Body
 from ..store import trends
 from .context import Service
 
 _STEPS_H = (0.5, 1, 2, 3, 6, 12, 24, 48, 168)
+
+
+class Lookback(Body):
+    days: Annotated[int, Field(ge=1, le=366)] = 7
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,8 @@ def balances(service: Service, span: timedelta) -> list[Balance]:
         last, row = found[-1], moved.get(period)
         spent, wallet = (last.spent + row.spent, row.wallet) if row else (last.spent, last.wallet)
         found.append(Balance(end, last.value + earned.get(period, 0.0), spent, wallet))
+    if len(found) > 2 and found[-2].at == now:
+        del found[-2]
     return found
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import ColumnElement, Connection, func, or_, select
 
@@ -84,10 +84,10 @@ def cells(db: Connection, search: Search, width_deg: float, height_deg: float) -
     return db.execute(query.where(*search.conditions()).group_by("x", "y", _c.status)).all()
 
 
-def names(db: Connection, seqs: Sequence[int]) -> dict[int, Any]:
-    """`id` and `name`, by `seq`."""
+def names(db: Connection, key: Literal["seq", "id"], wanted: Sequence[Any]) -> dict[Any, Any]:
+    """`id` and `name`, by that key."""
     query = select(_c.seq, _c.id, _c.body["name"].as_string().label("name"))
-    return {row.seq: row for row in db.execute(query.where(_c.seq.in_(seqs)))}
+    return {getattr(row, key): row for row in db.execute(query.where(_c[key].in_(wanted)))}
 
 
 def any_exist(db: Connection, account: str | None) -> bool:

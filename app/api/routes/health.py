@@ -1,7 +1,7 @@
 """For load balancers and monitors."""
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from ...service import metrics, overview
@@ -10,11 +10,6 @@ from ..gate import allow, router
 
 public = APIRouter(tags=["health"])
 routes = router("health", prefix="")
-
-
-@public.get("/", include_in_schema=False)
-async def home() -> Response:
-    return RedirectResponse("docs")
 
 
 @public.get("/healthz")

@@ -1,0 +1,82 @@
+"""The session's cookie, and the checks that a post comes from one of the console's own pages."""
+
+import hashlib
+import hmac
+from urllib.parse import urlsplit
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from ..domain.errors import Forbidden
+from ..service.sessions import LIFETIME
+
+_NAME = "skymuster"
+# Browsers take a cookie of this name only over https, and only from this very host.
+_SECURE_NAME = f"__Host-{_NAME}"
+
+
+def session_of(request: Request) -> str:
+    return request.cookies.get(_SECURE_NAME) or request.cookies.get(_NAME, "")
+
+
+def _is_https(request: Request) -> bool:
+    """Behind a proxy, only the headers tell. A false claim costs no one but its maker."""
+    claims = (request.headers.get(name, "") for name in ("origin", "x-forwarded-proto"))
+    return request.scope["scheme"] == "https" or any(each.startswith("https") for each in claims)
+
+
+def keep(request: Request, response: Response, session: str) -> Response:
+    secure = _is_https(request)
+    response.set_cookie(
+        _SECURE_NAME if secure else _NAME,
+        session,
+        max_age=int(LIFETIME.total_seconds()),
+        secure=secure,
+        httponly=True,
+        samesite="lax",
+    )
+    return response
+
+
+def forget(request: Request, response: Response) -> Response:
+    for name in request.cookies.keys() & {_NAME, _SECURE_NAME}:
+        response.delete_cookie(name, secure=name == _SECURE_NAME, httponly=True)
+    return response
+
+
+def _signature(request: Request, text: str) -> str:
+    return hmac.new(session_of(request).encode(), text.encode(), hashlib.sha256).hexdigest()
+
+
+def form_token(request: Request) -> str:
+    """Only a page that was served to this session can know it."""
+    return _signature(request, "form")
+
+
+def signed(request: Request, text: str) -> str:
+    """Words for a link to carry to this session's next page."""
+    return f"{_signature(request, f'words {text}')}.{text}"
+
+
+def verified(request: Request, given: str) -> str | None:
+    text = given.partition(".")[2]
+    return text if hmac.compare_digest(given.encode(), signed(request, text).encode()) else None
+
+
+def check_origin(request: Request) -> None:
+    """Browsers say where a post comes from: by Sec-Fetch-Site, or over plain http by Origin."""
+    site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
+    if site is not None:
+        own = site in ("same-origin", "none")
+    else:
+        try:
+            own = origin is None or urlsplit(origin).netloc == request.headers.get("host")
+        except ValueError:
+            own = False
+    if not own:
+        raise Forbidden("this form was sent from another site, so nothing was done")
+
+
+def check_token(request: Request, token: str) -> None:
+    if not hmac.compare_digest(token.encode(errors="replace"), form_token(request).encode()):
+        raise Forbidden("this form is from another session; reload its page and send it again")

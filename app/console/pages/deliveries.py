@@ -1,0 +1,25 @@
+"""Messages that did not get through, and sending them again."""
+
+from starlette.responses import Response
+
+from ...domain.records import MessageStatus
+from ...service import deliveries
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages()
+
+UNDELIVERED = [MessageStatus.UNDELIVERABLE, MessageStatus.PENDING]
+
+
+@pages.get("/deliveries")
+def listing(visit: Visit) -> Response:
+    query = visit.query(deliveries.DeliveryQuery, status=UNDELIVERED, limit=50)
+    found = deliveries.listing(visit.service, visit.caller, query)
+    return visit.page("deliveries", found=found, query=query)
+
+
+@pages.post("/deliveries/{id}/replay", back=listing)
+def replay(visit: Visit) -> Response:
+    deliveries.replay(visit.service, visit.caller, visit.id)
+    return visit.go("/deliveries", "replayed")

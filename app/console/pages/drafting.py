@@ -1,0 +1,77 @@
+"""The form of a request: a new one with its odds, or changes to one that is under way."""
+
+from datetime import timedelta
+from typing import Any
+
+from starlette.responses import Response
+
+from ...domain.records import Role
+from ...domain.requests import RequestBody
+from ...domain.values import parse, time_text
+from ...service import changing, odds, overview, reading, submitting
+from ..forms import FLAG, LINES, LIST, MONEY, NUMBER, PERCENT, PLACE, TIME, Field, table
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages(Role.USER)
+
+_FIELDS = table(
+    Field("geometry", "Place", PLACE, "Latitude, longitude; or GeoJSON.", required=True),
+    Field("name", "Name"),
+    Field("window/start", "From", TIME, "UTC. Blank is now."),
+    Field("window/end", "Until", TIME, "UTC.", required=True),
+    Field("priority", "Priority", NUMBER, "From 0 to 1. Blank is 0.5."),
+    Field("sensors", "Sensors", LIST, "Any, if blank.", offers="sensor-types"),
+    Field("target_type", "Target type", offers="target-types"),
+    Field("instructions", "Instructions", LINES, "Shown to the planner."),
+    Field("constraints/max_cloud_percent", "Most cloud (%)", NUMBER),
+    Field("constraints/max_gsd_m", "Coarsest resolution (m)", NUMBER),
+    Field("constraints/max_off_nadir_deg", "Most off nadir (°)", NUMBER),
+    Field("constraints/min_sun_elevation_deg", "Lowest sun (°)", NUMBER),
+    Field("duration_s", "Duration (s)", NUMBER),
+    Field("max_spend", "Most to spend", MONEY),
+    Field("tile_km", "Side of a part (km)", NUMBER, "By default, a swath."),
+    Field("min_completed_share", "Enough at (%)", PERCENT, "Of an area or a series."),
+    Field("repeat/every", "Repeat every", hint="P1D is daily, PT6H six-hourly.", offers="steps"),
+    Field("repeat/until", "Repeat until", TIME, "UTC."),
+    Field("reference", "Your reference"),
+    Field("tags", "Tags", LIST, "Separated by commas."),
+    Field("reserve_until", "Hold until", TIME, "It waits for you to confirm it."),
+    Field("callback_url", "Callback URL"),
+    Field("urgent", "Urgent: serve it before all others", FLAG),
+)
+
+
+def _page(visit: Visit, action: str, document: dict[str, Any], **context: Any) -> Response:
+    offer = overview.capabilities(visit.service, visit.caller)
+    return visit.page("draft", form=visit.form(action, _FIELDS, document), offer=offer, **context)
+
+
+@pages.get("/requests/new")
+def blank(visit: Visit, chances: odds.OddsView | None = None) -> Response:
+    defaults = {"window": {"end": time_text(visit.now + timedelta(days=2))}}
+    return _page(visit, "/requests/new", defaults, request=None, odds=chances)
+
+
+@pages.post("/requests/new", back=blank)
+def submit(visit: Visit) -> Response:
+    body = parse(RequestBody, visit.posted.document(_FIELDS.values()))
+    if visit.is_preview:
+        return blank(visit, odds.feasibility(visit.service, body, visit.caller))
+    made = submitting.prepare_submission(visit.service, visit.caller, body)()
+    return visit.go(f"/requests/{made.id}", "submitted", made.warnings)
+
+
+@pages.get("/requests/{id}/change")
+def filled(visit: Visit) -> Response:
+    request = reading.request(visit.service, visit.caller, visit.id)
+    action = f"/requests/{request.id}/change"
+    return _page(visit, action, request.model_dump(mode="json"), request=request, odds=None)
+
+
+@pages.post("/requests/{id}/change", back=filled)
+def change(visit: Visit) -> Response:
+    request = reading.request(visit.service, visit.caller, visit.id)
+    patch = visit.posted.changes(_FIELDS, request.model_dump(mode="json"))
+    changed = changing.update(visit.service, visit.caller, request.id, patch)
+    return visit.go(f"/requests/{request.id}", "changed", changed.warnings)

@@ -1,0 +1,80 @@
+"""Signing in and out, and where each role starts."""
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+
+from ...domain.errors import NotFound, Unauthenticated
+from ...domain.records import Role
+from ...service import sessions
+from .. import cookies
+from ..gate import Pages, read_form, route
+from ..rendering import PREFIX, render
+from ..visit import Visit
+
+pages = Pages(Role.USER, Role.PLANNER)
+
+_SIGN_IN_BYTES = 16_384
+_HOMES = {Role.OPERATOR: "/plan", Role.USER: "/requests"}
+
+
+def _own_page(path: str) -> str:
+    """A sign-in leads on to the console only, whatever its link said."""
+    return path if path.startswith(f"{PREFIX}/") else PREFIX
+
+
+async def _front_door(request: Request) -> Response:
+    then = _own_page(request.query_params.get("then", ""))
+    try:
+        await run_in_threadpool(
+            sessions.resume, request.app.state.service, cookies.session_of(request)
+        )
+    except Unauthenticated:
+        return render("sign_in", visit=None, then=then, fault=None)
+    return RedirectResponse(then, 303)
+
+
+async def _let_in(request: Request, key: str, then: str) -> Response:
+    try:
+        session = await run_in_threadpool(sessions.begin, request.app.state.service, key)
+    except Unauthenticated as refusal:
+        return render("sign_in", refusal.code, visit=None, then=then, fault=str(refusal))
+    return cookies.keep(request, RedirectResponse(then, 303), session)
+
+
+async def _sign_in(request: Request) -> Response:
+    form, _ = await read_form(request, _SIGN_IN_BYTES)
+    return await _let_in(request, form.text("key"), _own_page(form.text("then")))
+
+
+async def _follow_invitation(request: Request) -> Response:
+    if (key := request.app.state.invitations.get(request.path_params["code"])) is None:
+        raise NotFound("this link is from a demo that has ended; sign in with a key")
+    return await _let_in(request, key, PREFIX)
+
+
+pages.routes += [
+    route("GET", "/", _front_door),
+    route("POST", "/", _sign_in),
+    route("GET", PREFIX + "/enter/{code}", _follow_invitation),
+]
+
+
+@pages.get("")
+@pages.get("/")
+def home(visit: Visit) -> Response:
+    path = _HOMES.get(visit.caller.role) or f"/inbox/{visit.caller.planner_id}"
+    return RedirectResponse(PREFIX + path, 303)
+
+
+@pages.post("/sign-out")
+def sign_out(visit: Visit) -> Response:
+    return cookies.forget(visit.request, RedirectResponse("/", 303))
+
+
+elsewhere = Pages(Role.USER, Role.PLANNER)
+
+
+@elsewhere.get("/{rest:path}")
+def unknown(visit: Visit) -> Response:
+    raise NotFound("there is no such page")

@@ -1,0 +1,57 @@
+"""A file of requests: first read and shown, then imported."""
+
+from starlette.responses import Response
+
+from ...domain import limits
+from ...domain.errors import Invalid
+from ...domain.records import Role
+from ...domain.values import parse
+from ...service import submitting
+from ..forms import LIST, NUMBER, TIME, Field, table
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages(Role.USER)
+
+_GUESS = {"": "Work it out"}
+_FIELDS = table(
+    Field("start", "From", TIME, "UTC. Blank is now."),
+    Field("end", "Until", TIME, "UTC."),
+    Field("priority", "Priority", NUMBER, "From 0 to 1."),
+    Field("sensors", "Sensors", LIST),
+    Field("tags", "Tags", LIST, "Separated by commas."),
+    Field("timezone", "Time zone", hint="Such as Europe/Paris."),
+    Field("date_order", "Dates", choices=_GUESS | {"dmy": "Day first", "mdy": "Month first"}),
+    Field("decimal", "Decimal mark", choices=_GUESS | {"point": "Point", "comma": "Comma"}),
+    Field(
+        "axis_order",
+        "Coordinates in one column",
+        choices=_GUESS | {"lat_lon": "Latitude first", "lon_lat": "Longitude first"},
+    ),
+    Field("latitude_column", "Latitude column"),
+    Field("longitude_column", "Longitude column"),
+    Field("name_column", "Name column"),
+    Field("columns", "Other columns", LIST, "Such as end:Needed by."),
+    Field("ignore_columns", "Columns to ignore", LIST),
+    Field("crs", "Projection", hint="Such as EPSG:32631."),
+    Field("sheet", "Sheet"),
+    Field("encoding", "Encoding", hint="Such as windows-1251."),
+)
+
+
+@pages.get("/requests/import")
+def chooser(visit: Visit, read: submitting.Imported | None = None) -> Response:
+    return visit.page("import", form=visit.form("/requests/import", _FIELDS), read=read)
+
+
+@pages.post("/requests/import", back=chooser, max_bytes=limits.IMPORT_BYTES + limits.BODY_BYTES)
+def take(visit: Visit) -> Response:
+    if visit.file is None:
+        raise Invalid("choose a file first")
+    lenient = visit.is_preview or bool(visit.posted.text("skip_invalid"))
+    options = visit.posted.document(_FIELDS.values())
+    query = parse(
+        submitting.ImportQuery, options | {"dry_run": visit.is_preview, "skip_invalid": lenient}
+    )
+    read = submitting.prepare_import(visit.service, visit.caller, visit.file, query)()
+    return chooser(visit, read) if visit.is_preview else visit.go("/requests", "imported")

@@ -1,0 +1,104 @@
+"""Adding a planner: by a form for one asset, or as the API's JSON for any."""
+
+from typing import Any
+
+from starlette.responses import Response
+
+from ...domain.planners import PlannerBody
+from ...domain.values import parse, time_text
+from ...service import planners
+from ..forms import (
+    ELEMENTS,
+    FLAG,
+    JSON,
+    LIST,
+    MINUTES,
+    MONEY,
+    NUMBER,
+    PLACE,
+    SECRET,
+    TIME,
+    Field,
+    table,
+)
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages()
+
+_ADAPTERS = {
+    "poll": "A crew uses this console, or it polls",
+    "webhook": "It takes webhooks",
+    "stapi": "It is a STAPI provider",
+    "systematic": "It images on its own plan",
+}
+_TIMINGS = {"cycle": "In phases", "lead": "Order by order"}
+_ASSETS = {
+    "other": "A ground team or a boat",
+    "aircraft": "An aircraft",
+    "satellite": "A satellite",
+}
+
+_REACHED, _KIND = "adapter/kind", "assets/0/kind"
+_TASKED = (_REACHED, "poll", "webhook", "stapi")
+_CALLED = (_REACHED, "webhook", "stapi", "systematic")
+_CYCLE, _SATELLITE, _AIRCRAFT = ("timing", "cycle"), (_KIND, "satellite"), (_KIND, "aircraft")
+
+_FIELDS = table(
+    Field("name", "Name", required=True),
+    Field(_REACHED, "How it is reached", choices=_ADAPTERS, required=True),
+    Field("adapter/url", "URL", hint="Its webhook, STAPI root or STAC API.", when=_CALLED),
+    Field("adapter/product_id", "Product", required=True, when=(_REACHED, "stapi")),
+    Field("adapter/token", "Its token", SECRET, when=(_REACHED, "stapi", "systematic")),
+    Field("adapter/collections", "Collections", LIST, when=(_REACHED, "systematic")),
+    Field("timing", "How it plans", choices=_TIMINGS, when=_TASKED),
+    Field("capacity", "Capacity", NUMBER, "Per phase, or open orders.", True, when=_TASKED),
+    Field("fee", "Fee", MONEY, "For each assignment.", when=_TASKED),
+    Field("cycle/first_phase", "First phase", TIME, "UTC.", True, when=_CYCLE),
+    Field("cycle/phase_s", "Phase (min)", MINUTES, required=True, when=_CYCLE),
+    Field("cycle/upload_s", "Cut-off (min)", MINUTES, "Before each phase.", when=_CYCLE),
+    Field("lead_s", "Notice (min)", MINUTES, required=True, when=("timing", "lead")),
+    Field("refundable", "It refunds what it does not complete", FLAG, when=_TASKED),
+    Field(_KIND, "Kind", choices=_ASSETS, required=True),
+    Field("assets/0/name", "Asset name", required=True),
+    Field("assets/0/catalogue_number", "NORAD number", hint="For the feed.", when=_SATELLITE),
+    Field("assets/0/max_off_nadir_deg", "Most off nadir (°)", NUMBER, when=_SATELLITE),
+    Field("assets/0/elements", "Elements", ELEMENTS, "A TLE, or an OMM in JSON.", when=_SATELLITE),
+    Field("assets/0/base", "Base", PLACE, "Latitude, longitude.", True, when=_AIRCRAFT),
+    Field("assets/0/speed_kmh", "Speed (km/h)", NUMBER, required=True, when=_AIRCRAFT),
+    Field("assets/0/endurance_h", "Endurance (h)", NUMBER, required=True, when=_AIRCRAFT),
+    Field("assets/0/sensors/0/type", "Sensor type", hint="Such as optical or sar.", required=True),
+    Field("assets/0/sensors/0/gsd_m", "Resolution (m)", NUMBER),
+    Field("assets/0/sensors/0/swath_km", "Swath (km)", NUMBER),
+    Field("assets/0/sensors/0/min_sun_elevation_deg", "Lowest sun (°)", NUMBER, "Blank: any."),
+    Field("service_area", "Service area", JSON, "A GeoJSON polygon. Blank is anywhere."),
+)
+_WHOLE = table(Field("document", "The body of POST /v1/planners", JSON, required=True))
+
+
+@pages.get("/planners/new")
+def blank(visit: Visit) -> Response:
+    hour = time_text(visit.now.replace(minute=0, second=0, microsecond=0))
+    defaults = {"capacity": 4, "cycle": {"first_phase": hour, "phase_s": 3600, "upload_s": 300}}
+    return visit.page(
+        "joining",
+        form=visit.form("/planners/new", _FIELDS, defaults),
+        whole=visit.form("/planners/new/json", _WHOLE),
+    )
+
+
+def _add(visit: Visit, document: Any) -> Response:
+    made = planners.create(visit.service, visit.caller, parse(PlannerBody, document))
+    return visit.page("joined", planner=made)
+
+
+@pages.post("/planners/new", back=blank)
+def add(visit: Visit) -> Response:
+    document = visit.posted.document(_FIELDS.values())
+    document.pop("timing", None)
+    return _add(visit, document)
+
+
+@pages.post("/planners/new/json", back=blank)
+def add_whole(visit: Visit) -> Response:
+    return _add(visit, visit.posted.read(_WHOLE.values())["document"])

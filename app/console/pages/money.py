@@ -1,0 +1,58 @@
+"""Value, spending and the wallet over time; the budget; the ledger."""
+
+from datetime import timedelta
+
+from starlette.responses import Response
+
+from ...domain.values import parse
+from ...service import accounts, ledger_file, money, prices, trends
+from ...service.paging import Paging
+from ..forms import FLAG, MONEY, Field, table
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages()
+
+_BUDGET = table(
+    Field("per_iteration", "Income per iteration", MONEY, required=True),
+    Field("max_wallet", "Income stops at", MONEY, "Clear it for a day's worth."),
+    Field("currency", "Currency", required=True),
+    Field("paused", "Pause spending: send nothing that has a fee", FLAG),
+)
+_CREDIT = table(Field("amount", "Amount", MONEY, "Paid into the wallet once.", required=True))
+
+
+@pages.get("/money")
+def show(visit: Visit) -> Response:
+    service, days = visit.service, visit.query(trends.Lookback).days
+    budget = money.read_budget(service)
+    return visit.page(
+        "money",
+        days=days,
+        budget=budget,
+        prices=prices.prices(service),
+        balances=trends.balances(service, timedelta(days=days)),
+        accounts=accounts.listing(service, visit.query(Paging)),
+        budget_form=visit.form("/money/budget", _BUDGET, budget.model_dump(mode="json")),
+        credit_form=visit.form("/money/credits", _CREDIT),
+    )
+
+
+@pages.post("/money/budget", back=show)
+def change_budget(visit: Visit) -> Response:
+    budget = money.read_budget(visit.service).model_dump(mode="json")
+    money.update_budget(visit.service, visit.caller, visit.posted.changes(_BUDGET, budget))
+    return visit.go("/money", "saved")
+
+
+@pages.post("/money/credits", back=show)
+def credit(visit: Visit) -> Response:
+    body = parse(money.Credit, visit.posted.document(_CREDIT.values()))
+    money.credit(visit.service, visit.caller, body)
+    return visit.go("/money", "credited")
+
+
+@pages.get("/money/ledger.csv")
+def ledger(visit: Visit) -> Response:
+    pieces = ledger_file.ledger_csv(visit.service, visit.caller, visit.query(money.LedgerQuery))
+    return visit.download("ledger.csv", "text/csv", pieces)

@@ -1,0 +1,38 @@
+"""The operator's first page: every planner's cycle on one timeline, and the fleet on a map."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import Field
+from starlette.responses import Response
+
+from ...domain.values import Body
+from ...service import cycles, ground_tracks, iterations, money, overview
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages()
+
+
+class _Span(Body):
+    hours: Annotated[int, Field(ge=1, le=336)] = 12
+
+
+@pages.get("/plan")
+def show(visit: Visit) -> Response:
+    service, hours = visit.service, visit.query(_Span).hours
+    timeline = cycles.around_now(service, timedelta(hours=hours))
+    fleet = [lane.planner for lane in timeline.lanes]
+    latest = iterations.listing(service, iterations.IterationQuery(limit=1)).items
+    return visit.page(
+        "plan",
+        hours=hours,
+        cycles=timeline,
+        fleet=[planner.body for planner in fleet],
+        tracks=ground_tracks.ahead(service, fleet),
+        ahead=ground_tracks.AHEAD,
+        most_tracks=ground_tracks.MOST_TRACKS,
+        stats=overview.stats(service),
+        budget=money.read_budget(service),
+        latest=next(iter(latest), None),
+    )

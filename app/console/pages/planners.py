@@ -1,0 +1,104 @@
+"""The planners, what has been learned of each, and changing its terms."""
+
+from datetime import timedelta
+
+from starlette.responses import Response
+
+from ...domain.errors import Conflict
+from ...domain.values import parse
+from ...service import calibration, deliveries, ground_tracks, learning, pinging, planners, trends
+from ..forms import CHANCE, ELEMENTS, FLAG, MONEY, NUMBER, Field, table
+from ..gate import Pages
+from ..visit import Visit
+from .deliveries import UNDELIVERED
+
+pages = Pages()
+
+BELIEF = table(
+    Field("model", "That it", choices={"accept": "accepts", "complete": "completes"}),
+    Field("probability", "Chance (%)", CHANCE, required=True),
+    Field("interval/0", "At least (%)", CHANCE, required=True),
+    Field("interval/1", "At most (%)", CHANCE, required=True),
+    Field("confidence", "How sure (%)", CHANCE),
+    Field("difficulty", "Difficulty", NUMBER, "0 overhead, 1 at its limit."),
+)
+_TERMS = table(
+    Field("capacity", "Capacity", NUMBER, required=True),
+    Field("fee", "Fee", MONEY),
+    Field("adapter/url", "URL"),
+    Field("paused", "Paused: send it nothing for now", FLAG),
+)
+_ELEMENTS = table(
+    Field("assets/0/name", "Satellite", required=True, offers="satellites"),
+    Field("assets/0/elements", "Elements", ELEMENTS, "A TLE, or an OMM in JSON.", required=True),
+)
+
+
+def _terms_of(planner: planners.PlannerView) -> dict[str, Field]:
+    unused = {"poll": ("adapter/url",), "systematic": ("capacity", "fee")}
+    return {k: v for k, v in _TERMS.items() if k not in unused.get(planner.adapter.kind, ())}
+
+
+@pages.get("/planners")
+def listing(visit: Visit) -> Response:
+    service, caller = visit.service, visit.caller
+    found = planners.listing(service, caller, visit.query(planners.PlannerQuery, limit=50))
+    return visit.page(
+        "planners",
+        found=found,
+        learned={each.id: learning.estimators(service, caller, each.id) for each in found.items},
+        curve=calibration.calibration(service, calibration.CalibrationQuery()).overall,
+    )
+
+
+@pages.get("/planners/{id}")
+def show(visit: Visit) -> Response:
+    service, caller, days = visit.service, visit.caller, visit.query(trends.Lookback).days
+    record = planners.find(service, caller, visit.id)
+    planner, path = planners.read(service, caller, record.id), f"/planners/{record.id}"
+    curves = calibration.calibration(service, calibration.CalibrationQuery()).planners
+    failed = {"planner": planner.id, "status": UNDELIVERED, "limit": 10}
+    first = {"assets": {"0": {"name": planner.orbits[0].asset}}} if planner.orbits else {}
+    return visit.page(
+        "planner",
+        planner=planner,
+        days=days,
+        stale_days=ground_tracks.STALE_DAYS,
+        habits=trends.habits(service, record, timedelta(days=days)),
+        learned=learning.estimators(service, caller, planner.id),
+        curve=next(each for each in curves if each.planner == planner.name),
+        failed=deliveries.listing(service, caller, parse(deliveries.DeliveryQuery, failed)),
+        terms=visit.form(f"{path}/terms", _terms_of(planner), planner.model_dump(mode="json")),
+        elements=visit.form(f"{path}/elements", _ELEMENTS, first),
+        belief=visit.form(f"{path}/beliefs", BELIEF, {"confidence": 0.9, "difficulty": 0.5}),
+    )
+
+
+@pages.post("/planners/{id}/terms", back=show)
+def change_terms(visit: Visit) -> Response:
+    planner = planners.read(visit.service, visit.caller, visit.id)
+    patch = visit.posted.changes(_terms_of(planner), planner.model_dump(mode="json"))
+    planners.update(visit.service, visit.caller, planner.id, patch)
+    return visit.go(f"/planners/{planner.id}", "saved")
+
+
+@pages.post("/planners/{id}/elements", back=show)
+def replace_elements(visit: Visit) -> Response:
+    patch = visit.posted.document(_ELEMENTS.values())
+    changed = planners.update(visit.service, visit.caller, visit.id, patch)
+    return visit.go(f"/planners/{changed.id}", "saved")
+
+
+@pages.post("/planners/{id}/retirement", back=show)
+def retire(visit: Visit) -> Response:
+    patch = {"retired": bool(visit.posted.text("retired"))}
+    changed = planners.update(visit.service, visit.caller, visit.id, patch)
+    return visit.go(f"/planners/{changed.id}", "saved")
+
+
+@pages.post("/planners/{id}/ping", back=show)
+def ping(visit: Visit) -> Response:
+    planner = planners.find(visit.service, visit.caller, visit.id)
+    if not (answer := pinging.ping(visit.service, visit.caller, planner.id)).delivered:
+        raise Conflict(f"the ping did not get through: {answer.error}")
+    return visit.go(f"/planners/{planner.id}", "pinged", answer.warnings or ())

@@ -1,0 +1,70 @@
+"""One request: how it stands, and what can be done with it."""
+
+from starlette.responses import Response
+
+from ...domain import limits
+from ...domain.errors import Invalid
+from ...domain.records import Role
+from ...domain.statuses import UNFINISHED
+from ...domain.values import parse
+from ...service import changing, explaining, odds, reading, submitting
+from ...service.paging import Paging
+from ..forms import JSON, TIME, Field, table
+from ..gate import Pages
+from ..visit import Visit
+
+pages = Pages(Role.USER)
+
+_AGAIN = table(
+    Field("window/end", "Until", TIME, "UTC. Blank keeps the window, or its length if it is over."),
+    Field("reason", "Reason", hint="“unusable” counts as the planner's failure.", offers="reasons"),
+)
+_SUGGESTION = Field("patch", "The change", JSON, required=True)
+
+
+@pages.get("/requests/{id}")
+def show(visit: Visit) -> Response:
+    service, caller, most = visit.service, visit.caller, limits.PAGE_SIZE
+    request = reading.request(service, caller, visit.id)
+    is_open = request.status in UNFINISHED
+    own, parts = {"request_id": request.id}, {"parent_id": request.id, "limit": most}
+    return visit.page(
+        "request",
+        request=request,
+        is_open=is_open,
+        odds=odds.probability(service, caller, request.id) if is_open else None,
+        explanation=explaining.explain(service, caller, request.id),
+        history=reading.statuses(service, caller, request.id, reading.StatusQuery(limit=most)),
+        results=reading.results(service, caller, request.id, Paging()),
+        sent=reading.assignment_page(service, caller, parse(reading.AssignmentQuery, own)),
+        parts=reading.request_page(service, caller, parse(reading.RequestQuery, parts)),
+        again_fields=_AGAIN,
+    )
+
+
+@pages.post("/requests/{id}/cancel", back=show)
+def cancel(visit: Visit) -> Response:
+    cancelled = changing.cancel(visit.service, visit.caller, visit.id)
+    return visit.go(f"/requests/{cancelled.id}", "cancelled", cancelled.warnings)
+
+
+@pages.post("/requests/{id}/confirm", back=show)
+def confirm(visit: Visit) -> Response:
+    confirmed = changing.confirm(visit.service, visit.caller, visit.id)
+    return visit.go(f"/requests/{confirmed.id}", "confirmed")
+
+
+@pages.post("/requests/{id}/resubmit", back=show)
+def resubmit(visit: Visit) -> Response:
+    again = parse(submitting.Resubmission, visit.posted.document(_AGAIN.values()))
+    made = submitting.resubmit(visit.service, visit.caller, visit.id, again)
+    return visit.go(f"/requests/{made.id}", "submitted", made.warnings)
+
+
+@pages.post("/requests/{id}/suggestion", back=show)
+def take_suggestion(visit: Visit) -> Response:
+    patch = visit.posted.read([_SUGGESTION])["patch"]
+    if not isinstance(patch, dict):
+        raise Invalid("must be a JSON object", "#/patch")
+    changed = changing.update(visit.service, visit.caller, visit.id, patch)
+    return visit.go(f"/requests/{changed.id}", "changed", changed.warnings)

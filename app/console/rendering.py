@@ -1,0 +1,55 @@
+"""Templates into answers, under headers that let a page load nothing but the console's files."""
+
+import re
+from functools import cache
+from typing import Any
+from urllib.parse import urlsplit
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.responses import HTMLResponse, Response
+
+from ..service.config import Config
+from . import charts, shapes, wording
+
+PREFIX = "/console"
+
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'; img-src 'self'"
+)
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader(__package__ or ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters.update(wording.FILTERS)
+    templates.globals.update(charts=charts, shapes=shapes)
+    return templates
+
+
+def render(template: str, status: int = 200, **context: Any) -> Response:
+    return HTMLResponse(_templates().get_template(f"{template}.html").render(context), status)
+
+
+def guarded(response: Response, config: Config) -> Response:
+    policy = _POLICY
+    if config.tile_url:
+        tiles = urlsplit(config.tile_url)
+        # Leaflet cancels a tile by pointing it at a data URL.
+        policy += f" data: {tiles.scheme}://{re.sub(r'^[^.]*[{]s[}][^.]*', '*', tiles.netloc)}"
+    response.headers.update(
+        {
+            "Content-Security-Policy": policy,
+            "Referrer-Policy": "same-origin",
+            "Cross-Origin-Opener-Policy": "same-origin",
+            "Cache-Control": "no-store",
+        }
+    )
+    return response

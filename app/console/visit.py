@@ -1,0 +1,139 @@
+"""One call to the console that has been let in, and the ways to answer it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlencode
+
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response, StreamingResponse
+
+from ..domain.errors import Refusal
+from ..domain.records import Caller, Role
+from ..domain.values import Model, parse
+from ..service import money
+from ..service.context import Service
+from ..service.running import Runner
+from . import cookies
+from .forms import Field, Form, written
+from .rendering import PREFIX, render
+
+# A link picks one by its name, so it cannot put words of its own on a page.
+_NOTICES = {
+    "submitted": "Submitted. The next iteration plans it.",
+    "imported": "Imported. The next iteration plans them.",
+    "changed": "Changed.",
+    "confirmed": "Confirmed. The next iteration plans it.",
+    "cancelled": "Cancelled.",
+    "reported": "Reported. Thank you.",
+    "replayed": "It is being sent again.",
+    "ran": "The iteration has run.",
+    "pinged": "The planner took the ping.",
+    "saved": "Saved.",
+    "credited": "The credit is in the wallet.",
+    "revoked": "Revoked, and its sessions have ended.",
+}
+_MOST_WARNINGS = 6
+
+
+@dataclass
+class Visit:
+    request: Request
+    caller: Caller
+    posted: Form = field(default_factory=Form)
+    file: bytes | None = None
+    refusal: Refusal | None = None
+    """Why what was posted was not done."""
+
+    @property
+    def service(self) -> Service:
+        service: Service = self.request.app.state.service
+        return service
+
+    @property
+    def runner(self) -> Runner:
+        runner: Runner = self.request.app.state.runner
+        return runner
+
+    @property
+    def id(self) -> str:
+        """Of the thing that the path names."""
+        return str(self.request.path_params["id"])
+
+    @property
+    def path(self) -> str:
+        return str(self.request.scope["path"])
+
+    @property
+    def is_operator(self) -> bool:
+        return self.caller.role is Role.OPERATOR
+
+    @cached_property
+    def now(self) -> datetime:
+        return self.service.now()
+
+    @cached_property
+    def currency(self) -> str:
+        return money.read_budget(self.service).currency
+
+    @property
+    def name(self) -> str:
+        return self.caller.account or self.service.planner_names()[self.caller.planner_id or ""]
+
+    @property
+    def token(self) -> str:
+        return cookies.form_token(self.request)
+
+    @property
+    def notice(self) -> str | None:
+        return _NOTICES.get(self.request.query_params.get("done", ""))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the post that led here."""
+        given = self.request.query_params.getlist("warning")
+        return [text for each in given if (text := cookies.verified(self.request, each))]
+
+    def query(self, model: type[Model], **defaults: Any) -> Model:
+        """The parameters that the model knows. Blank ones count as not given."""
+        given = {k: v for k, v in self.request.query_params.items() if v}
+        known: dict[str, Any] = {k: given[k] for k in given.keys() & model.model_fields.keys()}
+        return parse(model, defaults | known)
+
+    def here(self, **changes: object) -> str:
+        """This page's query with some parameters changed, from the start of its list."""
+        merged = {**self.request.query_params, "done": "", "warning": "", "next": "", **changes}
+        return "?" + urlencode({name: value for name, value in merged.items() if value})
+
+    def form(
+        self,
+        action: str,
+        fields: Mapping[str, Field] | None = None,
+        document: Mapping[str, Any] | None = None,
+    ) -> Form:
+        """A form as it was just posted, if it was; otherwise filled in from the document."""
+        action, fields = PREFIX + action, fields or {}
+        if self.request.method != "POST" or action != self.path:
+            return Form(written(document or {}, fields.values()), action=action, fields=fields)
+        self.posted.action, self.posted.fields, self.posted.on_page = action, fields, True
+        return self.posted
+
+    @property
+    def is_preview(self) -> bool:
+        """Whether a form was posted only to see what it would do."""
+        return bool(self.posted.text("preview"))
+
+    def page(self, template: str, **context: Any) -> Response:
+        status = self.refusal.code if self.refusal and not self.is_preview else 200
+        return render(template, status, visit=self, **context)
+
+    def download(self, name: str, media_type: str, pieces: Iterable[str | bytes]) -> Response:
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return StreamingResponse(pieces, media_type=media_type, headers=headers)
+
+    def go(self, path: str, done: str, warnings: Sequence[str] = ()) -> Response:
+        """After a post that succeeded, so that reloading does not repeat it."""
+        query = [("done", done), *(("warning", cookies.signed(self.request, w)) for w in warnings)]
+        return RedirectResponse(f"{PREFIX}{path}?{urlencode(query[:_MOST_WARNINGS])}", 303)

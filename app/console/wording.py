@@ -1,0 +1,92 @@
+"""Values as the pages write them. Each function is a template filter of the same name."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+from markupsafe import Markup
+
+from ..domain.values import money_text, time_text
+
+_WEB_ADDRESS = re.compile(r"https?://[^\x00-\x20\x7f]+", re.IGNORECASE)
+
+
+def moment(at: datetime | str | None, seconds: bool = False) -> str:
+    """In UTC, which each page says once."""
+    if at is None:
+        return "–"
+    at = datetime.fromisoformat(at) if isinstance(at, str) else at
+    shown = f"{at.day} {at:%b %H:%M:%S}" if seconds else f"{at.day} {at:%b %H:%M}"
+    tag = Markup('<time datetime="{0}" title="{0}">{1}</time>')
+    return tag.format(time_text(at.replace(microsecond=0)), shown)
+
+
+def duration(span: timedelta | float) -> str:
+    seconds = abs(span.total_seconds() if isinstance(span, timedelta) else span)
+    if seconds < 1:
+        return f"{seconds * 1000:.0f} ms" if seconds else "0 s"
+    for unit_s, below_s, unit in ((1, 120, "s"), (60, 7200, "min"), (3600, 172_800, "h")):
+        if seconds < below_s:
+            return f"{round(seconds / unit_s, 1 if seconds / unit_s < 10 else 0):g} {unit}"
+    return f"{round(seconds / 86_400, 1):,g} days"
+
+
+def relative(at: datetime, now: datetime) -> str:
+    if abs(at - now) < timedelta(seconds=1):
+        return "now"
+    return f"in {duration(at - now)}" if at > now else f"{duration(at - now)} ago"
+
+
+def percent(share: float | None) -> str:
+    """Rounding never turns a chance into a certainty."""
+    if share is None:
+        return "–"
+    if 0 < share < 0.005:
+        return "<1%"
+    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def amount(money: Decimal | float | str | None) -> str:
+    if money is None:
+        return "–"
+    exact = Decimal(f"{money:.2f}" if isinstance(money, float) else money)
+    return f"{Decimal(money_text(exact)):,f}"
+
+
+def count(number: int, noun: str = "") -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
+
+
+def figure(number: float) -> str:
+    """To three or four digits, with no exponent."""
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{round(number, 4):.3g}"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
+
+
+def place(geometry: Any) -> str:
+    geometry = geometry if isinstance(geometry, Mapping) else geometry.model_dump()
+    if geometry["type"] != "Point":
+        return "an area"
+    lon_deg, lat_deg = geometry["coordinates"][:2]
+    return f"{abs(lat_deg):.4f}°{'NS'[lat_deg < 0]} {abs(lon_deg):.4f}°{'EW'[lon_deg < 0]}"
+
+
+def link(href: str) -> str:
+    """Planners write these, so anything but a web address stays text."""
+    if not _WEB_ADDRESS.fullmatch(href):
+        return Markup("<code>{}</code>").format(href)
+    return Markup('<a href="{0}" rel="noopener noreferrer" target="_blank">{0}</a>').format(href)
+
+
+_OF_TIME = (moment, duration, relative)
+_OF_NUMBERS = (percent, amount, count, figure)
+FILTERS = {each.__name__: each for each in (*_OF_TIME, *_OF_NUMBERS, words, sentence, place, link)}
