@@ -9,13 +9,14 @@ import sys
 import httpx
 import pytest
 
+from tests.support.console import words
 from tests.support.shared import ROOT, SKYMUSTER
 
 
-def test_the_demo_completes_requests_answers_at_its_address_and_stops_cleanly(tmp_path):
+def test_the_demo_simulates_a_day_prints_links_to_full_pages_and_stops_cleanly(tmp_path):
     own_database = tmp_path / "own.db"
     env = os.environ | {"SKYMUSTER_DATABASE_URL": f"sqlite:///{own_database}"}
-    command = [SKYMUSTER, "demo", "--port", "0", "--pause", "0"]
+    command = [SKYMUSTER, "demo", "--port", "0", "--pause", "600"]
     with subprocess.Popen(
         command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as demo:
@@ -23,13 +24,21 @@ def test_the_demo_completes_requests_answers_at_its_address_and_stops_cleanly(tm
             printed = ""
             for line in demo.stdout:
                 printed += line
-                if re.search(r"[1-9]\d* completed", line):
+                if "As a crew" in line:
                     break
             key, url = re.search(r"Bearer (\S+)' (\S+)", printed).groups()
             stats = httpx.get(
                 url, headers={"Authorization": f"Bearer {key}"}, trust_env=False, timeout=60
             )
             assert stats.json()["requests"]["completed"] > 0
+            operator, user, crew = re.findall(r"http\S+/enter/\S+", printed)
+            with httpx.Client(follow_redirects=True, trust_env=False, timeout=60) as browser:
+                assert "Next page" in words(browser.get(user))
+                assert "Accept" in words(browser.get(crew))
+                home = browser.get(operator).url
+                for page in ("plan", "planners", "planners/thermal", "iterations", "deliveries"):
+                    shown = browser.get(home.join(page)).raise_for_status()
+                    assert 'class="empty"' not in shown.text, page
             demo.send_signal(signal.SIGINT)
             printed += demo.communicate(timeout=60)[0]
         finally:
@@ -51,3 +60,6 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     run("uv", "pip", "install", "--python", "elsewhere", *tmp_path.glob("dist/*.whl"))
     printed = run("elsewhere/bin/skymuster", "demo", "--port", "0", "--hours", "2", "--pause", "0")
     assert "learned (90% interval)" in printed
+    [installed] = tmp_path.glob("elsewhere/lib/*/site-packages/app/console")
+    assert (installed / "templates/base.html").exists()
+    assert (installed / "static/outlines.json").exists()

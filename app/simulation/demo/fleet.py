@@ -63,6 +63,8 @@ class Member:
     sensor: dict[str, Any]
     orbit: Orbit | None = None
     base: tuple[float, float] | None = None
+    starts_down: bool = False
+    """Whether its endpoint refuses its first message, which leaves a failed delivery to look at."""
 
     def body(self, now: datetime, url: str) -> dict[str, Any]:
         asset: dict[str, Any]
@@ -101,7 +103,14 @@ FLEET = (
     Member("dawn-radar", 0.8, 0.95, 3, 4, _RADAR, Orbit("like TerraSAR-X", 514, 97.4, 18)),
     Member("dusk-radar", 0.6, 0.9, 3, 2, _RADAR, Orbit("like Sentinel-1", 693, 98.2, 18)),
     Member(
-        "thermal", 0.75, 0.7, 4, 1, {"type": "infrared"}, Orbit("like Landsat 9", 705, 98.2, 22)
+        "thermal",
+        0.75,
+        0.7,
+        4,
+        1,
+        {"type": "infrared"},
+        Orbit("like Landsat 9", 705, 98.2, 22),
+        starts_down=True,
     ),
     Member("north-sea-air", 0.85, 0.9, 2, 1, _optical(0.1), base=(4.4, 52.0)),
     Member("california-air", 0.8, 0.85, 2, 1, {"type": "infrared"}, base=(-121.4, 38.7)),

@@ -16,6 +16,7 @@ class SimulatedPlanner:
     def __init__(self, member: Member, operator: httpx.Client, now: datetime) -> None:
         """Start listening on loopback, and join the service."""
         self.member = member
+        self._first_message: str | None = None
         self._random = random.Random(member.name)
         self._lock = threading.Lock()
         self._seen: set[str] = set()
@@ -28,6 +29,10 @@ class SimulatedPlanner:
         self._key = {"Authorization": f"Bearer {joined['key']}"}
         self._client = operator
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+
+    def is_down_for(self, message_id: str) -> bool:
+        self._first_message = self._first_message or message_id
+        return self.member.starts_down and message_id == self._first_message
 
     def receive(self, body: bytes, headers: dict[str, str]) -> None:
         """Raises `WebhookVerificationError` unless the service signed it."""
@@ -86,8 +91,11 @@ def _inbox_of(planner: SimulatedPlanner) -> type[BaseHTTPRequestHandler]:
         def do_POST(self) -> None:
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             try:
-                planner.receive(body, dict(self.headers))
-                self.send_response(204)
+                if planner.is_down_for(self.headers.get("webhook-id", "")):
+                    self.send_response(503)
+                else:
+                    planner.receive(body, dict(self.headers))
+                    self.send_response(204)
             except WebhookVerificationError:
                 self.send_response(401)
             self.end_headers()

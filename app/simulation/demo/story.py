@@ -1,6 +1,5 @@
 """Drives a service on the test clock: requests arrive, planners answer, and all is told."""
 
-import random
 import threading
 from collections import Counter
 from collections.abc import Callable
@@ -12,19 +11,14 @@ from typing import Any
 import httpx
 
 from ...domain.values import time_text
+from . import crew
+from .demand import Demand
 from .fleet import FLEET, QUALITY
 from .peer import SimulatedPlanner
 
 STEP = timedelta(minutes=30)
-_PLACES = {
-    "North Sea coast": ("port", 4.5, 52.5),
-    "Pearl River delta": ("port", 113.7, 22.6),
-    "Gulf coast": ("port", -92.0, 29.5),
-    "Ganges delta": ("flood", 90.0, 23.0),
-    "Po valley": ("flood", 10.5, 45.0),
-    "Sierra Nevada": ("fire", -120.0, 38.5),
-    "New South Wales": ("fire", 149.5, -33.5),
-}
+HEAD_START = timedelta(days=1)
+"""This much is simulated without a pause, so that there is something to look at."""
 
 
 def run(
@@ -34,60 +28,59 @@ def run(
     pause_s: float,
     stopping: threading.Event,
     say: Callable[[str], None],
+    welcome: Callable[[str, str], None],
 ) -> None:
-    """Run for that many simulated hours, or until asked to stop."""
+    """Run for that many simulated hours, or until asked to stop.
 
-    def call(method: str, path: str, body: Any = None) -> Any:
-        return operator.request(method, f"/v1{path}", json=body).raise_for_status().json()
+    After the head start, `welcome` is given the keys of a user and of a crew.
+    """
 
-    chance, numbers = random.Random(0), count(1)
+    def call(method: str, path: str, body: Any = None, key: str | None = None) -> Any:
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        answer = operator.request(method, f"/v1{path}", json=body, headers=headers)
+        return answer.raise_for_status().json()
 
-    def arrivals(how_many: int, now: datetime) -> list[str]:
-        bodies = [_request(chance, next(numbers), now) for _ in range(how_many)]
-        return list(call("POST", "/requests/import", bodies)["ids"])
-
-    call("PUT", "/quality", QUALITY)
+    call("PUT", "/quality", QUALITY | {"dyke": {crew.SENSOR: 1.0}})
     call("PATCH", "/budget", {"per_iteration": "8"})
+    user, demand = call("POST", "/keys", {"role": "user", "name": "watch-desk"})["key"], Demand()
     with ExitStack() as stack:
         planners = [
             stack.enter_context(closing(SimulatedPlanner(m, operator, start))) for m in FLEET
         ]
-        first = arrivals(80, start)[0]
+        walkers = crew.SimulatedCrew(operator, start)
+        first, *others = call("POST", "/requests/import", demand.opening(start), user)["ids"]
         odds = call("GET", f"/requests/{first}/probability")
         low, high = odds["interval"]
-        say(f"{len(planners)} planners have joined, and 80 requests are queued. More keep coming.")
+        say(
+            f"{len(planners)} planners and a ground crew have joined, and {len(others) + 1} "
+            "requests are queued. More keep coming."
+        )
         say(f"{first} has odds of {odds['probability']:.0%} ({low:.0%} to {high:.0%}).\n")
         for step in count(1):
             now = start + step * STEP
             call("POST", "/clock", {"now": time_text(now)})
             said = Counter(status for planner in planners for status in planner.work(now))
-            [iteration] = call("GET", "/iterations?limit=1")["items"]
-            outcomes = (f"{said[s]:2} {s}" for s in ("accepted", "rejected", "completed", "failed"))
-            say(
-                f"{now:%a %H:%M}  {iteration['requests']:3} open, {iteration['sent']:2} sent for "
-                f"{iteration['spent']:>2}  |  {', '.join(outcomes)}"
-            )
+            said.update(walkers.work(now))
+            say(_line(now, call("GET", "/iterations?limit=1")["items"][0], said))
             last = hours is not None and now - start >= timedelta(hours=hours)
             if last or step % 48 == 0:
                 say(_summary(call))
+            if step % 48 == 24:
                 for planner in planners:
                     planner.refresh_elements(now)
-            if last or stopping.wait(pause_s):
+            if now - start == HEAD_START and not last:
+                welcome(user, walkers.key)
+            if last or stopping.wait(pause_s if now - start >= HEAD_START else 0):
                 return
-            arrivals(chance.randint(1, 4), now)
+            call("POST", "/requests/import", demand.half_hour(now), user)
 
 
-def _request(chance: random.Random, number: int, now: datetime) -> dict[str, Any]:
-    region, (target_type, lon_deg, lat_deg) = chance.choice(list(_PLACES.items()))
-    place = [round(centre + chance.uniform(-1.5, 1.5), 4) for centre in (lon_deg, lat_deg)]
-    return {
-        "name": f"{region} {number}",
-        "geometry": {"type": "Point", "coordinates": place},
-        "window": {"end": time_text(now + timedelta(hours=chance.choice([12, 24, 36, 48])))},
-        "priority": round(chance.random(), 2),
-        "target_type": target_type,
-        "tags": [target_type],
-    }
+def _line(now: datetime, iteration: dict[str, Any], said: Counter[str]) -> str:
+    outcomes = (f"{said[s]:2} {s}" for s in ("accepted", "rejected", "completed", "failed"))
+    return (
+        f"{now:%a %H:%M}  {iteration['requests']:3} open, {iteration['sent']:2} sent for "
+        f"{iteration['spent']:>2}  |  {', '.join(outcomes)}"
+    )
 
 
 def _summary(call: Callable[[str, str], Any]) -> str:
