@@ -14,6 +14,7 @@ from tests.support.postgres import Cluster
 from tests.support.service import Process, at, request_body
 
 OFF_NADIR_DEG = 30
+SWATH_KM = 20
 
 
 def read_tles(path):
@@ -56,7 +57,7 @@ def add_fleet(operator, tles, capacity):
     """Fees run from 0 to 4, and the budget pays for about half of all places."""
     operator.patch("/budget", {"per_iteration": 10 * capacity})
     for number in range(30):
-        sensors = [{"type": "sar" if number % 3 == 0 else "optical"}]
+        sensors = [{"type": "sar" if number % 3 == 0 else "optical", "swath_km": SWATH_KM}]
         satellite = {"kind": "satellite", "max_off_nadir_deg": OFF_NADIR_DEG, "sensors": sensors}
         operator.planner(
             f"planner-{number}",

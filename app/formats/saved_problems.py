@@ -45,13 +45,13 @@ class _Table(_Part):
         return {name: np.array(own, np.intp if name in whole else float) for name, own in self}
 
 
-class _Limits(_Table):
+class SavedLimits(_Table):
     planner: list[str]
     due: list[bool]
     room: list[Annotated[int, Field(ge=0, le=10**15)]]
 
 
-class _Choices(_Table):
+class SavedChoices(_Table):
     request: list[str]
     row: list[_Place]
     limit: list[_Place]
@@ -60,18 +60,18 @@ class _Choices(_Table):
     most: list[_Amount | None] | None = None
 
 
-class _Members(_Table):
+class SavedMembers(_Table):
     choice: list[_Place]
     request: list[_Place]
     weight: list[_Amount]
 
 
-class _Chances(_Table):
+class SavedChances(_Table):
     value: list[_Amount]
     chance: list[_Chance]
 
 
-class _Tries(_Table):
+class SavedTries(_Table):
     request: list[_Place]
     value: list[_Amount]
     clear: list[_Chance]
@@ -79,22 +79,22 @@ class _Tries(_Table):
     sky_cell: list[_PlaceOrNone]
 
 
-class _Results(_Part):
-    new: _Tries
+class SavedResults(_Part):
+    new: SavedTries
     charge: list[_Amount]
-    flying: _Tries
+    flying: SavedTries
     fallback: list[_Amount]
     shared: bool
 
 
-class _Round(_Part):
-    limits: _Limits
+class SavedRound(_Part):
+    limits: SavedLimits
     budget: _Amount | None
     funds: list[_Amount]
     max_group: Annotated[int, Field(ge=0, le=100)]
-    choices: _Choices
-    members: _Members | None = None
-    worth: _Chances | _Results
+    choices: SavedChoices
+    members: SavedMembers | None = None
+    worth: SavedChances | SavedResults
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
@@ -110,14 +110,16 @@ class _Round(_Part):
             "members/choice": members is not None
             and (members.choice != sorted(members.choice))
             | (set(members.choice) != set(range(len(choices)))),
-            "worth": len(worth) != links if isinstance(worth, _Chances) else _misfits(worth, links),
+            "worth": len(worth) != links
+            if isinstance(worth, SavedChances)
+            else _misfits(worth, links),
         }
         if wrong := [name for name, fault in faults.items() if fault]:
             raise field_errors(dict.fromkeys(wrong, "does not fit the round's other tables"))
         return self
 
 
-def _misfits(worth: _Results, links: int) -> bool:
+def _misfits(worth: SavedResults, links: int) -> bool:
     requests = max([*worth.new.request, *worth.flying.request], default=-1)
     return not len(worth.new) == len(worth.charge) == links or requests >= len(worth.fallback)
 
@@ -131,11 +133,11 @@ class SavedProblem(_Part):
     idle: Annotated[float, Field(allow_inf_nan=False)] = Field(
         description="What sending nothing earns."
     )
-    rounds: list[_Round] = Field(description="Solved in turn, each with what was left for it.")
+    rounds: list[SavedRound] = Field(description="Solved in turn, each with what was left for it.")
 
 
 @dataclass(frozen=True)
-class SavedRound:
+class ReplayRound:
     program: Program
     valuation: Valuation
     request: Sequence[str]
@@ -148,7 +150,7 @@ class SavedRound:
 @dataclass(frozen=True)
 class Replay:
     idle: float
-    rounds: list[SavedRound]
+    rounds: list[ReplayRound]
 
 
 def write_saved(
@@ -205,9 +207,9 @@ def read_saved(document: dict[str, Any]) -> Replay:
     return Replay(saved.idle, [_read(each) for each in saved.rounds])
 
 
-def _read(own: _Round) -> SavedRound:
+def _read(own: SavedRound) -> ReplayRound:
     valuation: Valuation
-    if isinstance(worth := own.worth, _Chances):
+    if isinstance(worth := own.worth, SavedChances):
         valuation = BestOf(**worth.arrays())
     else:
         new, flying = (Tries(**t.arrays("request", "sky_cell")) for t in (worth.new, worth.flying))
@@ -229,4 +231,4 @@ def _read(own: _Round) -> SavedRound:
         caps,
         np.array(own.funds, float),
     )
-    return SavedRound(program, valuation, choices.request, own.limits.planner, own.limits.due)
+    return ReplayRound(program, valuation, choices.request, own.limits.planner, own.limits.due)

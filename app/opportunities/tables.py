@@ -29,7 +29,7 @@ class Targets(Columns):
     """The least swath that covers it. By default 0, as for a point."""
 
     def __post_init__(self) -> None:
-        if len(self.side_km) != len(self.taste):
+        if np.size(self.side_km) != np.size(self.taste):
             object.__setattr__(self, "side_km", np.zeros(len(self.taste)))
 
 

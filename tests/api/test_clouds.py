@@ -1,47 +1,14 @@
 """Cloud, from a loopback server that answers as Open-Meteo documents, and from reports."""
 
 import json
-from datetime import UTC, datetime
-from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from scipy.special import expit
 
+from tests.support.forecasts import open_meteo, places
 from tests.support.service import request_body
 
 CLEAR_SKY = expit(1)
-
-
-def asked(call):
-    return {name: values[0] for name, values in parse_qs(urlsplit(call.path).query).items()}
-
-
-def places(call):
-    return [float(each) for each in asked(call)["longitude"].split(",")]
-
-
-def open_meteo(cover):
-    """Answers with `cover(longitude)`."""
-
-    def behave(handler, call):
-        query = asked(call)
-        assert urlsplit(call.path).path == "/v1/forecast"
-        assert (query["hourly"], query["timeformat"]) == ("cloud_cover", "unixtime")
-        first, last = (
-            int(datetime.fromisoformat(query[name]).replace(tzinfo=UTC).timestamp())
-            for name in ("start_hour", "end_hour")
-        )
-        times = list(range(first, last + 1, 3600))
-        found = [
-            {
-                "longitude": lon,
-                "hourly": {"time": times, "cloud_cover": [cover(lon) for _ in times]},
-            }
-            for lon in places(call)
-        ]
-        return found if len(found) > 1 else found[0]
-
-    return behave
 
 
 @pytest.fixture

@@ -148,7 +148,8 @@ def test_a_real_process_logs_json_and_lets_no_secret_out(spawn, cluster, peer):
         route: sample(route, None, None).send(operator.http, operator.key).text for route in lists
     }
     own = {route for route, text in shown.items() if "HUSH" in text}
-    assert own == {"GET /v1/planners", "GET /v1/requests", "GET /v1/requests/export"}
+    requests = {"GET /v1/requests", "GET /v1/requests/export", "GET /stapi/orders"}
+    assert own == {"GET /v1/planners", *requests}
     assert "answered 500" in shown["GET /v1/deliveries"]
     assert [each for each in secrets[1:] if each in repr(shown)] == []
     assert [each for each in secrets if each in repr([r.text for r in refused])] == []

@@ -55,6 +55,13 @@ def rows(api, count):
     return api.raw("POST", f"/requests/import?dry_run=true&end={at(9)}", content=table)
 
 
+def strip(api, parts):
+    """A thin strip along the equator, where a degree is 111.3195 km."""
+    east = (parts - 0.5) / 111.3195
+    ring = [[0, 0], [east, 0], [east, 0.001], [0, 0.001], [0, 0]]
+    return submit(api, geometry={"type": "Polygon", "coordinates": [ring]}, tile_km=1)
+
+
 # By limit: the status of its refusal, and a call of a given size.
 SIZED = {
     "body_bytes": (413, lambda api, n: api.raw("POST", "/requests", content=padded(n))),
@@ -80,6 +87,15 @@ SIZED = {
     "vertices": (422, lambda api, n: report(api, status="accepted", footprint=circle(n))),
     "window_days": (422, lambda api, n: submit(api, hours=0.5 + 24 * n)),
     "assets": (422, fleet),
+    "parts": (422, strip),
+    "occurrences": (
+        422,
+        lambda api, n: submit(
+            api,
+            window={"start": at(100), "end": at(101)},
+            repeat={"every": "PT10M", "until": at(100, minutes=10 * n)},
+        ),
+    ),
     "results": (
         422,
         lambda api, n: report(
@@ -87,7 +103,7 @@ SIZED = {
         ),
     ),
 }
-SLOW_WHEN_TAKEN = {"import_bytes", "import_rows"}
+SLOW_WHEN_TAKEN = {"import_bytes", "import_rows", "parts"}
 
 
 def test_every_stated_limit_is_tested(shared):

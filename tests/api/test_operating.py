@@ -77,6 +77,7 @@ def test_every_change_by_an_operator_is_in_the_audit_trail(operator):
     key = operator.post("/keys", {"role": "operator", "name": "night shift"})
     # These change nothing, or only add to the operator's own account.
     unaudited = ("/feasibility", "/test", "POST /v1/requests", "/requests/import")
+    unaudited += ("/opportunities", "/orders")
     for route in ROUTES:
         if route.startswith("GET") or route.endswith(unaudited):
             continue
@@ -141,7 +142,7 @@ def test_what_only_grows_is_pruned_and_what_users_own_is_kept(operator, peer, mo
         {"idempotency_keys"},
         {"forecasts"},
         set(),
-        {"delivered"},
+        {"delivered", "problems"},
         {"undeliverable"},
         set(),
         {"iterations"},

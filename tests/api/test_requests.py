@@ -43,7 +43,7 @@ def test_a_bad_field_is_named_with_its_cause(quick):
         ({"window": {"end": "2026-08-25T00:00:00"}}, "#/window/end", "timezone"),
         ({"window": {"start": at(5), "end": at(4)}}, "#/window", "must end after"),
         ({"hours": 1, "duration_s": 3601}, "#/duration_s", "longer than the window"),
-        ({"geometry": {"type": "Polygon", "coordinates": []}}, "#/geometry/type", "must be Point"),
+        ({"geometry": {"type": "LineString", "coordinates": []}}, "#/geometry/type", "Point"),
         ({"constraints": {"max_cloud": 5}}, "#/constraints/max_cloud", "max_cloud_percent"),
     ]:
         [error] = quick.post("/requests", request_body(**change), 422)["errors"]

@@ -74,6 +74,7 @@ class Side:
     url: str
     request: str
     assignment: str = ""
+    completed: dict = field(default_factory=dict)
 
     def submit(self, **fields):
         private = {name: f"{self.account}-{name}" for name in ("name", "reference")}
@@ -96,7 +97,9 @@ def furnish(operator, *sides):
     for side in made:
         first, second = side.planner.all("/assignments")
         side.request, side.assignment = first["request_id"], first["id"]
-        side.planner.report(second, "completed", results=[{"href": "s3://images/0.tif"}])
+        side.completed = side.planner.report(
+            second, "completed", results=[{"href": "s3://images/0.tif"}]
+        )
     operator.move(0.5)
     return made
 
@@ -146,7 +149,45 @@ def full_request(side):
         reserve_until=at(2),
         value_half_life_h=12,
         urgent=False,
+        allow_planners=[side.planner_name],
+        exclude_planners=[],
+        max_parallel=2,
+        max_spend="9",
+        sharing="account",
     )
+
+
+def full_series(side):
+    """An area that is monitored."""
+    repeat = {"every": "P1D", "until": at(48), "min_gap_h": 2, "paused": False}
+    area = {"geometry": SQUARE, "tile_km": 150, "min_completed_share": 0.5}
+    return request_body(hours=3, sensors=[side.sensor], repeat=repeat, **area)
+
+
+def full_order(side):
+    limit = {"op": "<=", "args": [{"property": "eo:cloud_cover"}, 20]}
+    search = {
+        "datetime": f"{at()}/{at(3)}",
+        "geometry": request_body()["geometry"],
+        "filter": limit,
+    }
+    return search | {"order_parameters": {"priority": 0.8, "tags": ["flood"]}}
+
+
+def other_planners(side):
+    """With the fields that cannot stand beside those of `full_planner`."""
+    secret = {"url": "http://provider.invalid/", "token": "t", "headers": {"X-Key": "k"}}
+    names = ("max_off_nadir_deg", "min_sun_elevation_deg", "max_gsd_m", "max_cloud_percent")
+    stapi = {"kind": "stapi", "product_id": "p", "order_parameters": {}, "search": False}
+    stapi |= {"reference_parameter": "ref", "queryables": {name: name for name in names}}
+    hours = {"timezone": "UTC", "weekly": [{"days": ["mon"], "start": "08:00", "end": "17:00"}]}
+    hours["outages"] = [{"start": at(5), "end": at(6), "reason": "repairs"}]
+    provider = {"cycle": None, "lead_s": 600, "min_window_s": 60, "availability": hours}
+    yield planner_body(f"fleet-{next(_numbers)}", adapter=stapi | secret, paused=True, **provider)
+    landsat = {"kind": "satellite", "name": "l9", "catalogue_number": 99999, "elements": OMM}
+    assets = [landsat | {"sensors": [{"type": "optical", "swath_km": 185}]}]
+    adapter = {"kind": "systematic", "collections": ["c"]} | secret
+    yield planner_body(f"fleet-{next(_numbers)}", adapter=adapter, assets=assets, paused=True)
 
 
 def full_planner(side):
@@ -172,6 +213,7 @@ def full_planner(side):
         refundable=True,
         cancellable=True,
         paused=False,
+        shareable=True,
         report_within_s=3600,
         service_area=SQUARE,
         finder_url=None,
@@ -228,6 +270,18 @@ def sample(route, operator, side):
             call.path, call.body = {"id": side.planner.id}, {"overlap_s": 3600}
         case ["POST", "/accounts/{name}/secret"]:
             call.path, call.body = {"name": side.account}, {"overlap_s": 3600}
+        case ["GET", "/accounts/{name}"]:
+            call.path = {"name": side.account}
+        case ["PATCH", "/accounts/{name}"]:
+            call.path = {"name": side.account}
+            call.body = {"max_priority": 1, "max_spend_per_day": "900", "may_be_urgent": True}
+        case [_, "/requests/{id}/results/stac/{item_id}"]:
+            call.path = {"id": side.completed["request_id"], "item_id": side.completed["id"]}
+        case [method, path] if "{product_id}" in path:
+            call.path = {"product_id": side.sensor}
+            call.body = full_order(side) if method == "POST" else None
+        case [_, path] if path.startswith("/stapi/orders/"):
+            call.path = {"id": side.request}
         case ["PUT", "/quality"]:
             call.body = {"port": {"optical": 0.9, side.sensor: 0.6}}
         case ["POST", "/keys"]:
@@ -240,7 +294,7 @@ def sample(route, operator, side):
             call.body = {"amount": "2.5"}
         case ["POST", "/clock"]:
             call.body = {"now": operator.get("/capabilities")["now"]}
-        case [_, "/iterations/{id}"]:
+        case [_, "/iterations/{id}" | "/iterations/{id}/problem"]:
             call.path = {"id": operator.get("/iterations")["items"][0]["id"]}
         case [_, "/deliveries/{id}/replay"]:
             callbacks = (each for each in operator.all("/deliveries") if each["account"])

@@ -38,7 +38,15 @@ _BY_ROLES = {
         GET /v1/requests/{id}, PATCH /v1/requests/{id}, POST /v1/requests/{id}/confirm,
         POST /v1/requests/{id}/cancel, POST /v1/requests/{id}/resubmit,
         GET /v1/requests/{id}/statuses, GET /v1/requests/{id}/results,
-        GET /v1/requests/{id}/probability""",
+        GET /v1/requests/{id}/probability, GET /v1/requests/{id}/explanation,
+        GET /v1/requests/{id}/results/stac, GET /v1/requests/{id}/results/stac/{item_id},
+        GET /stapi, GET /stapi/, GET /stapi/conformance, GET /stapi/products,
+        GET /stapi/products/{product_id}, GET /stapi/products/{product_id}/conformance,
+        GET /stapi/products/{product_id}/queryables,
+        GET /stapi/products/{product_id}/order-parameters,
+        POST /stapi/products/{product_id}/opportunities, POST /stapi/products/{product_id}/orders,
+        GET /stapi/products/{product_id}/orders, GET /stapi/orders, GET /stapi/orders/{id},
+        GET /stapi/orders/{id}/statuses""",
     "planner": """
         POST /v1/assignments/{id}/reports, POST /v1/reports, PATCH /v1/planners/{id},
         POST /v1/planners/{id}/test""",
@@ -49,6 +57,8 @@ _BY_ROLES = {
         GET /v1/planners/{id}/estimators, PUT /v1/planners/{id}/beliefs,
         GET /v1/quality, PUT /v1/quality, POST /v1/iterations, GET /v1/iterations,
         GET /v1/iterations/{id}, GET /v1/deliveries, POST /v1/deliveries/{id}/replay,
+        GET /v1/accounts, GET /v1/accounts/{name}, PATCH /v1/accounts/{name},
+        GET /v1/iterations/{id}/problem, GET /v1/prices,
         GET /v1/stats, GET /v1/calibration, GET /v1/audit, POST /v1/clock, GET /metrics""",
 }
 ROLES = {

@@ -22,8 +22,10 @@ from tests.promises.sample_calls import (
     document,
     full_planner,
     full_request,
+    full_series,
     furnish,
     operation,
+    other_planners,
     parameters,
     sample,
     shared_service,
@@ -32,10 +34,11 @@ from tests.support.service import at
 
 SEED = 2027
 EXAMPLES = 40 if LONG else 3
-SERVED = [route for route in ROUTES if " /v1/" in route or route == "GET /metrics"]
+SERVED = [route for route in ROUTES if route.split()[1].startswith(("/v1", "/stapi", "/metrics"))]
 WITH_BODY = [route for route in SERVED if "requestBody" in operation(route)]
 # Their bodies pass through the same models as another route's.
 SECOND_WAYS = {"POST /v1/feasibility", "POST /v1/reports", "PATCH /v1/planners/{id}"}
+SECOND_WAYS |= {route for route in WITH_BODY if "/stapi" in route}
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,
@@ -122,6 +125,8 @@ def judge(world, call, never_valid=False):
     world.answers["aimed", code] += 1
     if code >= 500:
         return [f"answered {code}"]
+    if code == 422 and "/stapi" in call.route:
+        return [] if answer.json()["detail"] else ["answered with no detail"]
     if code >= 400:
         problem = answer.headers["content-type"] == "application/problem+json"
         return [] if problem and answer.json()["errors"] else ["answered with no problem"]
@@ -177,26 +182,37 @@ def field_names(schema):
     return set(schema.get("properties", {})).union(*map(field_names, inner))
 
 
+def other_bodies(world, route):
+    if route in ("POST /v1/requests", "POST /v1/feasibility"):
+        return [full_series(world.side)]
+    return other_planners(world.side) if route == "POST /v1/planners" else []
+
+
+def spoil(world, call, body, trail):
+    """What is wrong with the answers to bad values, and bad names, at one place in a body."""
+    for text in chosen(world, NEVER_VALID + EXTREME, RARER, (call.route, trail)):
+        if call.route == "POST /v1/planners":
+            body = body | {"name": full_planner(world.side)["name"]}
+        bad = replace(call, body=written_with(body, trail, text))
+        yield from ((trail, text[:40], each) for each in judge(world, bad, text in NEVER_VALID))
+    if trail and isinstance(trail[-1], str):
+        for name in chosen(world, NAMES[:1], NAMES[1:], (call.route, trail)):
+            bad = replace(call, body=written_with(body, (*trail[:-1], name), "0.5"))
+            unstorable = "\x00" in name or "\ud800" in name
+            yield from ((trail, name[:40], each) for each in judge(world, bad, unstorable))
+
+
 @pytest.mark.parametrize("route", WITH_BODY)
 def test_bad_values_in_every_field_of_a_body(world, route):
-    call = full_sample(world, route)
-    trails = list(places(call.body))
+    call, wrong, named = full_sample(world, route), [], set()
+    for body in [call.body, *other_bodies(world, route)]:
+        assert replace(call, body=body).send(world.operator.http, world.operator.key).is_success
+        trails = [trail for trail in places(body) if not named or set(trail) - named]
+        wrong += [each for trail in trails for each in spoil(world, call, body, trail)]
+        named |= {trail[-1] for trail in trails if trail}
     [content] = operation(route)["requestBody"]["content"].values()
-    assert field_names(content["schema"]) <= {trail[-1] for trail in trails if trail}
-    assert call.send(world.operator.http, world.operator.key).is_success
-
-    wrong = []
-    for trail in trails:
-        for text in chosen(world, NEVER_VALID + EXTREME, RARER, (route, trail)):
-            if route == "POST /v1/planners":
-                call.body = full_planner(world.side)
-            bad = replace(call, body=written_with(call.body, trail, text))
-            wrong += [(trail, text[:40], each) for each in judge(world, bad, text in NEVER_VALID)]
-        if trail and isinstance(trail[-1], str):
-            for name in chosen(world, NAMES[:1], NAMES[1:], (route, trail)):
-                bad = replace(call, body=written_with(call.body, (*trail[:-1], name), "0.5"))
-                unstorable = "\x00" in name or "\ud800" in name
-                wrong += [(trail, name[:40], each) for each in judge(world, bad, unstorable)]
+    # An order's parameters are a request's own fields.
+    assert field_names(content["schema"]) <= named or "/stapi" in route
     for data in (b"", b"{", b"\xff\xfe\x00", b'{"a": "\xed\xa0\x80"}', b"\x00" * 99, b"PK\x03\x04"):
         wrong += [(data, each) for each in judge(world, replace(call, body=data))]
     assert wrong == []

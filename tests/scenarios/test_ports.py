@@ -152,13 +152,16 @@ def check_budget(operator, fleet):
 
 
 def check_windows(planner):
-    """skyfield sees the satellite above the limit from the start of each window to its end."""
+    """skyfield sees the satellite above the limit throughout each window, but for its widening."""
     timescale = load.timescale()
     satellite = EarthSatellite(*planner.tle, ts=timescale)
     sent = planner.inbox.assignments()
     for each in sent:
         lon, lat = each["geometry"]["coordinates"]
         start, end = (time_of(each["window"][edge]) for edge in ("start", "end"))
+        age_days = (end - satellite.epoch.utc_datetime()) / timedelta(days=1)
+        slack = min(timedelta(seconds=0.5 * age_days**2), (end - start) / 2)
+        start, end = start + slack, end - slack
         times = timescale.from_datetimes([start + (end - start) * s for s in np.linspace(0, 1, 5)])
         elevation, _, _ = (satellite - wgs84.latlon(lat, lon)).at(times).altaz()
         assert elevation.degrees.min() > MIN_ELEVATION_DEG - 0.01

@@ -81,7 +81,7 @@ def test_a_live_database_is_copied_and_the_service_goes_on_there(serve, source_u
     copied, rows = user.all("/requests", tag="load"), contents(database_url)
     assert f"with {len(copied):,} requests" in done.stdout
     during = copied[backlog + 1 :]
-    assert during == acknowledged[: len(during)]
+    assert during == [each | {"warnings": []} for each in acknowledged[: len(during)]]
     assert len(rows["requests"]) == len(copied)
     assert len(rows["idempotency_keys"]) == len(during) + 1
     assert [row.event for row in rows["request_statuses"]].count("submitted") == len(copied)

@@ -1,0 +1,134 @@
+"""Areas and their parts."""
+
+import math
+
+import pytest
+from scipy.stats import binom
+from shapely import union_all
+from shapely.geometry import shape
+
+from tests.support.service import request_body
+
+
+def box(west=4.0, south=51.0, east=4.4, north=51.25, holes=()):
+    ring = [[west, south], [east, south], [east, north], [west, north], [west, south]]
+    return {"type": "Polygon", "coordinates": [ring, *holes]}
+
+
+def crew_of(operator, swath_km=10, name="crew", **more):
+    sensors = [{"type": "optical", "swath_km": swath_km}]
+    return operator.planner(
+        name, assets=[{"kind": "other", "name": name, "sensors": sensors}], **more
+    )
+
+
+def parts_of(api, key, **more):
+    return api.all("/requests", parent_id=key, **more)
+
+
+def test_parts_take_the_narrowest_swath_and_a_small_area_stays_whole(quick):
+    crew_of(quick, 10), crew_of(quick, 100, "wide")
+    cut = quick.post("/requests", request_body(geometry=box()))
+    assert (cut["kind"], cut["tile_km"], len(parts_of(quick, cut["id"]))) == ("area", 10, 9)
+    for whole in ({"allow_planners": ["wide"]}, {"tile_km": 30}):
+        key = quick.submit(geometry=box(), **whole)
+        assert parts_of(quick, key) == []
+    quick.move(23)
+    assert {each["planner"] for each in quick.all("/assignments", request_id=key)} == {"wide"}
+
+
+@pytest.mark.parametrize(
+    "geometry",
+    [
+        box(holes=[[[4.1, 51.05], [4.1, 51.2], [4.3, 51.2], [4.3, 51.05], [4.1, 51.05]]]),
+        box(-170, 89.6, 0, 90),
+        box(10, -90, 100, -89.7),
+    ],
+)
+def test_parts_are_the_area_and_nothing_else(quick, geometry):
+    parts = [
+        shape(p["geometry"]) for p in parts_of(quick, quick.submit(geometry=geometry, tile_km=8))
+    ]
+    area = shape(geometry)
+    assert len(parts) > 4
+    assert union_all(parts).symmetric_difference(area).area < 1e-9 * area.area
+    assert sum(each.area for each in parts) == pytest.approx(area.area)
+
+
+def test_an_area_is_worth_at_most_ten_requests(quick):
+    crew, key = crew_of(quick, capacity=100), quick.submit(geometry=box(), tile_km=4, hours=2)
+    quick.move(0.5)
+    sent = crew.all("/assignments")
+    crew.post("/reports", [{"assignment_id": a["id"], "status": "completed"} for a in sent])
+    area = quick.get(f"/requests/{key}")
+    assert len(sent) > 40
+    assert (area["status"], area["completed_share"]) == ("completed", 1)
+    assert area["value"] == quick.get("/stats")["value"] == pytest.approx(10 * 0.75)
+
+
+def test_a_share_may_be_enough_and_then_the_rest_is_withdrawn(operator):
+    crew = crew_of(operator, capacity=9)
+    key = operator.submit(geometry=box(), hours=2, min_completed_share=0.5)
+    operator.move(0.5)
+    for number, each in enumerate(crew.all("/assignments")[:5]):
+        assert operator.status(key) == "sent"
+        crew.report(each, "completed", results=[{"href": f"https://example.org/{number}"}])
+    area = operator.get(f"/requests/{key}")
+    assert (area["status"], area["completed_share"]) == (
+        "completed",
+        pytest.approx(5 / 9, abs=0.01),
+    )
+    assert len(operator.all(f"/requests/{key}/results")) == 5
+    assert len(crew.all("/assignments", status="withdrawn")) == 4
+
+
+def test_update_and_cancel_reach_the_parts(operator):
+    crew = crew_of(operator, capacity=9)
+    key = operator.submit(geometry=box(), hours=2)
+    operator.move(0.5)
+    operator.patch(f"/requests/{key}", {"priority": 0.9})
+    assert {each["priority"] for each in parts_of(operator, key)} == {0.9}
+    operator.patch(f"/requests/{key}", {"geometry": box(east=4.25)})
+    assert len(crew.all("/assignments", status="withdrawn")) == 9
+    assert len(parts_of(operator, key, status="queued")) == 6
+    operator.post(f"/requests/{key}/cancel")
+    assert {each["status"] for each in parts_of(operator, key)} == {"cancelled"}
+
+
+def test_its_parts_share_its_max_spend(quick):
+    quick.post("/budget/credits", {"amount": 100})
+    crew, key = (
+        crew_of(quick, capacity=9, fee=2),
+        quick.submit(geometry=box(), hours=3, max_spend=7),
+    )
+    quick.move(2)
+    assert (len(crew.all("/assignments")), quick.get(f"/requests/{key}")["spent"]) == (3, "6")
+
+
+def test_too_many_parts_are_refused_with_the_way_out(quick):
+    for path in ("/requests", "/feasibility"):
+        [fault] = quick.post(path, request_body(geometry=box(0, 0, 40, 40)), 422)["errors"]
+        assert fault["pointer"] == "#/geometry"
+        assert "tile_km" in fault["detail"]
+    assert quick.all("/requests") == []
+
+
+def test_feasibility_gives_scenes_cost_and_the_odds_of_the_whole(quick):
+    quick.post("/budget/credits", {"amount": 100})
+    crew = crew_of(quick, capacity=9, fee="2.5")
+    each = quick.post("/feasibility", request_body(hours=2))["probability"]
+    whole = quick.post("/feasibility", request_body(geometry=box(), hours=2))
+    assert (whole["scenes"], float(whole["expected_cost"])) == (9, 22.5)
+    assert (whole["probability"], whole["expected_share"]) == pytest.approx((each**9, each))
+    half = quick.post(
+        "/feasibility", request_body(geometry=box(), hours=2, min_completed_share=0.5)
+    )
+    assert half["probability"] == pytest.approx(binom.sf(4, 9, each), abs=0.05)
+    assert quick.all("/requests") == []
+
+    quick.patch(f"/planners/{crew.id}", {"capacity": 3})
+    key = quick.submit(geometry=box(), hours=2)
+    crowded = quick.get(f"/requests/{key}/probability")
+    assert crowded["expected_share"] == pytest.approx(each / 3)
+    quick.move(0.5)
+    assert math.isclose(float(crowded["expected_cost"]), float(quick.get("/stats")["spent"]))
