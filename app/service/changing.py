@@ -71,7 +71,8 @@ def update(service: Service, caller: Caller, request_id: str, patch: dict[str, A
             Rewriting(service, db, docket).rewrite(request, old, new, "updated")
             docket.save()
             audit.note(service, caller, "request.update", request_id, fields=sorted(patch))
-    return request_view(request, [*admission.warnings, *_standing_orders(service, docket, request)])
+    standing = _standing_orders(service, docket, {request.id})
+    return request_view(request, [*admission.warnings, *standing])
 
 
 def _patched(request: Request, patch: dict[str, Any]) -> RequestBody:
