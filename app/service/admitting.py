@@ -10,6 +10,8 @@ from ..domain.values import unknown_name
 from .context import Service
 from .swaths import Swaths
 
+_MOST_WARNINGS = 20
+
 
 class Admission:
     """For one call. It reads the fleet at most once, however many requests it admits."""
@@ -23,6 +25,11 @@ class Admission:
     def _planners(self) -> set[str]:
         return {name.casefold() for name in self._service.planner_names().values()}
 
+    @cached_property
+    def _sensors(self) -> set[str]:
+        fleet = (each.body for each in self._service.planners().values() if not each.retired_at)
+        return {sensor.key for body in fleet for asset in body.assets for sensor in asset.sensors}
+
     def admit(self, body: RequestBody, before: RequestBody | None = None) -> RequestBody:
         """The request as it will be stored. `before` is the one that it replaces."""
         for field in ("allow_planners", "exclude_planners"):
@@ -32,7 +39,13 @@ class Admission:
                     detail = unknown_name(name, self._planners, "planner")
                     raise Invalid(detail, f"#/{field}/{index}")
         body, warnings = self._swaths.sized(self._allowance.admit(body, before))
-        self.warnings += [each for each in warnings if each not in self.warnings]
+        warnings += [
+            f"no planner has a sensor of the type '{name}' now"
+            for name in body.sensors
+            if name.casefold() not in self._sensors and self._sensors
+        ]
+        new = [each for each in warnings if each not in self.warnings]
+        self.warnings += new[: max(0, _MOST_WARNINGS - len(self.warnings))]
         return body
 
 

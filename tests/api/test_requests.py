@@ -230,3 +230,9 @@ def test_submissions_that_arrive_together_each_get_their_own_request(operator):
     for side, user in enumerate(users):
         stored = {each["id"]: each["name"] for each in user.all("/requests")}
         assert stored == {ids[n]: str(n) for n in range(side, 80, 2)}
+
+
+def test_a_sensor_that_nobody_has_is_taken_with_a_warning(quick):
+    quick.planner()
+    [warning] = quick.post("/requests", request_body(sensors=["OPTICAL", "optcal"]))["warnings"]
+    assert "'optcal'" in warning
