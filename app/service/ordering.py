@@ -29,8 +29,8 @@ from .whole_orders import CALLED_OFF
 
 log = logging.getLogger(__name__)
 
-_SETTLES = timedelta(seconds=60)
-"""How long after a post has timed out its order may still turn up in the list."""
+_SETTLES_S = (60, 120, 300, 600)
+"""How long after a post has timed out its order may still turn up in the list, by doubts so far."""
 _LATEST_START = timedelta(hours=1) + SAME_TIME
 """An order that is placed late starts at most this long after its assignment's window."""
 _LONGEST_GAP = timedelta(hours=6)
@@ -51,6 +51,8 @@ class _State(BaseModel):
     """Whether that post's answer may yet name the order."""
     taken: bool = False
     """Whether the provider said that it took the order, without naming it."""
+    doubts: int = 0
+    """The posts that were in doubt, and turned out to have made no order."""
     failures: int = 0
     error: str | None = None
 
@@ -95,7 +97,8 @@ class Ordering:
                 turn.again(now)  # A post that is cut short would only be left in doubt.
             else:
                 state.body, state.url = self._body(product, now), self._adapter.url
-                state.posting, state.doubted_until = True, now + self._timeout + _SETTLES
+                settles = timedelta(seconds=_SETTLES_S[min(state.doubts, len(_SETTLES_S) - 1)])
+                state.posting, state.doubted_until = True, now + self._timeout + settles
         if state.posting:
             self._post()
 
@@ -129,6 +132,8 @@ class Ordering:
             now, state.posting, state.taken = docket.now, False, was_taken(reply)
             if reply.refused and not state.taken:
                 state.doubted_until = None
+            else:
+                state.failures = 0  # The first look comes soon, however often it has been tried.
             if order is not None:
                 self._keep(order, now, now + turn.poll_gap)
             elif objection is not None:
@@ -155,7 +160,7 @@ class Ordering:
             elif turn.began_at < doubted_until:
                 self._wait(doubted_until, now)
             else:
-                state.doubted_until = None
+                state.doubted_until, state.doubts = None, state.doubts + 1
                 self._wait(now, now)
 
     async def _candidates(self) -> tuple[list[Order], CallFailed | None]:

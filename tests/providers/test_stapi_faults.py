@@ -27,13 +27,14 @@ def test_after_a_time_out_the_order_is_found_and_not_posted_again(serve, sqlite_
     vendor(operator, provider.adapter())
     operator.submit(lon=100)
     operator.post("/iterations")
-    eventually(lambda: provider.orders)
+    operator.move(seconds=40)  # Past the retries that a busy machine may need.
 
     answer = threading.Event()
     provider.after = lambda call: call.method == "POST" and not answer.wait(30)
     request = operator.submit()
     operator.post("/iterations")
     answer.set()
+    eventually(lambda: "order-2" in provider.orders)
     provider.advance("order-2", "completed", results=[SCENE])
     operator.move(0.5)
     assert (operator.status(request), provider.count("POST")) == ("completed", 2)

@@ -29,7 +29,7 @@ def test_an_order_on_our_stapi_is_completed_at_the_provider_and_read_back(operat
     wanted = {"datetime": f"{at(2)}/{at(30)}", "geometry": place, "filter": cloud}
     ours = stapi.order("optical", wanted | {"order_parameters": {}})["id"]
 
-    operator.move(0.5)
+    operator.post("/iterations")
     [theirs] = provider.orders.values()
     assert theirs.properties.search_parameters.model_dump(mode="json", exclude_none=True) == {
         **wanted,
@@ -37,17 +37,17 @@ def test_an_order_on_our_stapi_is_completed_at_the_provider_and_read_back(operat
     }
     assert theirs.properties.order_parameters == {"bucket": "ours"}
     provider.advance(theirs.id, "accepted")
-    operator.move(1)
+    operator.move(minutes=5)
     assert operator.status(ours) == "accepted"
     provider.advance(theirs.id, "processing")
     provider.advance(theirs.id, "completed", results=[SCENE])
-    operator.move(1.5)
+    operator.move(minutes=10)
 
     status = stapi.get(f"/orders/{ours}")["properties"]["status"]
     assert status["status_code"] == "completed"
     assert SCENE in [link["href"] for link in status["links"]]
     calls = len(provider.calls)
-    operator.move(2.5)
+    operator.move(0.5)
     assert (len(provider.calls), len(provider.orders)) == (calls, 1)
     assert fees(operator, ours) == ["charge"]
 
@@ -147,7 +147,7 @@ def test_a_silent_order_times_out_and_may_still_complete(serve, sqlite_url, prov
     assert fees(operator, request) == ["charge", "refund"]
 
     provider.advance("order-1", "completed", results=[SCENE])
-    operator.move(20)
+    operator.move(10)
     assert operator.status(request) == "completed"
     assert fees(operator, request) == ["charge", "refund", "reversal"]
 

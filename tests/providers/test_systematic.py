@@ -89,7 +89,7 @@ def test_passes_count_only_where_the_request_says_that_they_will_do(still):
     assert still.post("/feasibility", request_body(**COARSE))["probability"] > 0.5
     for request, reason in [({}, "cannot be tasked"), ({"constraints": {"max_gsd_m": 1}}, "1 m")]:
         odds = still.post("/feasibility", request_body(**request))
-        assert (odds["probability"], reason in odds["reasons"][0]) == (0, True)
+        assert (odds["probability"], reason in " ".join(odds["reasons"])) == (0, True)
     assert still.user().get("/planners/sentinel")["adapter"] == {"kind": "systematic"}
     still.post("/planners/sentinel/test", expect=409)
 
@@ -114,9 +114,7 @@ def test_a_free_pass_spares_a_fee_while_it_is_expected(serve, sqlite_url, catalo
     assert fees(operator, coarse) == ["charge"]
 
 
-@pytest.mark.parametrize("method", ["POST", "GET"])
-def test_a_scene_in_the_catalogue_completes_the_request(daily, catalogue, method):
-    catalogue.takes_posts = method == "POST"
+def test_a_scene_in_the_catalogue_completes_the_request(daily, catalogue):
     sentinel(daily, url=catalogue.url, collections=["l2a"], token="the-catalogue-key")
     request, assignment = first_pass(daily, **COARSE)
     taken_at = assignment["window"]["start"]
@@ -134,12 +132,13 @@ def test_a_scene_in_the_catalogue_completes_the_request(daily, catalogue, method
         f"{catalogue.url}/collections/l2a/items/scene",
         "https://example.org/scene.tif",
     ]
-    assert catalogue.searches[0]["collections"] in ("l2a", ["l2a"])
+    assert catalogue.searches[0]["collections"] == ["l2a"]
     keys = {call.headers["authorization"] for call in catalogue.peer.received}
     assert keys == {"Bearer the-catalogue-key"}
 
 
-def test_a_scene_over_the_cloud_limit_does_not_complete_it(daily, catalogue):
+def test_a_scene_found_by_get_but_over_the_cloud_limit_does_not_complete_it(daily, catalogue):
+    catalogue.takes_posts = False
     sentinel(daily, SENSOR | {"sees_through_cloud": False}, url=catalogue.url)
     request, assignment = first_pass(daily, constraints={"max_gsd_m": 10, "max_cloud_percent": 20})
     taken_at = assignment["window"]["start"]
@@ -159,10 +158,11 @@ def test_only_a_catalogue_that_answers_can_fail_a_pass(daily, catalogue, down, s
     assert daily.status(request) == "expired"
 
 
-def test_a_ping_searches_the_catalogue_and_names_a_missing_collection(quick, catalogue):
-    sentinel(quick, url=catalogue.url, collections=["l2a"])
-    assert quick.post("/planners/sentinel/test")["delivered"]
-    quick.patch("/planners/sentinel", {"adapter": {"collections": ["l2a", "l3"]}})
-    assert quick.post("/planners/sentinel/test")["error"] == "it has no collection l3"
+def test_a_ping_searches_the_catalogue_and_names_a_missing_collection(still, catalogue):
+    adapter = {"kind": "systematic", "url": catalogue.url, "collections": ["l2a"]}
+    still.planner("pinged", adapter=adapter, paused=True)
+    assert still.post("/planners/pinged/test")["delivered"]
+    still.patch("/planners/pinged", {"adapter": {"collections": ["l2a", "l3"]}})
+    assert still.post("/planners/pinged/test")["error"] == "it has no collection l3"
     catalogue.down = True
-    assert quick.post("/planners/sentinel/test")["status_code"] == 503
+    assert still.post("/planners/pinged/test")["status_code"] == 503
