@@ -187,6 +187,8 @@ def faults_of(errors: Iterable[Mapping[str, Any]], document: object = None) -> l
 def _pointer(location: Iterable[str | int], node: Any) -> str:
     pointer = "#"
     for step in location:
+        if step == "[key]" and not (isinstance(node, dict) and step in node):
+            break  # Pydantic's mark that the fault is in the name, not the value.
         if isinstance(node, dict):
             if step not in node and step in (node.get("kind"), node.get("type")):
                 continue  # The tag of a union's member, which is no level of the document.

@@ -236,3 +236,8 @@ def test_a_sensor_that_nobody_has_is_taken_with_a_warning(quick):
     quick.planner()
     [warning] = quick.post("/requests", request_body(sensors=["OPTICAL", "optcal"]))["warnings"]
     assert "'optcal'" in warning
+
+
+def test_a_fault_in_a_members_name_points_at_that_member(quick):
+    [error] = quick.put("/quality", {"port": {"": 0.5}}, 422)["errors"]
+    assert error["pointer"] == "#/port/"
