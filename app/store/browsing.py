@@ -41,9 +41,12 @@ class Search:
 
 def _mentions(text: str) -> ColumnElement[bool]:
     tagged = select(request_tags.c.request_id).where(request_tags.c.tag == text)
-    fields = (_c.body[name].as_string() for name in ("name", "reference"))
-    named = (field.icontains(text, autoescape=True) for field in fields)
-    return or_(_c.id == text, _c.id.in_(tagged), *named)
+    name, reference = (
+        _c.body[key].as_string().icontains(text, autoescape=True) for key in ("name", "reference")
+    )
+    # Postgres parses the body anew for each member, so one with no reference is spared that.
+    referred = _c.reference_digest.is_not(None) & reference
+    return or_(_c.id == text, _c.id.in_(tagged), name, referred)
 
 
 def _inside(box: Box) -> ColumnElement[bool]:

@@ -100,7 +100,7 @@ def test_nobody_reaches_what_is_anothers(quick, keep):
     answers = [
         *(user.get(f"/requests/{request}{end}") for end in ("", "/change")),
         *(user.post(f"/requests/{request}/{verb}") for verb in ("cancel", "change", "resubmit")),
-        user.post(f"/requests/{request}/suggestion", {"patch": json.dumps({"priority": 0})}),
+        user.post(f"/requests/{request}/patch", {"patch": json.dumps({"priority": 0})}),
         *(crew.get(f"/inbox/theirs{end}") for end in ("", "/assignments.kml")),
         *(crew.post(f"/inbox/{n}/{assignment['id']}/accepted") for n in ("ours", "theirs")),
     ]

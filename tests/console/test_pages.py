@@ -1,5 +1,6 @@
 """What the pages say and do, without a browser."""
 
+import html
 import json
 import re
 from datetime import timedelta
@@ -107,18 +108,25 @@ def test_a_ground_track_is_where_skyfield_puts_it(quick):
     assert all(np.abs(np.diff(np.array(line)[:, 0])).max() < 180 for line in track.lines)
 
 
+def press_first_change(visitor, request):
+    written = re.search('name="patch" value="([^"]+)"', visitor.get(f"/requests/{request}").text)
+    return visitor.post(f"/requests/{request}/patch", {"patch": html.unescape(written[1])})
+
+
 def test_a_suggestion_is_taken_with_one_press(quick, keep):
     quick.planner()
-    request, visitor = quick.submit(hours=0.9), keep(Visitor(quick))
-    [suggestion, *_] = quick.get(f"/requests/{request}/explanation")["suggestions"]
-    written = re.search('name="patch" value="([^"]+)"', visitor.get(f"/requests/{request}").text)
-    page = visitor.post(
-        f"/requests/{request}/suggestion", {"patch": written[1].replace("&#34;", '"')}
-    )
-    assert words(page).count("Changed.") == 1
-    assert (
-        quick.get(f"/requests/{request}")["window"]["end"] == suggestion["patch"]["window"]["end"]
-    )
+    request = quick.submit(hours=0.9)
+    patch = quick.get(f"/requests/{request}/explanation")["suggestions"][0]["patch"]
+    assert "Changed." in words(press_first_change(keep(Visitor(quick)), request))
+    assert quick.get(f"/requests/{request}")["window"]["end"] == patch["window"]["end"]
+
+
+def test_a_series_is_paused_and_resumed(quick, keep):
+    request = quick.submit(hours=3, repeat={"every": "P1D", "until": at(72)})
+    visitor = keep(Visitor(quick))
+    for paused in (True, False):
+        press_first_change(visitor, request)
+        assert quick.get(f"/requests/{request}")["repeat"]["paused"] is paused
 
 
 def test_a_warning_follows_to_the_next_page(quick, keep):

@@ -44,7 +44,7 @@ def chooser(visit: Visit, read: submitting.Imported | None = None) -> Response:
     return visit.page("import", form=visit.form("/requests/import", _FIELDS), read=read)
 
 
-@pages.post("/requests/import", back=chooser, max_bytes=limits.IMPORT_BYTES + limits.BODY_BYTES)
+@pages.post("/requests/import", back=chooser, max_bytes=limits.IMPORT_BYTES)
 def take(visit: Visit) -> Response:
     if visit.file is None:
         raise Invalid("choose a file first")

@@ -19,7 +19,7 @@ _AGAIN = table(
     Field("window/end", "Until", TIME, "UTC. Blank keeps the window, or its length if it is over."),
     Field("reason", "Reason", hint="“unusable” counts as the planner's failure.", offers="reasons"),
 )
-_SUGGESTION = Field("patch", "The change", JSON, required=True)
+_PATCH = Field("patch", "The change", JSON, required=True)
 
 
 @pages.get("/requests/{id}")
@@ -61,9 +61,10 @@ def resubmit(visit: Visit) -> Response:
     return visit.go(f"/requests/{made.id}", "submitted", made.warnings)
 
 
-@pages.post("/requests/{id}/suggestion", back=show)
-def take_suggestion(visit: Visit) -> Response:
-    patch = visit.posted.read([_SUGGESTION])["patch"]
+@pages.post("/requests/{id}/patch", back=show)
+def apply(visit: Visit) -> Response:
+    """A change that a button holds ready, such as a suggestion."""
+    patch = visit.posted.read([_PATCH])["patch"]
     if not isinstance(patch, dict):
         raise Invalid("must be a JSON object", "#/patch")
     changed = changing.update(visit.service, visit.caller, visit.id, patch)

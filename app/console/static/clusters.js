@@ -16,7 +16,7 @@ export async function showClusters(map) {
     latest = new AbortController();
     const query = new URLSearchParams(search);
     query.set("view", map.getBounds().pad(0.1).toBBoxString());
-    query.set("zoom", Math.max(Math.round(map.getZoom()), 0));
+    query.set("zoom", Math.max(Math.floor(2 * map.getZoom()) / 2, 0));
     const clusters = await getJson(`/console/requests/clusters?${query}`, latest.signal);
     if (!clusters) return;
     // A marker that has not changed stays, with its tooltip and its focus.

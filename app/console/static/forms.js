@@ -42,39 +42,39 @@ function showWhatApplies(form) {
 /** Posts the form as a preview whenever it changes, and shows the answer's `#preview`. */
 function preview(form) {
   const region = document.getElementById("preview");
+  const blank = region.cloneNode(true);
+  let changes = 0;
   let timer;
-  let latest;
+  // One at a time, since the service works on to the end even if nobody waits for it.
+  let turn = Promise.resolve();
 
-  async function ask() {
-    latest?.abort();
-    if (!form.checkValidity()) return region.removeAttribute("aria-busy");
-    const { signal } = (latest = new AbortController());
+  async function answer() {
+    if (!form.checkValidity()) return blank.cloneNode(true);
     const body = new FormData(form);
     body.set("preview", "1");
     try {
-      const { page, signedOut } = await fetchPage(form.action, { method: "POST", body, signal });
-      if (signedOut) return location.reload();
-      const fresh = page.getElementById("preview");
-      if (fresh) replace(region, fresh);
-      else fail(page.querySelector("[role=alert]")?.textContent ?? "The service failed.");
+      const { page, signedOut } = await fetchPage(form.action, { method: "POST", body });
+      if (signedOut) location.reload();
+      const refusal = page.querySelector("[role=alert]")?.textContent ?? "The service failed.";
+      return page.getElementById("preview") ?? failure(refusal);
     } catch {
-      if (signal.aborted) return;
-      fail("The service is not answering, or the file has changed since it was chosen.");
+      return failure("The service did not answer. If you chose a file, choose it again.");
     }
+  }
+
+  async function show(change) {
+    const fresh = change === changes && (await answer());
+    if (change !== changes) return;
+    replace(region, fresh);
     region.removeAttribute("aria-busy");
     announce();
   }
 
-  function fail(textContent) {
-    const note = Object.assign(document.createElement("p"), { className: "note bad", textContent });
-    region.replaceChildren(note);
-  }
-
   function askSoon() {
-    latest?.abort();
+    const change = ++changes;
     region.setAttribute("aria-busy", "true");
     clearTimeout(timer);
-    timer = setTimeout(ask, SETTLE_MS);
+    timer = setTimeout(() => (turn = turn.then(() => show(change))), SETTLE_MS);
   }
 
   form.addEventListener("input", askSoon);
@@ -83,6 +83,12 @@ function preview(form) {
     event.preventDefault();
     askSoon();
   });
+}
+
+function failure(textContent) {
+  const holder = new DocumentFragment();
+  holder.append(Object.assign(document.createElement("p"), { className: "note bad", textContent }));
+  return holder;
 }
 
 /** The whole page takes the drop, since a miss would open the file in its place. */

@@ -2,6 +2,8 @@
 
 import { CLOSE_ZOOM, icon, near, text, tone, whenChosen } from "./map.js";
 
+const CROWD = 500;
+
 export function showShapes(map, fits) {
   let layer = L.featureGroup();
   let drawn = "[]";
@@ -13,6 +15,7 @@ export function showShapes(map, fits) {
     drawn = written;
     layer.remove();
     layer = L.featureGroup(JSON.parse(written).map(layerOf)).addTo(map);
+    if (layer.getLayers().length > CROWD) layer.invoke("setStyle", { radius: 2.5, weight: 0.5 });
     const bounds = layer.getBounds();
     if (fits && bounds.isValid() && !bounds.equals(fitted)) fit(map, (fitted = bounds));
   }
