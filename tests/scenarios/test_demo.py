@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from itertools import islice
 
 import httpx
 import pytest
@@ -16,7 +17,7 @@ from tests.support.shared import ROOT, SKYMUSTER
 def test_the_demo_simulates_a_day_prints_links_to_full_pages_and_stops_cleanly(tmp_path):
     own_database = tmp_path / "own.db"
     env = os.environ | {"SKYMUSTER_DATABASE_URL": f"sqlite:///{own_database}"}
-    command = [SKYMUSTER, "demo", "--port", "0", "--pause", "600"]
+    command = [SKYMUSTER, "demo", "--port", "0", "--pause", "1"]
     with subprocess.Popen(
         command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as demo:
@@ -33,12 +34,17 @@ def test_the_demo_simulates_a_day_prints_links_to_full_pages_and_stops_cleanly(t
             assert stats.json()["requests"]["completed"] > 0
             operator, user, crew = re.findall(r"http\S+/enter/\S+", printed)
             with httpx.Client(follow_redirects=True, trust_env=False, timeout=60) as browser:
+                assert "Open in a map app" in words(browser.get(crew))
                 assert "Next page" in words(browser.get(user))
-                assert "Accept" in words(browser.get(crew))
                 home = browser.get(operator).url
                 for page in ("plan", "planners", "planners/thermal", "iterations", "deliveries"):
                     shown = browser.get(home.join(page)).raise_for_status()
                     assert 'class="empty"' not in shown.text, page
+                browser.headers["Authorization"] = f"Bearer {key}"
+                for each in browser.get(home.join("/v1/keys")).json()["items"][1:]:
+                    browser.delete(home.join(f"/v1/keys/{each['id']}")).raise_for_status()
+            quiet = "0 accepted,  0 rejected,  0 completed,  0 failed"
+            assert len(list(islice((line for line in demo.stdout if quiet in line), 2))) == 2
             demo.send_signal(signal.SIGINT)
             printed += demo.communicate(timeout=60)[0]
         finally:

@@ -34,7 +34,7 @@ class Demand:
     def opening(self, now: datetime) -> list[Request]:
         """Eighty points, an area and a series."""
         ring = [[10.9, 44.85], [11.9, 44.75], [12.1, 45.15], [11.1, 45.25], [10.9, 44.85]]
-        area = _request("Po flood plain", "flood", 1, now, 40) | {"tile_km": 30}
+        area = _request("Po flood plain", "flood", 1, now, 40)
         area["geometry"] = {"type": "Polygon", "coordinates": [ring]}
         series = _request("Rotterdam, daily", "port", 0.9, now, 24) | _point(4.05, 51.95)
         series["repeat"] = {"every": "P1D", "until": time_text(now + timedelta(days=7))}

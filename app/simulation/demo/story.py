@@ -2,8 +2,8 @@
 
 import threading
 from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, timedelta
 from itertools import count
 from typing import Any
@@ -59,20 +59,34 @@ def run(
         for step in count(1):
             now = start + step * STEP
             call("POST", "/clock", {"now": time_text(now)})
-            said = Counter(status for planner in planners for status in planner.work(now))
-            said.update(walkers.work(now))
+            said: Counter[str] = Counter()
+            for work in (*(planner.work for planner in planners), walkers.work):
+                with _unless_revoked():
+                    said.update(work(now))
             say(_line(now, call("GET", "/iterations?limit=1")["items"][0], said))
             last = hours is not None and now - start >= timedelta(hours=hours)
             if last or step % 48 == 0:
                 say(_summary(call))
             if step % 48 == 24:
                 for planner in planners:
-                    planner.refresh_elements(now)
+                    with _unless_revoked():
+                        planner.refresh_elements(now)
             if now - start == HEAD_START and not last:
                 welcome(user, walkers.key)
             if last or stopping.wait(pause_s if now - start >= HEAD_START else 0):
                 return
-            call("POST", "/requests/import", demand.half_hour(now), user)
+            with _unless_revoked():
+                call("POST", "/requests/import", demand.half_hour(now), user)
+
+
+@contextmanager
+def _unless_revoked() -> Iterator[None]:
+    """A visitor may revoke anyone's key, and the others go on."""
+    try:
+        yield
+    except httpx.HTTPStatusError as error:
+        if error.response.status_code != httpx.codes.UNAUTHORIZED:
+            raise
 
 
 def _line(now: datetime, iteration: dict[str, Any], said: Counter[str]) -> str:
