@@ -13,14 +13,12 @@ from ..domain.values import money_text, time_text
 _WEB_ADDRESS = re.compile(r"https?://[^\x00-\x20\x7f]+", re.IGNORECASE)
 
 
-def moment(at: datetime | str | None, seconds: bool = False) -> str:
+def moment(at: datetime | None) -> str:
     """In UTC, which each page says once."""
     if at is None:
         return "–"
-    at = datetime.fromisoformat(at) if isinstance(at, str) else at
-    shown = f"{at.day} {at:%b %H:%M:%S}" if seconds else f"{at.day} {at:%b %H:%M}"
     tag = Markup('<time datetime="{0}" title="{0}">{1}</time>')
-    return tag.format(time_text(at.replace(microsecond=0)), shown)
+    return tag.format(time_text(at.replace(microsecond=0)), f"{at.day} {at:%b %H:%M}")
 
 
 def duration(span: timedelta | float) -> str:
