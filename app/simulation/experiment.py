@@ -32,6 +32,7 @@ OVERLAPS = (0.0, 1 / 3)
 """The shares of requests that lie in another's scene, in the study of sharing."""
 _STUDIED = {"a": ("paper", "lookahead"), "b": ("paper+forecast", "lookahead")}
 _STUDIED_CASE = 10
+_SHARING_CASES = (4, 8, 10, 12)
 _WITH_ODDS = ("paper", "paper+reports", "lookahead")
 
 
@@ -71,7 +72,7 @@ def trials_of(
     shared = list(product(OVERLAPS, (False, True))) if study == "sharing" else [(None, False)]
     usual: Mapping[str, Sequence[str]] = COMPARED if whole else _STUDIED
     if study == "sharing":
-        usual = dict.fromkeys(CASES, ("lookahead",))
+        usual, cases = dict.fromkeys(CASES, ("lookahead",)), cases or _SHARING_CASES
     return [
         Trial(study, world, case, seed, policy, size, wish, *scenes)
         for seed in seeds

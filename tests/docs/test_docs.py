@@ -20,26 +20,57 @@ from tests.support.shared import ROOT, SKYMUSTER
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
-def test_the_walk_through_prints_what_it_shows(tmp_path):
-    page = (ROOT / "docs/first-request.md").read_text()
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
-    script = script.replace("uv run skymuster", SKYMUSTER).replace("8000", str(free_port()))
-    script = script.replace("until curl", "until >/dev/null curl")
-    shell = subprocess.Popen(
-        ["bash", "-eo", "pipefail", "-c", script],
-        cwd=tmp_path,
-        env=os.environ | {"no_proxy": "127.0.0.1"},
-        stdout=(tmp_path / "printed").open("w"),
-        start_new_session=True,
-    )
+needs_tools = pytest.mark.skipif(
+    not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq"
+)
+
+
+def printed_by(script, folder):
+    """What a page's commands print. They must succeed, and are given a free port for 8000."""
+    script = script.replace("uv run skymuster", SKYMUSTER).replace("uv run python", sys.executable)
+    script = script.replace("8000", str(free_port())).replace("until curl", "until >/dev/null curl")
+    with (folder / "printed").open("w") as printed:
+        shell = subprocess.Popen(
+            ["bash", "-eo", "pipefail", "-c", script],
+            cwd=folder,
+            env=os.environ | {"no_proxy": "127.0.0.1"},
+            stdout=printed,
+            start_new_session=True,
+        )
     try:
-        code = shell.wait(120)
+        assert shell.wait(120) == 0
     finally:
         with suppress(ProcessLookupError):
             os.killpg(shell.pid, signal.SIGKILL)
-    shown = "".join(re.findall(r"```json\n(.*?)```", page, re.DOTALL))
-    assert ((tmp_path / "printed").read_text(), code) == (shown, 0)
+    return (folder / "printed").read_text()
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@needs_tools
+def test_the_walk_through_prints_what_it_shows(tmp_path):
+    script, shown = ("".join(blocks("docs/first-request.md", each)) for each in ("sh", "json"))
+    assert printed_by(script, tmp_path) == shown
+
+
+@needs_tools
+def test_the_readme_leads_to_a_completed_request(tmp_path):
+    port, planner = str(free_port()), tmp_path / "examples/planner.json"
+    shutil.copytree(ROOT / "examples", planner.parent)
+    planner.write_text(planner.read_text().replace("9001", port))
+    printed = printed_by(blocks("README.md", "sh")[1].replace("9001", port), tmp_path)
+    assert "completed" in printed
+    assert "https://example.org/asg_" in printed
+
+
+def test_the_examples_of_areas_and_series_are_taken(quick):
+    kinds = [
+        quick.post("/requests", json.loads(each))["kind"]
+        for each in blocks("docs/areas.md", "json")
+    ]
+    assert kinds == ["area", "series"]
 
 
 def test_the_example_planner_completes_a_request(quick):
