@@ -1,8 +1,8 @@
 """Who may ride on a send: the one rule for sharing a scene.
 
 A scene is a square of side `swath_km`, centred on its carrier's place. Its orientation is unknown,
-so only the circle inside it counts. `all_riders` gives every ride on some real sends, and
-`candidate_riders` enough of them to plan with among very many possible ones.
+so only the circle inside it counts, and the carrier's own outline. `all_riders` gives every ride on
+some real sends, and `candidate_riders` enough of them to plan with among very many possible ones.
 """
 
 from collections.abc import Iterator, Sequence
@@ -238,9 +238,11 @@ class _Index:
         sun = np.maximum(who.min_sun_elevation_deg[carrier], sensors.min_sun_elevation_deg[sensor])
         cloud = np.where(sensors.needs_clear_sky[sensor], who.max_cloud_percent[carrier], 0)
         quality, told = sensors.quality[sensor, who.taste[rider]], who.instructions[rider]
+        # Only equal outlines have the very same middle and radius.
+        twin = (chord_km == 0) & (who.radius_km[rider] == who.radius_km[carrier])
         fits = (
             (rider != carrier)
-            & (distance_km + who.radius_km[rider] <= sensors.swath_km[sensor] / 2)
+            & (twin | (distance_km + who.radius_km[rider] <= sensors.swath_km[sensor] / 2))
             & (who.start_s[rider] <= scenes.start_s[scene])
             & (who.end_s[rider] >= scenes.end_s[scene])
             & (who.duration_s[rider] <= who.duration_s[carrier])

@@ -37,7 +37,8 @@ class Docket:
         self._assignments_before: dict[str, Assignment] = {}
         self._events: dict[str, str] = {}
         self._stopped: set[str] = set()
-        self.extend(request_ids)
+        families.take_turn(db, named := set(request_ids))
+        self.extend(named)
         # Read after any wait for the locks, so that a request's history never runs backwards.
         self.now = service.now()
 

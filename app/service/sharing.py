@@ -27,6 +27,7 @@ _LOOSE = {
     "max_gsd_m": np.inf,
     "max_cloud_percent": np.inf,
 }
+_PLACE = ("lon_deg", "lat_deg", "radius_km", "duration_s")
 
 
 def scene_of(
@@ -43,7 +44,7 @@ def scene_of(
         "max_cloud_percent": (min,),
     }
     scene: dict[str, Any] = {"swath_km": sensor.swath_km, "shareable": planner.shareable}
-    scene |= {n: float(getattr(backlog, n)[row]) for n in ("lon_deg", "lat_deg", "duration_s")}
+    scene |= {n: float(getattr(backlog, n)[row]) for n in _PLACE}
     for name, (strictest, *limits) in stated.items():
         limit = strictest(x for x in (getattr(backlog, name)[row], *limits) if x is not None)
         scene |= {name: float(limit)} if np.isfinite(limit) else {}
@@ -141,7 +142,7 @@ class Boarding:
         scenes = [each.scene or {} for each in carriers]
         sent: dict[str, Any] = {
             name: np.array([scene.get(name, loose) for scene in scenes], dtype=float)
-            for name, loose in {**_LOOSE, "lon_deg": 0, "lat_deg": 0, "duration_s": 0}.items()
+            for name, loose in (_LOOSE | dict.fromkeys(_PLACE, 0)).items()
         }
         told = np.array([scene["instructions_digest"] for scene in scenes], dtype=object)
         return replace(owners, **sent, instructions_digest=told)

@@ -81,7 +81,8 @@ def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Assignme
 
 
 def overdue_requests(db: Connection, now: datetime, limit: int) -> list[str]:
-    query = select(_c.request_id).where(_c.status.in_(OPEN), _c.report_by <= now)
+    """A rider times out with its carrier, which may first be given a last look."""
+    query = select(_c.request_id).where(_c.status.in_(OPEN), _c.report_by <= now, _IS_SENT)
     return list(db.scalars(query.limit(limit)))
 
 

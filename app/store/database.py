@@ -1,8 +1,8 @@
 """Connections and transactions.
 
 Writers take row locks in one order, so that they cannot deadlock: the lease, planners, accounts,
-requests (series, areas, then the rest, each by id), messages, the budget. SQLite has one writer at
-a time and ignores row locks.
+the turn of linked requests, requests (series, areas, then the rest, each by id), messages, the
+budget. SQLite has one writer at a time and ignores row locks.
 """
 
 import sqlite3

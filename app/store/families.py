@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, case, func, select, type_coerce
+from sqlalchemy import Connection, case, func, or_, select, type_coerce
 
 from ..domain.parents import Tally
 from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
-from . import rows
+from . import rows, state
 from .tables import Millionths, assignments, requests
 
 _c = requests.c
@@ -31,6 +31,35 @@ def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
         new, query = linked - known, _RIDES.where(_riders.c.status.in_(OPEN))
         known |= new
     return known
+
+
+def take_turn(db: Connection, request_ids: Collection[str]) -> None:
+    """Call it before locking these. Writers of linked requests go one at a time.
+
+    Which parts and companions they need is known only once they hold the first ones, so no order
+    of locking could keep two of them from a deadlock.
+    """
+    if db.dialect.name == "sqlite":
+        return
+    if not _any_linked(db, request_ids):
+        db.exec_driver_sql("SAVEPOINT unlinked")
+        query = select(_c.id).order_by(_c.id.collate("C")).with_for_update(key_share=True)
+        for chunk in rows.chunks(sorted(request_ids)):
+            db.execute(query.where(_c.id.in_(chunk)))
+        # A ride may have begun while we waited for the locks.
+        if not _any_linked(db, request_ids):
+            return
+        db.exec_driver_sql("ROLLBACK TO SAVEPOINT unlinked")
+    state.lock(db, "links")
+
+
+def _any_linked(db: Connection, request_ids: Collection[str]) -> bool:
+    family = select(_c.id).where(_c.kind.is_not(None) | _c.parent_id.is_not(None))
+    ends = ((family, _c.id), (_RIDES, _riders.c.request_id), (_RIDES, _carriers.c.request_id))
+    return any(
+        db.scalar(select(or_(*(query.where(key.in_(chunk)).exists() for query, key in ends))))
+        for chunk in rows.chunks(request_ids)
+    )
 
 
 def in_order_of_locking(db: Connection, request_ids: Collection[str]) -> list[set[str]]:

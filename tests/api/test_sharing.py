@@ -1,13 +1,24 @@
 """Shared scenes, through the API. The crew's phases start on the hour, each due at :30."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from threading import Barrier, BrokenBarrierError
 
 import pytest
 from pyproj import Geod
 
+from app.domain.statuses import RequestStatus
+from app.service.docket import Docket
+from app.store import assignments
 from tests.support.service import at
 
 RESULT = {"results": [{"href": "https://example.org/scene.tif"}]}
+FIELDS = {
+    "type": "Polygon",
+    "coordinates": [[[4, 51], [4.25, 51], [4.25, 51.08], [4, 51.08], [4, 51]]],
+}
+"""Two scenes, neither of which fits in the circle inside one."""
 
 
 def east(km):
@@ -181,3 +192,50 @@ def test_a_near_duplicate_of_an_own_open_request_is_warned_of(operator):
 
     assert first in warnings(ann, 0.01)[0]
     assert warnings(bob, 0.01) == warnings(ann, 50) == []
+
+
+def test_the_same_area_is_collected_once(quick):
+    crew = crew_of(quick)
+    areas = [quick.submit(geometry=FIELDS, hours=2) for _ in range(2)]
+    quick.move(0.5)
+    areas.append(quick.submit(geometry=FIELDS, hours=2))
+    quick.post("/iterations")
+    sent = crew.all("/assignments")
+    assert len(sent) == 2
+    for each in sent:
+        crew.report(each, "completed", **RESULT)
+    assert [quick.status(key) for key in areas] == ["completed"] * 3
+
+
+def test_riders_time_out_through_their_carrier_and_share_its_late_results(quick):
+    crew, ids = crew_of(quick, report_within_s=60), [ask(quick, km) for km in (0, 1)]
+    quick.move(0.5)
+    [sent] = crew.all("/assignments")
+    # A rider that fell due alone would be opened again by a carrier that awaits a last look.
+    with quick.service.database.read() as db:
+        later = quick.service.now().replace(hour=9)
+        assert assignments.overdue_requests(db, later, 10) == [sent["request_id"]]
+    quick.move(2.5)
+    assert [each["status"] for each in quick.all("/assignments")] == ["timed_out"] * 2
+    crew.report(sent, "completed", **RESULT)
+    crew.report(sent, "completed", results=[{"href": "https://example.org/more.tif"}])
+    assert [len(quick.all(f"/requests/{key}/results")) for key in ids] == [2, 2]
+
+
+def test_areas_that_share_scenes_can_be_cancelled_at_the_same_moment(serve, cluster):
+    api = serve(cluster.new_database())
+    crew, both_begun = crew_of(api), Barrier(2)
+    areas = [api.submit(geometry=FIELDS, hours=2) for _ in range(2)]
+    api.move(0.5)
+
+    def cancel(key):
+        with api.service.database.write() as db:
+            docket = Docket(api.service, db, [key])
+            with suppress(BrokenBarrierError):
+                both_begun.wait(0.3)
+            docket.requests[key].status = RequestStatus.CANCELLED
+            docket.save()
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(cancel, areas))
+    assert [each["status"] for each in crew.all("/assignments")] == ["withdrawn"] * 2
