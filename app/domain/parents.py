@@ -54,6 +54,7 @@ def follow_parts(
         parent.status = _R.COMPLETED
     elif over or parent.status is _R.EXPIRED:
         parent.status = _R.EXPIRED
+        parent.progress |= {"total": count(*RequestStatus), "upcoming": 0}
     elif parent.status is not _R.RESERVED:
         parent.status = under_way or _R.QUEUED
 

@@ -37,10 +37,11 @@ class Odds:
     _snapshot: Snapshot
     _order: Ints
 
-    def expected_sends(self, flight_end_s: Floats) -> Floats:
+    def expected_sends(self, flight_end_s: Floats, standing: bool = False) -> Floats:
         """For each opportunity, the chance of a send: its request must be open when it is due.
 
-        `flight_end_s` is when the outcome of each assignment in flight will be known.
+        `flight_end_s` is when the outcome of each assignment in flight will be known. With
+        `standing`, it must still be open when the phase starts, or the send is withdrawn.
         """
         snapshot = self._snapshot
         ahead, phases = snapshot.opportunities, snapshot.phases
@@ -53,6 +54,8 @@ class Odds:
         order = np.argsort(known, kind="stable")
         missed = np.append(0, np.cumsum(np.log(np.maximum(1 - success[order], 1e-12))))
         sent_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)[ahead.phase]
+        if standing:
+            sent_s = np.maximum(sent_s, phases.start_s[ahead.phase] + 1e-3)
         first = np.searchsorted(known[order], ahead.request + 0j)
         last = np.searchsorted(known[order], ahead.request + 1j * sent_s, side="right")
         return np.asarray(self.p_send * np.exp(missed[last] - missed[first]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
+from ..domain.assignments import Assignment
 from ..domain.phases import Cycle
 from ..estimation.estimators import Estimators
 from ..planning.plan import Options, Plan, State, plan
@@ -45,9 +46,11 @@ def situation_of(
     searched: Search,
     estimators: dict[str, Estimators],
     patience_s: float,
+    supposed: Sequence[Assignment] = (),
 ) -> Situation:
+    """The `supposed` assignments are in flight too, but have taken no room and no money."""
     with service.database.read() as db:
-        sent = assignments.current(db, now)
+        sent = [*assignments.current(db, now), *supposed]
     boarding = Boarding(service, searched, sent)
     tickets = [t for t in boarding.tickets(sent) if boarding.take_seat(t.request_id, t.carrier)]
     sent += [each.ride() for each in tickets]

@@ -4,28 +4,31 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from ..domain.allowances import Allowance
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
 from ..domain.records import Caller, Planner, Request
-from ..domain.statuses import PLANNED, UNFINISHED, RequestStatus
+from ..domain.statuses import PLANNED, UNFINISHED, Kind, RequestStatus
 from ..domain.values import instant, optional
 from ..opportunities.reasons import Reason, why_not
 from ..store import accounts, assignments, families, requests
 from . import family_odds
 from .context import Service
+from .obstacles import NO_GAP
 from .reading import find_request
 from .reckoning import LOOKOUT, probabilities, reckon
 from .rehearsal import Rehearsal
-from .search import search
+from .search import Search, search
 from .suggestions import Subject, Suggestion, percent, suggest
-from .verdicts import Prospects, of_history
+from .verdicts import Prospects, of_history, when
 
 _TELLING = (
-    *("completed", "accepted", "riding", "sent", "planned", "free_pass", "outbid", "out_of_money"),
-    *("over_limit", "waiting", "rejected", "failed", "cloud", "timed_out", "undeliverable"),
+    *("completed", "accepted", "riding", "sent", "planned", "held", "free_pass", "outbid"),
+    *("out_of_money", "over_limit", "waiting", "rejected", "failed", "cloud", "timed_out"),
+    "undeliverable",
 )
 """The codes that say most of a request's fate, in order. Others come after them."""
 _SAYS_LEAST = ("no_sensor", "excluded", "outside_service_area")
@@ -64,11 +67,15 @@ def explain(service: Service, caller: Caller, request_id: str) -> Explanation:
             chance, verdicts, suggestions = _ahead(service, now, subject)
         else:
             chance = float(planned.status is RequestStatus.COMPLETED)
+            if planned.status in UNFINISHED and any(each.is_open for each in sent):
+                chance = probabilities(service, now, backlog)[planned.id]
             verdicts = _behind(service, now, planned, backlog, sent)
+    elif request.status in UNFINISHED:
+        chance, verdicts = _to_come(service, now, request)
     verdicts.sort(key=lambda each: (_rank(each.code), each.planner))
     return Explanation(
         status=request.status,
-        summary=_summary(request, planned, chance, verdicts),
+        summary=_summary(now, request, planned, chance, verdicts),
         probability=chance,
         part_id=planned.id if planned and planned is not request else None,
         planners=verdicts,
@@ -92,10 +99,11 @@ def _ahead(
 ) -> tuple[float, list[Verdict], list[Suggestion]]:
     reckoned, planned = reckon(service, now, subject.backlog), subject.planned
     prospects = Prospects(service, now, reckoned)
-    at, rehearsal = prospects.next_decision(), None
-    if at is not None and planned.status in PLANNED:
-        rehearsal = Rehearsal.if_quick(service, planned.id, at)
-    tried = rehearsal.outcome() if rehearsal else None
+    decisions, rehearsal = prospects.first_decisions(), None
+    if decisions and planned.status in PLANNED:
+        rehearsal = Rehearsal.if_quick(service, planned.id, decisions[0])
+    outcomes = rehearsal.outcomes(decisions[-1]) if rehearsal else {}
+    tried = outcomes[rehearsal.at] if rehearsal else None
     verdicts = []
     for index, planner in enumerate(reckoned.searched.fleet):
         own = [each for each in subject.sent if each.planner_id == planner.id]
@@ -103,7 +111,7 @@ def _ahead(
         if planner.status == "retired" or any(each.is_open and each.counts for each in own):
             verdicts += [_verdict(planner, past)] if past else []
         else:
-            future = prospects.verdict(index, tried, at)
+            future = _unless_held(planned, prospects.verdict(index, outcomes))
             repeats = future[0] in ("already_asked", "no_phase")
             verdicts.append(
                 _verdict(planner, *filter(None, [past, None if past and repeats else future]))
@@ -113,6 +121,26 @@ def _ahead(
     outbid = alone and tried and not tried.served and (tried.filled or tried.short_of_money)
     chance = float(reckoned.chances.probability[0])
     return chance, verdicts, suggest(service, now, subject, chance, rehearsal if outbid else None)
+
+
+def _to_come(service: Service, now: datetime, series: Request) -> tuple[float, list[Verdict]]:
+    """Of a series with no occurrence to speak for it: its own odds, and the next one's verdicts."""
+    found = family_odds.odds_of(service, now, family_odds.stored(service, series))
+    if not len(found.typical):
+        return float(found.probability[0]), []
+    reckoned = reckon(service, now, found.typical)
+    prospects = Prospects(service, now, reckoned)
+    return float(found.probability[0]), [
+        _verdict(planner, _unless_held(series, prospects.verdict(index, {})))
+        for index, planner in enumerate(reckoned.searched.fleet)
+        if planner.status != "retired"
+    ]
+
+
+def _unless_held(request: Request, future: Reason) -> Reason:
+    if request.status is RequestStatus.RESERVED and future[0] == "planned":
+        return "held", f"if the request is released in time, {future[1]}"
+    return future
 
 
 def _behind(
@@ -129,6 +157,10 @@ def _behind(
             _verdict(p, ("not_needed", f"it was not asked, and {over}")) for p in unasked
         ]
 
+    if request.body["reserve_until"] or request.share == 0:
+        held = "held", "it was not asked, since the request was held until its time ran out"
+        return verdicts + [_verdict(p, held) for p in unasked]
+
     ours = [p for p in unasked if p.status == "active" and not p.body.finds_its_own]
     start, end = instant(max(backlog.known_s[0], backlog.start_s[0])), instant(backlog.end_s[0])
     known = instant(backlog.known_s[0])
@@ -141,12 +173,32 @@ def _behind(
         lambda c: range(max(c.first_open(known), c.number_at(start)), c.number_at(end) + 1),
     )
     reasons = {
-        planner.id: why_not(searched.targets, searched.quality, searched.offers[index])
+        planner.id: _why_never(service, known, searched, index)
         for index, planner in enumerate(ours)
-        if index not in searched.found.offer
     }
-    lost = "it was never asked: places, money, cloud or the request's own limits stood in the way"
-    return verdicts + [_verdict(p, reasons.get(p.id, ("not_sent", lost))) for p in unasked]
+    reasons |= {p.id: ("paused", "it is paused") for p in unasked if p.status == "paused"}
+    unknown = "not_sent", "it was never asked: its finder offered nothing, or others came first"
+    return verdicts + [_verdict(p, reasons.get(p.id, unknown)) for p in unasked]
+
+
+def _why_never(service: Service, known: datetime, searched: Search, index: int) -> Reason:
+    """Why the planner at this position was not asked for a request that came at `known`."""
+    backlog, body, found = searched.backlog, searched.fleet[index].body, searched.found
+    if index not in found.offer:
+        if searched.targets.start_s[0] >= searched.targets.end_s[0]:
+            return NO_GAP
+        return why_not(searched.targets, searched.quality, searched.offers[index])
+    if body.cycle is not None:
+        last = body.cycle.phase(int(found.phase[found.offer == index].max()))
+        if last.cutoff <= service.config.schedule.next_slot(known) and not backlog.urgent[0]:
+            return "too_late", "its last cut-off for this came before the next iteration"
+    causes = ["its places went to other requests"]
+    if any(body.fee_of(sensor) for asset in body.assets for sensor in asset.sensors):
+        causes.insert(0, "there was no money for its fee")
+    if np.isfinite(backlog.max_cloud_percent[0]):
+        causes.append("too much cloud was forecast")
+    causes.append("another collection promised more")
+    return "not_sent", f"it had an opportunity, but was never asked: {', or '.join(causes)}"
 
 
 def _verdict(planner: Planner, *reasons: Reason) -> Verdict:
@@ -160,21 +212,30 @@ def _rank(code: str) -> int:
 
 
 def _summary(
-    request: Request, planned: Request | None, chance: float, verdicts: Sequence[Verdict]
+    now: datetime,
+    request: Request,
+    planned: Request | None,
+    chance: float,
+    verdicts: Sequence[Verdict],
 ) -> str:
     said = f"It is {request.status}."
     if request.kind is not None:
         counts, parts = request.progress or {}, "parts" if request.kind == "area" else "occurrences"
         done = f"{counts['completed']:,} of {counts['total']:,} {parts}"
-        said = f"It is {request.status}, with {done} completed."
-        if planned is None:
+        unfinished = request.status in UNFINISHED
+        paused = unfinished and request.kind is Kind.SERIES and request.body["repeat"]["paused"]
+        said = f"It is {'paused' if paused else request.status}, with {done} completed."
+        if planned is not None:
+            weakest = f"The weakest open part has odds of {percent(chance)}."
+            said += f" {weakest if planned.status in UNFINISHED else 'This is its last miss.'}"
+        elif unfinished and request.next_at and not paused:
+            said += f" The next starts at {when(request.next_at, now)}."
+        else:
             return said
-        weakest = f"The weakest open part has odds of {percent(chance)}."
-        said += f" {weakest if planned.status in UNFINISHED else 'This is its last miss.'}"
     elif request.status is RequestStatus.RESERVED:
         said = f"It is held, so no planner is asked; released, its odds would be {percent(chance)}."
     elif request.status in UNFINISHED:
         said = f"It is {request.status}, with odds of {percent(chance)}."
     if not verdicts:
-        return f"{said} There are no planners."
+        return f"{said} There {'are' if request.status in UNFINISHED else 'were'} no planners."
     return f"{said} {verdicts[0].planner}: {verdicts[0].detail}"

@@ -167,13 +167,30 @@ def _most_results(reckoned: Reckoning, scale: float) -> float:
     snapshot, chances = reckoned.surveyed.snapshot, reckoned.chances
     ahead, count = snapshot.opportunities, len(snapshot.phases)
     tries = np.bincount(ahead.phase, chances.p_send, count)
-    taken = np.minimum(scale * tries, snapshot.phases.room) / np.maximum(tries, 1e-12)
+    taken = np.minimum(scale * tries, _places(reckoned)) / np.maximum(tries, 1e-12)
     sends = chances.p_send * taken[ahead.phase]
     results, paid = sends * chances.p_accept * chances.p_complete, ahead.fee > 0
     money = np.minimum(funds(snapshot)[ahead.phase], allowance(snapshot, slice(None), in_all=True))
     affordable = min(1.0, money[paid].max(initial=0) / max(float(sends @ ahead.fee), 1e-12))
     flying = scale * float(chances.flight_p_accept @ chances.flight_p_complete)
     return flying + float(results[~paid].sum() + affordable * results[paid].sum())
+
+
+def _places(reckoned: Reckoning) -> Floats:
+    """Each phase's room. A provider's places come free again, as soon as it could collect."""
+    searched, snapshot = reckoned.searched, reckoned.surveyed.snapshot
+    places, looks = snapshot.phases.room.astype(float), searched.looks
+    for index in np.unique(looks.offer).tolist():
+        body, own = searched.fleet[index].body, looks.take(looks.offer == index)
+        if body.takes_orders:
+            row = searched.phasebook.first_row(index)
+            from_s = np.maximum(searched.targets.start_s[own.target], snapshot.phases.start_s[row])
+            first = np.unique(own.target, return_index=True)[1]
+            wait_s = np.median((own.start_s - from_s)[first])
+            turn_s = (body.lead_s or 0) + max(wait_s, 0) + snapshot.step_s
+            span_s = np.median(searched.targets.end_s[own.target] - from_s)
+            places[row] += body.capacity * max(span_s // turn_s - 1, 0)
+    return places
 
 
 def _reaching(chance: Floats, shares: Sequence[float], wanted: float) -> Floats:

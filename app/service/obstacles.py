@@ -9,6 +9,8 @@ from ..planning.stakes import allowance, funds
 from .search import Search
 from .survey import Survey
 
+NO_GAP = "min_gap", "all of the window is within min_gap_h of another occurrence's collection"
+
 
 def no_opportunity(searched: Search, surveyed: Survey, index: int) -> Reason:
     """Why the planner at this position has none."""
@@ -22,7 +24,7 @@ def no_opportunity(searched: Search, surveyed: Survey, index: int) -> Reason:
     if index in searched.found.offer:
         return "already_asked", "it was already asked for each phase in which it could collect this"
     if searched.targets.start_s[0] >= searched.targets.end_s[0]:
-        return "min_gap", "all of the window is within min_gap_h of another occurrence's collection"
+        return NO_GAP
     if planner.body.finds_its_own and may_serve(searched.targets, searched.quality, offer)[0]:
         if any(notice.offer == index for notice in searched.notices):
             return "finder_failed", "its own finder failed"

@@ -36,7 +36,8 @@ def publish(
     ahead = snapshot.opportunities
     current = service.roster.read(db, hold=True)
     same = {p.id: _takes_the_same(p, current[p.id]) for p in searched.fleet}
-    drafts = dict(_drafts(situation, plan, current, same, service.now()))
+    willing = {key: planner for key, planner in current.items() if same.get(key)}
+    drafts = dict(drafts_of(situation, plan, willing, service.now()))
     tickets = boarding.tickets(drafts.values())
     horizon = instant(snapshot.now_s) + timedelta(hours=service.config.horizon_h)
     passes = free_passes.to_record(surveyed.in_flight, horizon)
@@ -108,21 +109,16 @@ def publish(
     return published
 
 
-def _drafts(
-    situation: Situation,
-    plan: Plan,
-    current: dict[str, Planner],
-    same: dict[str, bool],
-    now: datetime,
+def drafts_of(
+    situation: Situation, plan: Plan, willing: dict[str, Planner], now: datetime
 ) -> Iterator[tuple[int, Assignment]]:
-    """By row of the opportunities, the sends whose planners still take the `same`."""
+    """By row of the opportunities, the sends to these planners."""
     searched, snapshot = situation.searched, situation.surveyed.snapshot
     ahead, backlog = snapshot.opportunities, searched.backlog
     windows = widened(searched.targets, searched.offers, situation.surveyed.windows(plan.sends))
     for place, send in enumerate(plan.sends.tolist()):
         index, row, features = ahead.planner[send], ahead.request[send], ahead.features[send]
-        planner = current[searched.fleet[index].id]
-        if not same[planner.id]:
+        if (planner := willing.get(searched.fleet[index].id)) is None:
             continue
         learned = snapshot.planners[index].estimators
         clear_sky = learned.accept.probability(features) * learned.complete.probability(features)

@@ -34,18 +34,16 @@ class Reckoning:
     remembered: State
 
     @cached_property
-    def sends(self) -> Floats:
-        """For each opportunity, the chance that it is sent."""
-        ends_s = np.array([each.phase_end.timestamp() for each in self.surveyed.in_flight])
-        return self.chances.expected_sends(ends_s)
-
-    @cached_property
     def cost(self) -> Floats:
         """For each request, the fees that are still to be expected, less their refunds."""
         ahead, chances = self.surveyed.snapshot.opportunities, self.chances
-        refundable = np.array([planner.body.refundable for planner in self.searched.fleet], bool)
-        kept = np.where(refundable[ahead.planner], chances.p_accept * chances.p_complete, 1)
-        fees = self.sends * kept * ahead.fee
+        terms = [(each.body.refundable, each.body.withdrawable) for each in self.searched.fleet]
+        refundable, withdrawable = np.array(terms, bool).reshape(-1, 2)[ahead.planner].T
+        ends_s = np.array([each.phase_end.timestamp() for each in self.surveyed.in_flight])
+        sends = chances.expected_sends(ends_s)
+        if (returned := refundable & withdrawable).any():
+            sends = np.where(returned, chances.expected_sends(ends_s, standing=True), sends)
+        fees = sends * np.where(refundable, chances.p_accept * chances.p_complete, 1) * ahead.fee
         return np.bincount(ahead.request, fees, len(chances.probability)).astype(float)
 
 

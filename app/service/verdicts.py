@@ -1,6 +1,6 @@
 """Why each planner has or has not been asked for a request, as a code and a sentence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -68,14 +68,17 @@ class Prospects:
         at = max(first, schedule.slot(cutoff - max(schedule.margin, cutoff.resolution)))
         return at if at < cutoff else None
 
-    def next_decision(self) -> datetime | None:
-        """When it can first be sent."""
-        rows = np.flatnonzero(usable(self._snapshot))
-        cutoff_s = self._snapshot.phases.cutoff_s[self._snapshot.opportunities.phase[rows]]
-        return next(filter(None, map(self.decided_at, rows[np.argsort(cutoff_s)])), None)
+    def first_decisions(self) -> list[datetime]:
+        """In order, when each planner can first be asked."""
+        rows, planner = np.flatnonzero(usable(self._snapshot)), self._snapshot.opportunities.planner
+        firsts = (
+            next(filter(None, map(self.decided_at, rows[planner[rows] == index])), None)
+            for index in np.unique(planner[rows])
+        )
+        return sorted(filter(None, firsts))
 
-    def verdict(self, index: int, tried: Outcome | None, tried_at: datetime | None) -> Reason:
-        """`tried` is how the request fared in a rehearsal of its next decision."""
+    def verdict(self, index: int, tried: Mapping[datetime, Outcome]) -> Reason:
+        """`tried` is how the request fared in the iterations that were rehearsed."""
         searched, surveyed, now = self._reckoned.searched, self._reckoned.surveyed, self._now
         snapshot, planner = self._snapshot, searched.fleet[index]
         passes = [a for a in surveyed.in_flight if a.planner_id == planner.id and not a.id]
@@ -89,16 +92,18 @@ class Prospects:
         timed = [(row, at) for row in rows if (at := self.decided_at(row))]
         if not timed:
             return "too_late", "its last cut-off for this comes before the next iteration"
-        if tried and tried_at and (verdict := self._rehearsed(planner, tried, when(tried_at, now))):
-            return verdict
-        ahead = [(row, at) for row, at in timed if not tried or at != tried_at]
+        rehearsed = (self._rehearsed(planner, own, when(at, now)) for at, own in tried.items())
+        if verdicts := list(filter(None, rehearsed)):
+            return next((each for each in verdicts if each[0] == "planned"), verdicts[0])
+        ahead = [(row, at) for row, at in timed if at not in tried]
         for row, at in ahead:
             if self._reckoned.chances.p_send[row] >= _LIKELY:
                 asked, look = when(at, now), when(instant(self._windows.start_s[row]), now)
                 if row == timed[0][0]:
                     return "planned", f"it is likely to be asked at {asked}, to collect at {look}"
                 return "waiting", f"the request waits for a better pass, at {look}"
-        return self._passed_over(ahead[0][0] if ahead else timed[0][0])
+        served = any(own.served for own in tried.values())
+        return self._passed_over(ahead[0][0] if ahead else timed[0][0], served)
 
     def _rehearsed(self, planner: Planner, tried: Outcome, at: str) -> Reason | None:
         if planner.id in tried.sent_to:
@@ -117,11 +122,11 @@ class Prospects:
             return "out_of_money", f"at {at} the money goes to requests that gain more from it"
         return None
 
-    def _passed_over(self, row: int) -> Reason:
+    def _passed_over(self, row: int, served: bool) -> Reason:
         snapshot, chances = self._snapshot, self._reckoned.chances
         if snapshot.queue.parallel is not None and snapshot.queue.parallel[0] < 1:
             return "max_parallel", "the request has as many open assignments as max_parallel allows"
-        if len(snapshot.in_flight) or (chances.p_send >= _LIKELY).any():
+        if served or len(snapshot.in_flight) or (chances.p_send >= _LIKELY).any():
             return "waiting", "the request waits for a collection that promises more"
         worth = snapshot.opportunities.value[row] * chances.p_accept[row] * chances.p_complete[row]
         return "outbid", (

@@ -132,3 +132,19 @@ def test_feasibility_gives_scenes_cost_and_the_odds_of_the_whole(quick):
     assert crowded["expected_share"] == pytest.approx(each / 3)
     quick.move(0.5)
     assert math.isclose(float(crowded["expected_cost"]), float(quick.get("/stats")["spent"]))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{"refundable": True, "capacity": 9}, {"cycle": None, "lead_s": 600, "capacity": 2}],
+    ids=["second tries are withdrawn and refunded", "a provider's places come free again"],
+)
+def test_a_reliable_planner_is_expected_to_cost_one_fee_a_scene(quick, terms):
+    crew, sure = quick.planner(fee=2, **terms), [{"probability": 0.98, "interval": [0.97, 0.99]}]
+    quick.put(f"/planners/{crew.id}/beliefs", {"accept": sure, "complete": sure})
+    quick.post("/budget/credits", {"amount": 1000})
+    ring = [[4, 51], [4.4, 51], [4.4, 51.25], [4, 51.25], [4, 51]]
+    body = request_body(geometry={"type": "Polygon", "coordinates": [ring]}, hours=8)
+    odds = quick.post("/feasibility", body)
+    assert float(odds["expected_cost"]) == pytest.approx(2 * odds["scenes"], rel=0.05)
+    assert odds["expected_share"] > 0.9

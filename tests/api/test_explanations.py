@@ -153,3 +153,61 @@ def test_an_area_is_explained_by_its_weakest_part(quick):
     quick.patch(f"/requests/{key}", longer["patch"])
     part = quick.get(f"/requests/{told['part_id']}/probability")
     assert part["probability"] == pytest.approx(longer["probability"])
+
+
+def test_what_is_said_of_later_iterations_comes_true(quick):
+    """The first iteration serves one rival and spends the money that a later one would need."""
+    for name, hour, fee in (("first", 1, 1), ("second", 2, 0), ("third", 3, 1)):
+        cycle = {"first_phase": at(hour), "phase_s": 86_400, "upload_s": 300}
+        quick.planner(name, capacity=1, fee=fee, cycle=cycle)
+    quick.post("/budget/credits", {"amount": 1})
+    ids = [
+        quick.submit(lon=1, hours=1.5, priority=1),
+        quick.submit(lon=2, hours=5, priority=0.6),
+        quick.submit(lon=3, window={"start": at(2), "end": at(5)}, priority=0),
+    ]
+    said = [{name for name, code in codes(quick, key).items() if code == "planned"} for key in ids]
+    quick.move(3)
+    asked = [{each["planner"] for each in quick.all("/assignments", request_id=key)} for key in ids]
+    assert said == asked
+    assert sum(map(len, asked)) == 2
+
+
+def test_a_held_request_is_not_promised_a_send_and_its_lapse_is_named(quick):
+    quick.planner()
+    key = quick.submit(hours=4, reserve_until=at(1))
+    assert codes(quick, key) == {"crew": "held"}
+    quick.move(1)
+    assert explain(quick, key)["summary"].endswith("was held until its time ran out.")
+
+
+def test_an_expired_request_is_told_only_of_causes_that_could_apply(quick):
+    quick.planner("early", cycle={"first_phase": at(0.25), "phase_s": 86_400})
+    quick.planner("asleep", paused=True)
+    quick.planner("free", capacity=1)
+    quick.submit(lon=9, hours=2, priority=1)
+    key = quick.submit(hours=2, priority=0)
+    quick.move(2)
+    assert codes(quick, key) == {"early": "too_late", "asleep": "paused", "free": "not_sent"}
+    assert "money" not in json.dumps(explain(quick, key))
+
+
+def test_odds_outlast_the_window_while_a_report_is_awaited(quick):
+    quick.planner()
+    key = quick.submit(hours=2)
+    quick.move(2)
+    odds = quick.get(f"/requests/{key}/probability")["probability"]
+    assert explain(quick, key)["probability"] == odds > 0
+
+
+def test_a_series_that_has_not_begun_is_explained_by_its_next_occurrence(quick):
+    quick.planner("radar", sensor="sar")
+    quick.planner()
+    window, repeat = {"start": at(240), "end": at(244)}, {"every": "P1M", "until": at(2400)}
+    key = quick.submit(window=window, repeat=repeat, sensors=["optical"])
+    told = explain(quick, key)
+    assert "The next starts at 00:00 UTC on 2 September." in told["summary"]
+    assert told["probability"] == quick.get(f"/requests/{key}/probability")["probability"] > 0
+    assert codes(quick, key) == {"crew": "planned", "radar": "no_sensor"}
+    quick.patch(f"/requests/{key}", {"repeat": {"paused": True}})
+    assert explain(quick, key)["summary"].startswith("It is paused")

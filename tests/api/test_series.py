@@ -105,3 +105,10 @@ def test_its_odds_count_the_occurrences_to_come(quick):
     assert occurrences(quick, key) == []
     assert quick.get(f"/requests/{key}/probability")["scenes"] == 10
     assert "0 of 10 occurrences" in quick.get(f"/requests/{key}/explanation")["summary"]
+
+
+def test_a_reservation_that_lapses_leaves_nothing_upcoming(quick):
+    key = quick.submit(hours=3, reserve_until=at(0.5), repeat={"every": "P1D", "until": at(100)})
+    quick.move(0.5)
+    lapsed = quick.get(f"/requests/{key}")
+    assert (lapsed["status"], lapsed["progress"]["upcoming"]) == ("expired", 0)
