@@ -1,16 +1,17 @@
 """A way into the middle of an iteration that runs in this process."""
 
-from app.service import iterating
+from app.service import deciding, iterating
 
 
 def after(monkeypatch, step, act):
     """Run the act once, just after that step of the next iteration."""
-    real = getattr(iterating, step)
+    module = deciding if step == "plan" else iterating
+    real = getattr(module, step)
 
     def hooked(*arguments):
-        monkeypatch.setattr(iterating, step, real)
+        monkeypatch.setattr(module, step, real)
         result = real(*arguments)
         act()
         return result
 
-    monkeypatch.setattr(iterating, step, hooked)
+    monkeypatch.setattr(module, step, hooked)
