@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack, closing
 from itertools import count
@@ -7,6 +8,20 @@ import pytest
 from tests.support import postgres
 from tests.support.peers import Peer
 
+# The tests' arrays are too small for threads to do anything but compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests wait for other processes."""
+    return (os.cpu_count() or 1) + 1
+
+
+def pytest_collection_finish():
+    """All is imported by now, and need not be searched for garbage again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
 
 @pytest.fixture(scope="session")
 def cluster():
@@ -14,7 +29,7 @@ def cluster():
         if os.environ.get("REQUIRE_POSTGRES"):
             pytest.fail("REQUIRE_POSTGRES is set, but initdb and pg_ctl were not found")
         pytest.skip("needs Postgres's initdb and pg_ctl")
-    with closing(postgres.Cluster()) as started:
+    with closing(postgres.Cluster(durable=False)) as started:
         yield started
 
 

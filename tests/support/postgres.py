@@ -25,7 +25,9 @@ def binaries():
 
 
 class Cluster:
-    def __init__(self):
+    def __init__(self, durable=True):
+        """One that is not `durable` survives a crash of its own, but not a loss of power."""
+        self._fsync = "on" if durable else "off"
         self.folder = Path(tempfile.mkdtemp(prefix="skymuster-pg-"))
         self.port = free_port()
         self._numbers = count()
@@ -41,7 +43,7 @@ class Cluster:
         subprocess.run(command, cwd=self.folder, user=self._user, check=check, capture_output=True)
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -N 200"
+        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -N 200 -c fsync={self._fsync}"
         self._run("pg_ctl", "-D", "data", "-l", "log", "-w", "-o", options, "start")
 
     def stop(self, mode="fast"):
