@@ -13,8 +13,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_xdist_auto_num_workers():
-    """One more than the cores, since many tests wait for other processes."""
-    return (os.cpu_count() or 1) + 1
+    """More than the cores, since many tests wait for other processes."""
+    return 2 * (os.cpu_count() or 1)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("console", "promises", "scenarios"))
 
 
 def pytest_collection_finish():
