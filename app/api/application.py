@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
@@ -9,10 +10,12 @@ from fastapi_offline import FastAPIOffline
 
 from ..console.site import attach
 from ..service.context import Service
+from ..service.keys import authenticate
 from ..service.overview import VERSION
 from ..service.running import Runner
 from .document import describe
 from .gate import RateLimit, Turns
+from .lookups import Lookups
 from .problems import answer_with_problems
 from .routes import assignments, health, operating, planners, requests, stac, stapi
 from .tracing import Tracing
@@ -52,6 +55,6 @@ def create_app(service: Service) -> FastAPI:
     app = bare_app()
     app.state.service, app.state.runner = service, Runner(service)
     app.state.rate_limit = RateLimit(service.config.calls_per_minute)
-    app.state.turns = Turns()
+    app.state.turns, app.state.lookups = Turns(), Lookups(partial(authenticate, service))
     attach(app)
     return app

@@ -8,7 +8,6 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 from starlette.requests import ClientDisconnect
 
@@ -24,7 +23,6 @@ from ..domain.errors import (
 )
 from ..domain.records import Caller, Role
 from ..domain.values import printable
-from ..service import keys
 from .calls import Call
 
 ANYONE = (Role.USER, Role.PLANNER)
@@ -94,7 +92,7 @@ class GatedRoute(APIRoute):
         async def gate(request: Request) -> Response:
             state = request.app.state
             key = _bearer(request)
-            caller = await run_in_threadpool(keys.authenticate, state.service, key)
+            caller = await state.lookups.caller(key)
             state.rate_limit.count(caller.key_id)
             request.state.key_id = caller.key_id
             if caller.role not in declared["x-roles"]:

@@ -1,5 +1,6 @@
 """skymuster serve"""
 
+import gc
 import logging
 
 import click
@@ -26,5 +27,9 @@ def command(host: str, port: int) -> None:
             click.echo(f"Operator key, shown this once: {key}")
         fields = {"url": url_of(listener), "database": str(service.database)}
         logging.getLogger(__name__).info("serving", extra={"fields": fields})
-        Server(service).run([listener])
+        server = Server(service)
+        # At Python's defaults, a quarter of a large import goes on searching for garbage.
+        gc.freeze()
+        gc.set_threshold(20_000)
+        server.run([listener])
     service.database.close()

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
+from functools import lru_cache
 from math import inf
 from typing import Any, get_args
 
@@ -91,6 +92,7 @@ class Backlog(Columns):
         return cls.of([[row[f.name] for f in fields(cls)] for row in rows])
 
 
+_SHARING = get_args(Sharing)
 _TEXTS = ("id", "taste", "account", "parent_id", "instructions_digest")
 _TYPES = {**dict.fromkeys(_TEXTS, object), "revision": np.intp, "urgent": bool}
 _ABSENT = {
@@ -108,13 +110,20 @@ _ABSENT = {
 }
 
 
+def taste_of(body: RequestBody) -> str:
+    lists = body.sensors, body.allow_planners, body.exclude_planners
+    return _taste(body.target_type, *map(tuple, lists))
+
+
+@lru_cache(maxsize=256)
+def _taste(target_type: str | None, sensors: tuple[str, ...], *planners: tuple[str, ...]) -> str:
+    taste = [target_type and target_type.casefold(), sorted({each.casefold() for each in sensors})]
+    return json.dumps(taste + [sorted(set(names)) for names in planners if any(planners)])
+
+
 def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
     """The columns of `Backlog` that follow from a request's body."""
     place, limits = body.geometry.extent, body.constraints
-    target_type = body.target_type and body.target_type.casefold()
-    taste: list[Any] = [target_type, sorted({each.casefold() for each in body.sensors})]
-    if body.allow_planners or body.exclude_planners:
-        taste += [sorted(set(body.allow_planners)), sorted(set(body.exclude_planners))]
     return {
         "known_s": known_at.timestamp(),
         "lon_deg": place.lon_deg,
@@ -130,11 +139,11 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
         "min_sun_elevation_deg": limits.min_sun_elevation_deg,
         "max_gsd_m": limits.max_gsd_m,
         "max_cloud_percent": limits.max_cloud_percent,
-        "taste": json.dumps(taste),
+        "taste": taste_of(body),
         "side_km": min(place.side_km, body.tile_km or inf),
         "radius_km": place.radius_km,
         "max_parallel": body.max_parallel,
         "max_spend": None if body.max_spend is None else float(body.max_spend),
-        "sharing": get_args(Sharing).index(body.sharing),
+        "sharing": _SHARING.index(body.sharing),
         "instructions_digest": digest(body.instructions or None),
     }

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from ..adapters.open_meteo import CREDIT
+from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
 from ..domain.planners import PlannerBody
 from ..domain.records import Caller
@@ -72,7 +73,7 @@ def feasibility(service: Service, body: RequestBody, caller: Caller | None = Non
         view = _of_family(service, now, family)
     else:
         backlog = replace(Backlog.of_one(body, now), account=np.array([account], dtype=object))
-        view = _view(service, now, backlog)
+        view = _view(service, now, backlog, sent=())
     view.warnings += admission.warnings
     return view
 
@@ -113,8 +114,10 @@ def _amount(fees: float) -> Decimal:
     return Decimal(f"{fees:.2f}" if fees >= 1 or not fees else f"{fees:.6f}")
 
 
-def _view(service: Service, now: datetime, backlog: Backlog) -> OddsView:
-    reckoned = reckon(service, now, backlog, intervals=True)
+def _view(
+    service: Service, now: datetime, backlog: Backlog, sent: Sequence[Assignment] | None = None
+) -> OddsView:
+    reckoned = reckon(service, now, backlog, intervals=True, sent=sent)
     searched, surveyed, chances = reckoned.searched, reckoned.surveyed, reckoned.chances
     shares, planners, reasons = chances.by_planner(0), [], []
     found = surveyed.windows(slice(None))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..domain.backlog import planning_columns
+from ..domain.backlog import taste_of
 from ..domain.extents import directions
 from ..store import twins
 from ..store.database import Connection
@@ -15,9 +15,12 @@ from .parts import New
 _NEIGHBOURS = 8
 
 
-def _columns(new: New) -> dict[str, Any]:
-    columns = planning_columns(new[1], new[0].created_at)
-    return {name: columns[name] for name in twins.COLUMNS}
+def _columns(new: New) -> tuple[Any, ...]:
+    """In the order of `twins.COLUMNS`."""
+    request, body = new
+    place, start = body.geometry.extent, body.window.start or request.created_at
+    times_s = start.timestamp(), body.window.end.timestamp()
+    return place.lon_deg, place.lat_deg, place.radius_km, *times_s, taste_of(body)
 
 
 def warnings_of(db: Connection, account: str, new: Sequence[New]) -> list[list[str]]:
@@ -31,7 +34,7 @@ def repeated_rows(
     db: Connection, account: str, new: Sequence[New], rows: Sequence[int]
 ) -> list[str]:
     """A warning if any of a file's requests nearly repeats an open one, or an earlier row."""
-    listed = [*twins.every_open(db, account), *(_columns(each).values() for each in new)]
+    listed = [*twins.every_open(db, account), *map(_columns, new)]
     if len(listed) < 2 or not new:
         return []
     *numbers, tastes = zip(*listed, strict=True)

@@ -14,6 +14,7 @@ from .tables import Millionths, accounts, ledger
 
 ALLOWANCE = [accounts.c[name] for name in Allowance.model_fields]
 _UNLIMITED = Allowance()
+_LIMITED = select(accounts.c.name, *ALLOWANCE).where(or_(*(c.is_not(None) for c in ALLOWANCE)))
 
 
 def allowance_of(row: Any) -> Allowance:
@@ -35,18 +36,18 @@ def allow(db: Connection, name: str, allowance: Allowance) -> None:
 
 def limited(db: Connection) -> dict[str, Allowance]:
     """By name, those whose allowance was ever set."""
-    query = select(accounts.c.name, *ALLOWANCE).where(or_(*(c.is_not(None) for c in ALLOWANCE)))
-    return {row.name: allowance_of(row) for row in db.execute(query)}
+    return {row.name: allowance_of(row) for row in db.execute(_LIMITED)}
 
 
 def spent(
     db: Connection, names: Iterable[str], since: datetime | None = None
 ) -> dict[str, Decimal]:
     """Fees less refunds, by name."""
+    if not (found := dict.fromkeys(names, Decimal(0))):
+        return found
     amount = case((ledger.c.kind == Entry.REFUND, -ledger.c.amount), else_=ledger.c.amount)
     query = select(ledger.c.account, type_coerce(func.sum(amount), Millionths))
     query = query.where(*([ledger.c.timestamp >= since] if since else []))
-    found = dict.fromkeys(names, Decimal(0))
     for chunk in rows.chunks(found):
         sums = db.execute(query.where(ledger.c.account.in_(chunk)).group_by(ledger.c.account))
         found |= dict(sums.all())

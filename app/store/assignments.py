@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, case, func, select
+from sqlalchemy import Connection, Select, case, func, select
 
 from ..domain.assignments import Assignment, Entry
 from ..domain.statuses import OPEN, AssignmentStatus
@@ -120,14 +121,19 @@ def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:
 
 def cloud_share(db: Connection, limit: int) -> tuple[int, int]:
     """Of the latest attempts that needed a clear sky: how many cloud spoiled, and their count."""
+    clouded, count = db.execute(_cloud_share(limit)).one()
+    return clouded, count
+
+
+@cache
+def _cloud_share(limit: int) -> Select[int, int]:
     # The bound on age keeps a fleet with no such attempts from reading its whole history.
     recent = _c.seq > select(func.max(_c.seq) - 20 * limit).scalar_subquery()
     tried = (_IS_SENT, _c.needs_clear_sky, _c.clouded | _c.complete_label.is_not(None))
     latest = (
         select(_c.clouded).where(recent, *tried).order_by(_c.seq.desc()).limit(limit).subquery()
     )
-    clouded, count = db.execute(select(func.count(case((latest.c.clouded, 1))), func.count())).one()
-    return clouded, count
+    return select(func.count(case((latest.c.clouded, 1))), func.count())
 
 
 def recorded_odds(

@@ -14,6 +14,8 @@ from .tables import Millionths, assignments, requests
 
 _c = requests.c
 _riders, _carriers = assignments.alias("riders"), assignments.alias("carriers")
+_GAP_H = _c.body[("repeat", "min_gap_h")].as_float().label("min_gap_h")
+_LINEAGE = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, _GAP_H)
 _RIDES = select(_riders.c.request_id, _carriers.c.request_id).where(
     _riders.c.rides_on == _carriers.c.id, ~_riders.c.withdrawn
 )
@@ -137,13 +139,11 @@ def series_due(db: Connection, by: datetime, limit: int) -> list[str]:
 
 def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Any]:
     """By id: `parent_id`, `kind`, `max_spend`, `spent` and `min_gap_h` of these and theirs."""
-    gap = _c.body[("repeat", "min_gap_h")].as_float().label("min_gap_h")
-    query = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, gap)
     found: dict[str, Any] = {}
     new = set(parent_ids)
     while new:
         for chunk in rows.chunks(new):
-            found |= {row.id: row for row in db.execute(query.where(_c.id.in_(chunk)))}
+            found |= {row.id: row for row in db.execute(_LINEAGE.where(_c.id.in_(chunk)))}
         new = {row.parent_id for row in found.values() if row.parent_id} - found.keys()
     return found
 

@@ -4,14 +4,17 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from . import rows
 from .tables import audit, clock, documents, forecasts
 
+_CLOCK = select(clock.c.now)
+_DOCUMENT = select(documents.c.content).where(documents.c.name == bindparam("name"))
+
 
 def read_clock(db: Connection) -> datetime:
-    now: datetime = db.execute(select(clock.c.now)).scalar_one()
+    now: datetime = db.execute(_CLOCK).scalar_one()
     return now
 
 
@@ -24,7 +27,7 @@ def advance_clock(db: Connection, to: datetime) -> None:
 
 
 def read(db: Connection, name: str) -> dict[str, Any]:
-    return db.scalar(select(documents.c.content).where(documents.c.name == name)) or {}
+    return db.scalar(_DOCUMENT, {"name": name}) or {}
 
 
 def read_many(db: Connection, names: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Double, Select, bindparam, func, select
+from sqlalchemy import JSON, Connection, Select, bindparam, func, select, type_coerce
 
 from ..domain.statuses import UNFINISHED
 from .tables import requests
@@ -23,36 +23,33 @@ COLUMNS = ("lon_deg", "lat_deg", "radius_km", "start_s", "end_s", "taste")
 
 
 @cache
-def _query(count: int) -> Select[Any]:
-    def twin(n: int) -> Any:
-        def given(name: str) -> Any:
-            return bindparam(f"{name}_{n}", type_=Double)
+def _query(dialect: str) -> Select[Any]:
+    """One statement for any number of requests, which come as lines of a JSON array."""
+    lines = bindparam("lines", type_=JSON)
+    wanted = func.json_each(lines).table_valued("value", "key")
+    if dialect == "postgresql":
+        listed = func.json_array_elements(lines)
+        wanted = listed.table_valued("value", with_ordinality="key").render_derived()
+    line = type_coerce(wanted.c.value, JSON)
+    lon_deg, lat_deg, radius_km, start_s, end_s, wide_deg = (
+        line[n].as_float() for n in (0, 1, 2, 3, 4, 6)
+    )
+    twin = select(_c.id).where(
+        *_OPEN,
+        _c.lat_deg.between(lat_deg - _NEAR_DEG, lat_deg + _NEAR_DEG),
+        180 - func.abs(180 - func.abs(_c.lon_deg - lon_deg)) <= wide_deg,
+        func.abs(_RADIUS_KM - radius_km) <= NEAR_KM,
+        _c.start_s < end_s,
+        _c.end_s > start_s,
+        _c.taste == line[5].as_string(),
+    )
+    return select(twin.limit(1).scalar_subquery()).select_from(wanted).order_by(wanted.c.key)
 
-        apart_deg = 180 - func.abs(180 - func.abs(_c.lon_deg - given("lon_deg")))
-        return select(_c.id).where(
-            *_OPEN,
-            _c.lat_deg.between(given("south"), given("north")),
-            apart_deg <= given("wide"),
-            func.abs(_RADIUS_KM - given("radius_km")) <= NEAR_KM,
-            _c.start_s < given("end_s"),
-            _c.end_s > given("start_s"),
-            _c.taste == bindparam(f"taste_{n}"),
-        )
 
-    return select(*(twin(n).limit(1).scalar_subquery() for n in range(count)))
-
-
-def find(db: Connection, account: str, wanted: Sequence[dict[str, Any]]) -> list[str | None]:
-    """For each of a few sets of `COLUMNS`, the id of a twin if it has one."""
-    values: dict[str, Any] = {"account": account}
-    for n, own in enumerate(wanted):
-        box = {
-            "south": own["lat_deg"] - _NEAR_DEG,
-            "north": own["lat_deg"] + _NEAR_DEG,
-            "wide": _NEAR_DEG / max(math.cos(math.radians(own["lat_deg"])), 1e-9),
-        }
-        values |= {f"{name}_{n}": value for name, value in (own | box).items()}
-    return list(db.execute(_query(len(wanted)), values).one())
+def find(db: Connection, account: str, wanted: Sequence[Sequence[Any]]) -> list[str | None]:
+    """For each of a few lines of `COLUMNS`, the id of a twin if it has one."""
+    lines = [[*own, _NEAR_DEG / max(math.cos(math.radians(own[1])), 1e-9)] for own in wanted]
+    return list(db.scalars(_query(db.dialect.name), {"account": account, "lines": lines}))
 
 
 def every_open(db: Connection, account: str) -> Sequence[Any]:
