@@ -39,6 +39,8 @@ class Chains:
 
     def carry_on(self, net: Floats, miss: Floats) -> tuple[Floats, Floats]:
         """Backwards from 0, W = max(W, net + miss × W): W after each link, and of each chain."""
+        if len(self.first) == 1:
+            return _carry_on_alone(net, miss)
         laid_net, laid_miss, after = np.empty(len(net)), np.empty(len(net)), np.empty(len(net))
         laid_net[self._slot], laid_miss[self._slot] = net, miss
         worth = np.zeros(len(self.first))
@@ -58,3 +60,11 @@ class Chains:
     def all_missed_before(self, chance: Floats) -> Floats:
         """For each link, the chance that every earlier link of its chain fails."""
         return np.exp(self.summed_before(np.log(np.maximum(1 - chance, 1e-12))))
+
+
+def _carry_on_alone(net: Floats, miss: Floats) -> tuple[Floats, Floats]:
+    """For one request's odds, where plain numbers are far quicker than arrays of one."""
+    worths = [0.0]
+    for gain, missed in zip(net[::-1].tolist(), miss[::-1].tolist(), strict=True):
+        worths.append(max(worths[-1], missed * worths[-1] + gain))
+    return np.array(worths[-2::-1]), np.array(worths[-1:])

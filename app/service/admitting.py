@@ -44,8 +44,9 @@ class Admission:
             for name in body.sensors
             if name.casefold() not in self._sensors and self._sensors
         ]
-        new = [each for each in warnings if each not in self.warnings]
-        self.warnings += new[: max(0, _MOST_WARNINGS - len(self.warnings))]
+        for each in warnings:
+            if each not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+                self.warnings.append(each)
         return body
 
 

@@ -1,5 +1,6 @@
 """Starting the service, and what then runs by itself or when the test clock moves."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -92,6 +93,7 @@ class Runner:
         add(self._job(self._hurry), "interval", seconds=_HURRY_S)
         add(self._job(service.database.end_stalled_writers), "interval", seconds=_WATCH_S)
         add(self._job(lambda: upkeep.prune(service)), "interval", hours=1, next_run_time=now)
+        add(gc.collect, "interval", minutes=10)
         self._scheduler.start()
 
     def stop(self) -> None:
