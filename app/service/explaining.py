@@ -238,4 +238,5 @@ def _summary(
         said = f"It is {request.status}, with odds of {percent(chance)}."
     if not verdicts:
         return f"{said} There {'are' if request.status in UNFINISHED else 'were'} no planners."
-    return f"{said} {verdicts[0].planner}: {verdicts[0].detail}"
+    first = verdicts[0]
+    return f"{said} As for {first.planner}: {first.detail[0].lower()}{first.detail[1:]}"

@@ -169,8 +169,11 @@ def test_accounts_share_only_if_both_and_the_licence_agree(quick, first, second,
     assert [user.status(key) for user, key in ids.items()].count("completed") == 1 + rides
 
     for user, other in ((ann, bob), (bob, ann)):
-        paths = ("", "/statuses", "/results", "/explanation", "/probability")
+        paths = ("", "/statuses", "/results", "/results/stac", "/explanation", "/probability")
         seen = [user.all("/assignments"), *(user.get(f"/requests/{ids[user]}{p}") for p in paths)]
+        key = {"Authorization": f"Bearer {user.key}"}
+        urls = ("/v1/requests/export", "/stapi/orders", f"/stapi/orders/{ids[user]}/statuses")
+        seen += [user.http.get(url, headers=key).raise_for_status().text for url in urls]
         secrets = [ids[other], *(each["id"] for each in other.all("/assignments"))]
         assert not [each for each in secrets if each in json.dumps(seen)]
 
