@@ -72,7 +72,7 @@ OPEN_TO = [(role, route) for route, roles in ROLES.items() for role in roles]
 _BACKGROUND = {"messages", "lease"}
 
 
-@pytest.fixture(scope="module", params=DATABASES)
+@pytest.fixture(scope="module", params=DATABASES if LONG else ["sqlite"])
 def world(request):
     with (
         shared_service(request) as operator,

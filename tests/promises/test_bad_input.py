@@ -81,7 +81,7 @@ def nothing_resolves(host):
     raise OSError("no such host")
 
 
-@pytest.fixture(scope="module", params=DATABASES[::-1])
+@pytest.fixture(scope="module", params=DATABASES[::-1] if LONG else ["postgres"])
 def world(request):
     """No URL that it is given can be called."""
     with shared_service(request, resolve=nothing_resolves, horizon_h=3) as operator:

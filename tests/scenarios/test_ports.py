@@ -7,9 +7,11 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
+import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 from standardwebhooks import Webhook
 
+from tests.promises.sample_calls import DATABASES, LONG
 from tests.support.service import START, at
 from tests.support.shared import shared
 
@@ -81,6 +83,7 @@ class Planner:
             assert {item["code"] for item in self.api.post("/reports", body)["items"]} == {200}
 
 
+@pytest.mark.parametrize("database_url", DATABASES if LONG else ["postgres"], indirect=True)
 def test_two_days_of_ports(operator, peer):
     lines = shared("data/orbits/eo.tle").read_text().splitlines()
     elements = {lines[n].strip(): lines[n + 1 : n + 3] for n in range(0, len(lines), 3)}

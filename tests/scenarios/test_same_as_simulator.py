@@ -9,6 +9,7 @@ import pytest
 from app.domain.values import instant, time_text
 from app.simulation.run import simulate
 from app.simulation.worlds import make_world
+from tests.promises.sample_calls import LONG
 
 ITERATIONS = 96
 
@@ -59,7 +60,7 @@ def body(requests, n):
     }
 
 
-@pytest.mark.parametrize("policy", ["paper", "lookahead"])
+@pytest.mark.parametrize("policy", ["lookahead", "paper"] if LONG else ["lookahead"])
 def test_the_service_sends_what_the_simulator_sends(serve, sqlite_url, peer, policy):
     world = world_with_long_enough_windows()
     found, requests, truth = world.opportunities, world.requests, world.truth
