@@ -228,8 +228,8 @@ def test_the_map_and_table_are_searched_filtered_and_kept_fresh(quick, browse):
     follow(page, "Next page")
     expect(page.locator("tbody tr")).to_have_count(6)
 
-    quick.call("DELETE", f"/keys/{user.id}")
     page.locator(".map[data-drawn] .leaflet-marker-icon").first.wait_for(state="attached")
+    quick.call("DELETE", f"/keys/{user.id}")
     wait_a_minute(page)
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
 
