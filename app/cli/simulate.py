@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import click
 
+from ..domain.phases import midnight
 from ..simulation.run import POLICIES, simulate
 from ..simulation.worlds import make_world
 
@@ -83,8 +84,7 @@ def command(
             raise click.UsageError("--world, --case and --overlap do not go with your own files")
         from ..simulation.own import Setting, own_world
 
-        today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-        setting = Setting(start or today, days or 7, budget or 0, seed)
+        setting = Setting(start or midnight(datetime.now(UTC)), days or 7, budget or 0, seed)
         made, warnings = own_world(planners.read(), targets.read(), setting)
         for warning in warnings:
             click.echo(f"Warning: {warning}", err=True)

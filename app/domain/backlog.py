@@ -70,6 +70,11 @@ class Backlog(Columns):
             arrays[name][np.isnan(arrays[name])] = loose
         return cls(**arrays)
 
+    def in_order(self, ids: Sequence[str]) -> "Backlog":
+        """A row for each of these ids, which may repeat."""
+        row_of = {key: row for row, key in enumerate(self.id)}
+        return self.take(np.array([row_of[key] for key in ids], np.intp))
+
     @classmethod
     def of_one(cls, body: RequestBody, now: datetime) -> "Backlog":
         """A request that is not stored."""

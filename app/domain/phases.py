@@ -66,16 +66,16 @@ class Schedule:
 
     def slot(self, now: datetime) -> datetime:
         """The start of the slot under way."""
-        midnight = _midnight(now)
-        return midnight + (now - midnight) // self.step * self.step
+        day = midnight(now)
+        return day + (now - day) // self.step * self.step
 
     def next_slot(self, now: datetime) -> datetime:
-        return min(self.slot(now) + self.step, _midnight(now) + _DAY)
+        return min(self.slot(now) + self.step, midnight(now) + _DAY)
 
     def slots_between(self, earlier: datetime, later: datetime) -> int:
         """How many slots began after `earlier`, up to and including `later`."""
-        days = (_midnight(later) - _midnight(earlier)).days
-        first, last = ((moment - _midnight(moment)) // self.step for moment in (earlier, later))
+        days = (midnight(later) - midnight(earlier)).days
+        first, last = ((moment - midnight(moment)) // self.step for moment in (earlier, later))
         return max(0, days * self.slots_per_day + last - first)
 
     def delivered_by(self, now: datetime) -> datetime:
@@ -91,5 +91,5 @@ class Schedule:
         return range(cycle.first_open(now), cycle.first_open(last_moment))
 
 
-def _midnight(moment: datetime) -> datetime:
+def midnight(moment: datetime) -> datetime:
     return moment.replace(hour=0, minute=0, second=0, microsecond=0)

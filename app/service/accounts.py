@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from ..domain.allowances import Allowance
 from ..domain.errors import NotFound
+from ..domain.phases import midnight
 from ..domain.records import Caller
 from ..domain.values import Amount, merge_patch, parse
 from ..store import accounts, keys
@@ -24,14 +25,13 @@ class AccountView(Allowance):
     created_at: datetime
 
 
-def today(now: datetime) -> datetime:
-    return now.replace(hour=0, minute=0, second=0, microsecond=0)
-
-
 def _views(service: Service, rows: list[Any]) -> list[AccountView]:
     names = [row.name for row in rows]
     with service.database.read() as db:
-        spent, lately = accounts.spent(db, names), accounts.spent(db, names, today(service.now()))
+        spent, lately = (
+            accounts.spent(db, names),
+            accounts.spent(db, names, midnight(service.now())),
+        )
     return [
         AccountView(
             **dict(accounts.allowance_of(row)),

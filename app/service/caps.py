@@ -8,14 +8,13 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..domain.allowances import Allowance
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
+from ..domain.phases import midnight
 from ..domain.records import Request
 from ..planning.snapshot import Purses, Queue
 from ..store import accounts, families
 from ..store.database import Connection
-from .accounts import today
 
 
 def within_allowances(db: Connection, backlog: Backlog) -> Backlog:
@@ -29,14 +28,14 @@ def within_allowances(db: Connection, backlog: Backlog) -> Backlog:
     return replace(backlog, priority=priority, urgent=urgent)
 
 
-def _left_today(
-    db: Connection, allowances: Mapping[str, Allowance], now: datetime
-) -> dict[str, tuple[Decimal, Decimal]]:
+def _left_today(db: Connection, now: datetime) -> dict[str, tuple[Decimal, Decimal]]:
     """By account that has a daily limit: what is left of it, and the limit."""
     most = {
-        k: a.max_spend_per_day for k, a in allowances.items() if a.max_spend_per_day is not None
+        k: a.max_spend_per_day
+        for k, a in accounts.limited(db).items()
+        if a.max_spend_per_day is not None
     }
-    spent = accounts.spent(db, most, today(now))
+    spent = accounts.spent(db, most, midnight(now))
     return {name: (limit - spent[name], limit) for name, limit in most.items()}
 
 
@@ -70,12 +69,12 @@ def queue_of(
     }
     # A part of an occurrence draws on its series, which alone has the cap.
     add_column((key and (parents[key].parent_id or key) for key in backlog.parent_id), wholes)
-    daily = _left_today(db, accounts.limited(db), now)
+    daily = _left_today(db, now)
     add_column(backlog.account, {name: (float(a), float(b)) for name, (a, b) in daily.items()})
 
     if not (columns := [column for column in columns if (column >= 0).any()]):
         return Queue(backlog.known_s, backlog.urgent, parallel), None
-    midnight_s = np.full(len(left), (today(now) + timedelta(days=1)).timestamp())
+    midnight_s = np.full(len(left), (midnight(now) + timedelta(days=1)).timestamp())
     purses = Purses(np.round(left, 6), np.array(per_day), midnight_s)
     return Queue(backlog.known_s, backlog.urgent, parallel, np.column_stack(columns)), purses
 
@@ -86,7 +85,7 @@ class Spending:
     def __init__(self, db: Connection, now: datetime, requests: Mapping[str, Request]) -> None:
         """`requests` are locked, and include the parents of each."""
         self._requests = requests
-        daily = _left_today(db, accounts.limited(db), now)
+        daily = _left_today(db, now)
         self._left = {("account", name): left for name, (left, _) in daily.items()}
         self._left |= {
             ("request", key): Decimal(most) - each.spent

@@ -88,9 +88,8 @@ def stored(service: Service, parent: Request) -> Family:
                 children[row.id] = families.shares(db, row.id)
         rows = [row for own in children.values() for row in own]
         ids = [row.id for row in rows if not row.kind and row.status in UNFINISHED]
-        sample = requests.backlog_of(db, chosen := _spread(ids))
-    row_of = {key: row for row, key in enumerate(sample.id)}
-    sample = sample.take(np.array([row_of[key] for key in chosen], np.intp))
+        chosen = _spread(ids)
+        sample = requests.backlog_of(db, chosen).in_order(chosen)
     return Family(parent, children.__getitem__, ids, sample)
 
 

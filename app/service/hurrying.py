@@ -15,10 +15,10 @@ from .deciding import options, situation_of
 from .iterations import IterationView
 from .learning import recall
 from .lease import Lease, hold_lease
+from .phasebook import anything_due
 from .publishing import publish
+from .reckoning import PATIENCE_S
 from .search import search
-
-_FORECAST_PATIENCE_S = 3
 
 
 class Hurrier:
@@ -47,11 +47,8 @@ class Hurrier:
             return requests.urgent_waiting(db, self._service.now())
 
     def _anything_due(self) -> bool:
-        now, schedule = self._service.now(), self._service.config.schedule
-        return any(
-            body.takes_orders or (body.cycle is not None and schedule.due(body.cycle, now))
-            for body in (p.body for p in self._service.planners().values() if p.status == "active")
-        )
+        service = self._service
+        return anything_due(service.planners().values(), service.config.schedule, service.now())
 
 
 def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
@@ -67,7 +64,7 @@ def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
         return
     searched = search(service, now, fleet, backlog, lambda cycle: schedule.due(cycle, now))
     learned = recall(service, fleet, now)
-    situation = situation_of(service, now, searched, learned, _FORECAST_PATIENCE_S)
+    situation = situation_of(service, now, searched, learned, PATIENCE_S)
     planned, _ = situation.plan(remembered, options(service))
     if not len(planned.sends) and not situation.tickets:
         return

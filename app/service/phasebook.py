@@ -1,6 +1,6 @@
 """The open phases of the whole fleet in one table, with the room that each has left."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import accumulate
 
@@ -20,6 +20,12 @@ SYSTEMATIC_LOOKOUT = timedelta(days=16)
 """Landsat's repeat cycle, the longest of the common ones."""
 
 _INSIDE = timedelta(milliseconds=1)
+
+
+def anything_due(fleet: Iterable[Planner], schedule: Schedule, at: datetime) -> bool:
+    """Whether an iteration at that time could send to any planner."""
+    bodies = (planner.body for planner in fleet if planner.status == "active")
+    return any(b.takes_orders or (b.cycle and schedule.due(b.cycle, at)) for b in bodies)
 
 
 class Phasebook:

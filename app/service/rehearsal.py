@@ -14,6 +14,7 @@ from ..store import requests, state
 from .context import Service
 from .deciding import Situation, options, phases_in_sight, situation_of
 from .learning import recall
+from .phasebook import anything_due
 from .publishing import drafts_of
 from .reckoning import PATIENCE_S
 from .search import Search, search
@@ -97,13 +98,8 @@ class Rehearsal:
 
     def _affordable(self, slots: Iterable[datetime]) -> list[datetime]:
         """The first of these at which anything is due."""
-        due = self._service.config.schedule.due
-        bodies = [planner.body for planner in self._fleet if planner.status == "active"]
-        busy = (
-            slot
-            for slot in slots
-            if any(body.takes_orders or (body.cycle and due(body.cycle, slot)) for body in bodies)
-        )
+        schedule = self._service.config.schedule
+        busy = (slot for slot in slots if anything_due(self._fleet, schedule, slot))
         chosen = list(islice(busy, self._spare))
         self._spare -= len(chosen)
         return chosen

@@ -135,10 +135,9 @@ class Boarding:
 
     def _hosts(self, carriers: Sequence[Assignment]) -> Backlog:
         """Each scene as a request: its owner's as it stands, with the terms that were sent."""
+        ids = [each.request_id for each in carriers]
         with self._service.database.read() as db:
-            owners = requests.backlog_of(db, list({each.request_id for each in carriers}))
-        row_of = {key: row for row, key in enumerate(owners.id)}
-        owners = owners.take(np.array([row_of[each.request_id] for each in carriers]))
+            owners = requests.backlog_of(db, list(set(ids))).in_order(ids)
         scenes = [each.scene or {} for each in carriers]
         sent: dict[str, Any] = {
             name: np.array([scene.get(name, loose) for scene in scenes], dtype=float)

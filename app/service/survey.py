@@ -10,10 +10,9 @@ import numpy as np
 from ..domain.arrays import Bools, Floats, Ints
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
-from ..domain.records import Planner
 from ..domain.requests import pairing_value
 from ..estimation.estimators import Estimators, outcome_features
-from ..opportunities.tables import Found
+from ..opportunities.tables import Found, Offer, sensor_rows
 from ..planning import snapshot as planning
 from ..store import money
 from . import free_passes
@@ -104,7 +103,7 @@ def survey(
     ]
     taken += [row * book.size + book.first_row(planner) for row, planner in held]
 
-    sensors = _Sensors(searched.fleet)
+    sensors = _Sensors(searched.offers)
     blocks = [slice(first, first + _BLOCK) for first in range(0, len(found) or 1, _BLOCK)]
     first_s = np.full(len(backlog), np.inf)
     for each in flying:
@@ -201,15 +200,13 @@ def value_of(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> 
 class _Sensors:
     """Every sensor of the fleet in one table."""
 
-    def __init__(self, fleet: Sequence[Planner]) -> None:
-        assets = [(planner.body, asset) for planner in fleet for asset in planner.body.assets]
+    def __init__(self, offers: Sequence[Offer]) -> None:
+        self._offers = offers
+        assets = [(offer.planner, asset) for offer in offers for asset in offer.planner.assets]
         self.fee = np.array([float(p.fee_of(s)) for p, asset in assets for s in asset.sensors])
         self.needs_clear_sky = np.array(
             [s.needs_clear_sky for _, a in assets for s in a.sensors], bool
         )
-        self._first_asset = np.cumsum([0, *(len(planner.body.assets) for planner in fleet)])
-        self._first_sensor = np.cumsum([0, *(len(asset.sensors) for _, asset in assets)])
 
     def of(self, found: Found) -> Ints:
-        first: Ints = self._first_sensor[self._first_asset[found.offer] + found.asset]
-        return first + found.sensor
+        return sensor_rows(self._offers, found)
