@@ -14,7 +14,7 @@ from datetime import timedelta
 import numpy as np
 import psutil
 
-from app.formats.elements import parse_elements
+from app.formats.orbits.elements import parse_elements
 from app.opportunities.search import Look, search
 from app.opportunities.sites import Sites
 from app.opportunities.tracks import forget_tracks

@@ -19,8 +19,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_matrix
 
 from app.allocation.solvers import load_solvers
-from app.formats.problems import Pairings, Problem
-from app.service.solve import solve
+from app.formats.programs.problems import Pairings, Problem
+from app.service.offline.solve import solve
 
 Column = tuple[int, list[int], float]
 """A request, a group of planners, and what the group adds."""

@@ -18,8 +18,8 @@ import numpy as np
 
 from app.domain.arrays import Floats
 from app.domain.elements import Elements
-from app.formats.elements import parse_elements
-from app.formats.places import read_places
+from app.formats.orbits.elements import parse_elements
+from app.formats.requests.places import read_places
 from app.opportunities import sun
 from app.opportunities.roots import Spans
 from app.opportunities.search import Look, search

@@ -7,7 +7,7 @@ import httpx
 from ..domain.elements import Elements
 from ..domain.errors import Refusal
 from ..domain.values import printable
-from ..formats.elements import read_elements
+from ..formats.orbits.elements import read_elements
 from .outbound import Outbound, Reply
 
 _PATH = "/NORAD/elements/gp.php"

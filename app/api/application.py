@@ -9,10 +9,10 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi_offline import FastAPIOffline
 
 from ..console.site import attach
+from ..service.access.keys import authenticate
 from ..service.context import Service
-from ..service.keys import authenticate
-from ..service.overview import VERSION
-from ..service.running import Runner
+from ..service.monitoring.overview import VERSION
+from ..service.runner import Runner
 from .document import describe
 from .gate import RateLimit, Turns
 from .lookups import Lookups

@@ -11,9 +11,9 @@ from pydantic import BaseModel
 
 from ..domain.errors import Malformed, Refusal
 from ..domain.records import Caller
+from ..service.access.idempotency import Answer, Repeatable
 from ..service.context import Service
-from ..service.idempotency import Answer, Repeatable
-from ..service.running import Runner
+from ..service.runner import Runner
 from .problems import MEDIA_TYPE, problem_body
 
 _IDEMPOTENCY_KEY = re.compile(r'"([ -~]{1,255})"|([!#-~][ -~]{0,254})')

@@ -7,9 +7,9 @@ from fastapi import FastAPI, Header, Response
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 
-from ..domain.finding import FinderAnswer, Wanted
+from ..domain.finder_protocol import FinderAnswer, Wanted
 from ..domain.statuses import RequestStatus
-from ..service.views import PhaseAssignments, RequestView
+from ..service.records.views import PhaseAssignments, RequestView
 from .problems import MEDIA_TYPE, Problem
 from .stapi_problems import StapiProblem
 

@@ -15,7 +15,7 @@ from ..api.server import Server, listen, url_of
 from ..console.site import invite
 from ..domain.values import parse
 from ..service.config import Config
-from ..service.running import prepare
+from ..service.runner import prepare
 from ..simulation.demo import story
 from . import logs
 

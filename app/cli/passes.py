@@ -82,7 +82,7 @@ def command(
     the others are printed, and the exit status is 1.
     """
     # Imported here so that listing the commands does not load the numerical libraries.
-    from ..service.passes import pass_table
+    from ..service.offline.passes import pass_table
 
     limits = (min_elevation, max_off_nadir, min_sun_elevation)
     reading = dict(setting.partition("=")[::2] for setting in read)

@@ -7,7 +7,7 @@ import click
 
 from .. import wiring
 from ..api.server import Server, listen, url_of
-from ..service.running import prepare
+from ..service.runner import prepare
 from . import logs
 
 

@@ -5,8 +5,8 @@ from typing import BinaryIO
 
 import click
 
-from ..formats.problems import read_problem
-from ..service.solve import solve
+from ..formats.programs.problems import read_problem
+from ..service.offline.solve import solve
 
 
 @click.command()

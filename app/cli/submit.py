@@ -8,7 +8,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ..formats.options import ImportOptions
+from ..formats.values.options import ImportOptions
 from .client import Client, calls_the_api, fault_text, header_text, read_import
 from .display import counted, moment, place, repetition, say, short, table, warn
 

@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from ..domain.errors import Forbidden
-from ..service.sessions import LIFETIME
+from ..service.access.sessions import LIFETIME
 
 _NAME = "skymuster"
 # Browsers take a cookie of this name only over https, and only from this very host.

@@ -25,7 +25,7 @@ from ..domain.errors import (
 )
 from ..domain.records import Role
 from ..domain.values import printable
-from ..service import sessions
+from ..service.access import sessions
 from . import cookies
 from .forms import Form
 from .rendering import PREFIX, guarded, render

@@ -6,8 +6,8 @@ from typing import Any
 from ..domain.geometry import Geometry
 from ..domain.planners import Aircraft, PlannerBody
 from ..domain.requests import RequestBody
-from ..service.ground_tracks import GroundTrack
-from ..service.views import AssignmentView, RequestView
+from ..service.monitoring.ground_tracks import GroundTrack
+from ..service.records.views import AssignmentView, RequestView
 
 Feature = dict[str, Any]
 

@@ -13,9 +13,9 @@ from starlette.responses import RedirectResponse, Response, StreamingResponse
 from ..domain.errors import Refusal
 from ..domain.records import Caller, Role
 from ..domain.values import Model, parse
-from ..service import money
+from ..service.budget import wallet
 from ..service.context import Service
-from ..service.running import Runner
+from ..service.runner import Runner
 from . import cookies
 from .forms import Field, Form, written
 from .rendering import PREFIX, render
@@ -76,7 +76,7 @@ class Visit:
 
     @cached_property
     def currency(self) -> str:
-        return money.read_budget(self.service).currency
+        return wallet.read_budget(self.service).currency
 
     @property
     def name(self) -> str:

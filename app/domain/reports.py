@@ -12,6 +12,9 @@ from .values import Body, Instant, Label, Percent, Text, optional, storable
 CLOUD = "cloud"
 """The reason that blames the sky."""
 
+CALLED_OFF = "cancelled by the customer at the provider"
+"""The reason that an order is given when someone cancels it with the provider directly."""
+
 
 class Result(Body):
     href: Annotated[

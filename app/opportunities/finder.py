@@ -14,7 +14,7 @@ from .fit import leaves_min_window, sensor_kind, sensor_quality, takes
 from .hours import ever_works, in_hours
 from .orders import as_looks
 from .phasing import Cycles, by_phase, long_enough
-from .runs import least
+from .row_runs import least
 from .satellites import FULL_PASS_S, Flight, flights, satellite_windows
 from .tables import Found, Notice, Offer, Quality, Targets, fees, sensor_rows
 from .terrestrial import terrestrial_windows

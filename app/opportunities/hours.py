@@ -9,7 +9,7 @@ from ..domain.arrays import Bools, Floats, Ints
 from ..domain.availability import Availability
 from .phasing import span_s
 from .roots import Spans
-from .runs import expand
+from .row_runs import expand
 from .tables import Offer, Targets
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..domain.arrays import Ints
 from .phasing import span_s
-from .runs import expand, heads, least
+from .row_runs import expand, heads, least
 from .tables import Found, Offer, Targets, fees
 
 _DAY_S = 86_400

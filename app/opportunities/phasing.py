@@ -8,7 +8,7 @@ import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from .roots import Spans
-from .runs import expand
+from .row_runs import expand
 from .search import whole_ms
 from .tables import Offer
 

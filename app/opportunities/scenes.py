@@ -18,7 +18,7 @@ from ..domain.backlog import Backlog
 from ..domain.extents import directions
 from ..domain.planners import PlannerBody, Satellite
 from .fit import EARTH_RADIUS_KM
-from .runs import batches, heads
+from .row_runs import batches, heads
 
 _OPEN = -1
 """The club of all who share with other accounts. Each account is a club too."""

@@ -14,7 +14,7 @@ from ..domain.arrays import Floats, Ints
 from ..domain.elements import Elements
 from . import margins
 from .roots import Curve, Spans, above_zero, summit
-from .runs import expand, heads, least
+from .row_runs import expand, heads, least
 from .sites import Sites
 from .sun import sunlit
 from .tracks import Track, track

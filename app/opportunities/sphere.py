@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..domain.arrays import Floats, Ints
-from .runs import batches, expand
+from .row_runs import batches, expand
 
 _BANDS = 60
 _COLUMNS = 180

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..domain.arrays import Floats
 from .roots import Spans, above_zero
-from .runs import expand
+from .row_runs import expand
 
 STEP_S = 3 * 3600
 """The Sun's elevation turns at most once in this time, except within a few km of a pole."""

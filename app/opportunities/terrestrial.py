@@ -11,7 +11,7 @@ from .fit import distance_km, range_km, sensor_quality, under_ceiling
 from .hours import in_hours
 from .phasing import Cycles, by_phase, long_enough
 from .roots import Spans
-from .runs import batches
+from .row_runs import batches
 from .tables import Found, Offer, Quality, Targets
 
 _BATCH_STEPS = 50_000

@@ -6,8 +6,8 @@ This serves the odds alone. A request is taken to need one send, from any of its
 import numpy as np
 
 from ..domain.arrays import Floats, Ints
+from .candidates import Outlook
 from .snapshot import Snapshot
-from .stakes import Outlook
 from .state import State, phase_keys
 
 _OVERRUN = 3.0

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..domain.arrays import Floats, Ints
+from .candidates import Links, Outlook, next_phases, usable
 from .snapshot import InFlight, Snapshot
-from .stakes import Links, Outlook, next_phases, usable
 
 
 def possible_sends(snapshot: Snapshot) -> Ints:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
+from .candidates import Outlook, Stakes, iterations_until, next_phases, usable
 from .chains import Chains, blocks
-from .clouds import Results
 from .links import links_of
+from .shared_sky import Results
 from .snapshot import Snapshot
-from .stakes import Outlook, Stakes, iterations_until, next_phases, usable
 from .state import State, share_known, stored_prices, with_demand, with_prices
 
 PATIENCE = 0.97

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..domain.arrays import Floats, Ints
+from .candidates import Outlook, iterations_until, outcomes
 from .plan import Options
-from .prospects import SCENARIOS, in_order_of_sending, send_chances
+from .send_chances import SCENARIOS, in_order_of_sending, send_chances
 from .snapshot import Chances, Snapshot
-from .stakes import Outlook, iterations_until, outcomes
 from .state import State
 
 _DRAWS = 200

@@ -5,9 +5,9 @@ import numpy as np
 from ..allocation.worth import best_of, headroom
 from ..domain.arrays import Floats, Ints
 from ..estimation.estimators import Rows
+from .candidates import Outlook, Stakes, next_phases, predict, usable
 from .links import links_of
 from .snapshot import Snapshot
-from .stakes import Outlook, Stakes, next_phases, predict, usable
 
 
 def paper_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
 from ..estimation.estimators import Rows
+from .candidates import Links, Outlook, Stakes, next_phases, outlook_of
 from .crowds import with_crowds
 from .links import links_of, with_riders
 from .lookahead import look_ahead
 from .paper import myopic_stakes, paper_stakes, send_rows
 from .rounds import Auction, Round, Settled, Supplies, worth_of
 from .snapshot import Snapshot
-from .stakes import Links, Outlook, Stakes, next_phases, outlook_of
 from .state import State as State
 from .state import with_bars, with_leads
 from .urgent import money_to_keep, urgent_stakes

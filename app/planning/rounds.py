@@ -9,9 +9,9 @@ from ..allocation.pools import Offers, Pooled, pool
 from ..allocation.program import Allocation, Caps, Choices, Program, within_caps
 from ..allocation.worth import Valuation
 from ..domain.arrays import Bools, Floats, Ints
+from .candidates import Outlook, Stakes
 from .links import chance_of
 from .snapshot import Snapshot
-from .stakes import Outlook, Stakes
 
 _MOST_ROUNDS = 4
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..allocation.program import ranks
 from ..allocation.worth import best_of, headroom
+from .candidates import Outlook, Stakes, funds, usable
 from .links import chance_of, links_of
 from .snapshot import Snapshot
-from .stakes import Outlook, Stakes, funds, usable
 
 
 def urgent_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:

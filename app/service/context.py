@@ -11,8 +11,8 @@ from ..domain.records import Planner
 from ..store import state
 from ..store.database import Database
 from ..store.planners import Roster
-from .batching import Batcher, Submission
 from .config import Config
+from .group_commit import Batcher, Submission
 
 
 @dataclass(frozen=True)

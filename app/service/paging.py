@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from ..domain import limits
 from ..domain.values import Body
-from ..formats.options import split_at_commas
+from ..formats.values.options import split_at_commas
 from ..store.rows import Span
 
 Item = TypeVar("Item")

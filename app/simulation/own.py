@@ -13,8 +13,8 @@ from ..domain.phases import Cycle
 from ..domain.planners import PlannerBody, Satellite
 from ..domain.requests import RequestBody
 from ..domain.values import parse, printable, time_text
-from ..formats.elements import parse_elements
-from ..formats.imports import ImportOptions, read_requests
+from ..formats.orbits.elements import parse_elements
+from ..formats.requests.read import ImportOptions, read_requests
 from ..opportunities.finder import find_opportunities
 from ..opportunities.tables import Offer, Targets, fees
 from .world import (

@@ -8,8 +8,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_matrix
 
 from app.domain.errors import Refusal
-from app.formats.problems import read_problem
-from app.service.solve import solve
+from app.formats.programs.problems import read_problem
+from app.service.offline.solve import solve
 from tests.support.shared import run, shared
 
 

@@ -17,7 +17,7 @@ from app.cli import logs
 from app.cli.main import main
 from app.domain.errors import Invalid
 from app.service.config import Config
-from app.service.running import prepare
+from app.service.runner import prepare
 from app.store.tables import metadata
 from tests.promises.sample_calls import ROUTES, sample
 from tests.support.peers import eventually

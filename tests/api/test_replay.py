@@ -8,8 +8,8 @@ from click.testing import CliRunner
 
 from app.cli.main import commands
 from app.domain.errors import Invalid
-from app.formats.problems import read_problem
-from app.service.solve import solve
+from app.formats.programs.problems import read_problem
+from app.service.offline.solve import solve
 from tests.support.service import at
 
 

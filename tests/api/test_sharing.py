@@ -9,7 +9,7 @@ import pytest
 from pyproj import Geod
 
 from app.domain.statuses import RequestStatus
-from app.service.docket import Docket
+from app.service.records.locked_requests import Docket
 from app.store import assignments
 from tests.support.service import at
 

@@ -7,7 +7,7 @@ from pystac.validation import validate_dict
 from shapely.geometry import shape
 
 from app.domain.geometry import Area
-from app.formats.stac_items import bbox_of, cut_at_180
+from app.formats.stapi.stac_items import bbox_of, cut_at_180
 from tests.support.service import START, at
 
 

@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from app.domain.errors import Unauthenticated
-from app.service import sessions
+from app.service.access import sessions
 from tests.support.console import Visitor, words
 
 

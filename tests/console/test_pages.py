@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 
-from app.service import ground_tracks, trends
+from app.service.monitoring import ground_tracks, trends
 from tests.support.console import SCRIPT, Visitor, satellite_body, words
 from tests.support.service import START, at, planner_body, request_body
 

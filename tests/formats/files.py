@@ -9,7 +9,7 @@ import openpyxl
 import shapefile
 import shapely
 
-from app.formats.imports import ImportOptions, read_requests
+from app.formats.requests.read import ImportOptions, read_requests
 
 NOW = datetime(2027, 1, 1, tzinfo=UTC)
 END = "2027-06-01T00:00:00Z"

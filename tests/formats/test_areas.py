@@ -10,8 +10,8 @@ from pyproj import CRS
 
 from app.domain import limits
 from app.domain.errors import Invalid, TooLarge
-from app.formats import outlines
-from app.formats.places import read_places
+from app.formats.geo import outlines
+from app.formats.requests.places import read_places
 from tests.formats.files import (
     AREAS,
     area_files,

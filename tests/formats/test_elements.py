@@ -9,7 +9,7 @@ from sgp4.conveniences import sat_epoch_datetime
 
 from app.domain.elements import Elements
 from app.domain.errors import Invalid
-from app.formats.elements import parse_elements, read_elements
+from app.formats.orbits.elements import parse_elements, read_elements
 from tests.formats.files import LINE_1, LINE_2, OMM, element_files, tle
 from tests.support.shared import shared
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from app.domain import limits
 from app.domain.requests import Constraints, Repeat, RequestBody
-from app.formats.exports import requests_csv, requests_geojson
+from app.formats.requests.write import requests_csv, requests_geojson
 from tests.formats.files import AREAS, END, NOW, point, polygon, read
 
 WRITERS = pytest.mark.parametrize("write", [requests_csv, requests_geojson])

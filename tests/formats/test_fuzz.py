@@ -7,8 +7,8 @@ import pytest
 
 from app.domain.errors import Invalid, TooLarge
 from app.domain.values import storable
-from app.formats.elements import read_elements
-from app.formats.places import read_places
+from app.formats.orbits.elements import read_elements
+from app.formats.requests.places import read_places
 from tests.formats.files import area_files, element_files, place_files, read, unzipped, zipped
 
 TABLE = (

@@ -7,7 +7,7 @@ import pytest
 
 from app.domain.errors import Invalid
 from app.domain.values import parse, time_text
-from app.formats.imports import ImportOptions
+from app.formats.requests.read import ImportOptions
 from tests.formats.files import NOW, bodies, faults, one_cell, places, read
 
 

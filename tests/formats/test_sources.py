@@ -13,7 +13,7 @@ from pyproj import CRS
 from app.domain import limits
 from app.domain.errors import Invalid, TooLarge
 from app.formats.markup import MAX_ELEMENTS
-from app.formats.places import read_places
+from app.formats.requests.places import read_places
 from app.formats.sources import archive
 from tests.formats.files import (
     PLACES,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.formats.elements import parse_elements, read_elements
+from app.formats.orbits.elements import parse_elements, read_elements
 from app.opportunities import sun, tracks
 from app.opportunities.roots import Spans
 from app.opportunities.search import Look, search

@@ -1,11 +1,12 @@
 """A way into the middle of an iteration that runs in this process."""
 
-from app.service import deciding, iterating
+from app.service.iteration import run
+from app.service.snapshot import plan_input
 
 
 def after(monkeypatch, step, act):
     """Run the act once, just after that step of the next iteration."""
-    module = deciding if step == "plan" else iterating
+    module = plan_input if step == "plan" else run
     real = getattr(module, step)
 
     def hooked(*arguments):

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from standardwebhooks import Webhook
 
-from app.service import upkeep
+from app.service.dispatch import expiry
 from app.store import outbox, state
 from tests.promises.books import Books
 from tests.promises.load import from_now
@@ -178,7 +178,7 @@ def test_a_last_attempt_under_way_is_not_given_up(quick, peer, monkeypatch):
             monkeypatch.setattr(outbox, "lapsed", lambda *_: listed.pop() if listed else [])
             with quick.service.database.write() as db:
                 state.advance_clock(db, START + timedelta(minutes=55))
-            upkeep.expire(quick.service)
+            expiry.expire(quick.service)
         finally:
             released.set()
     eventually(lambda: not quick.all("/deliveries", status="pending"))

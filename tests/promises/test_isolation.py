@@ -3,7 +3,7 @@
 import pytest
 
 from app.domain.errors import Invalid
-from app.service import iterating
+from app.service.iteration import run
 from tests.promises.books import Books
 from tests.promises.planners import answer, flood, reset, stall, trickle
 from tests.promises.scale import quickly_on
@@ -90,7 +90,7 @@ def breaking(*arguments, **options):
 
 
 def test_odds_that_cannot_be_recorded_do_not_stop_the_plan(quick, monkeypatch):
-    monkeypatch.setattr(iterating.first_odds, "odds", breaking)
+    monkeypatch.setattr(run.first_odds, "odds", breaking)
     quick.planner()
     quick.submit(hours=2)
     quick.move(0.5)
@@ -105,7 +105,7 @@ def test_an_iteration_that_fails_is_on_record_and_the_next_goes_ahead(operator, 
     operator.planner()
     operator.submit(hours=2)
     with monkeypatch.context() as patched:
-        patched.setattr(iterating.audit, "note", breaking)
+        patched.setattr(run.audit, "note", breaking)
         operator.post("/iterations", expect=500)
     [failed] = operator.all("/iterations", status="failed")
     assert (failed["sent"], operator.all("/assignments")) == (0, [])

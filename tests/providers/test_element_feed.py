@@ -6,7 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from app.domain.errors import Invalid
-from app.formats.elements import read_elements
+from app.formats.orbits.elements import read_elements
 from tests.formats.files import OMM
 from tests.providers.builders import only, windows
 from tests.support.service import at, planner_body, request_body

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from app.adapters.stapi_orders import Order
 from app.domain.adapters import StapiAdapter
-from app.service import ordering, turns
+from app.service.dispatch import provider_orders, watch
 from tests.providers.builders import SCENE, assignments, fees, only, vendor
 from tests.support.peers import eventually
 from tests.support.service import START, InThread, at, request_body
@@ -90,11 +90,11 @@ def test_a_service_that_dies_before_recording_its_order_finds_it_after_a_restart
 
     def die(*_):
         first.service.stopping.set()
-        raise turns.ClaimLost
+        raise watch.ClaimLost
 
     with monkeypatch.context() as patch:
-        patch.setattr(ordering.Ordering, "_keep", die)
-        patch.setattr("app.service.watcher.claim_span", lambda _: timedelta(0))
+        patch.setattr(provider_orders.Ordering, "_keep", die)
+        patch.setattr("app.service.dispatch.watcher.claim_span", lambda _: timedelta(0))
         vendor(first, provider.adapter())
         request = first.submit()
         first.raw("POST", "/iterations")

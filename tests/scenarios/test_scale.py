@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from app.service import iterating
+from app.service.iteration import run
 from app.simulation.demo.fleet import Orbit
 from tests.support.peers import eventually
 from tests.support.postgres import free_port
@@ -105,7 +105,7 @@ def test_without_its_cluster_it_plans_here_and_warns(service, peer):
 
 def test_a_child_process_gives_the_same_plan(service, serve, database_url, monkeypatch):
     expected = plan_of(fill(service("here"), 200))
-    monkeypatch.setattr(iterating, "APART_FROM_REQUESTS", 100)
-    monkeypatch.setattr(iterating, "search", None)  # So that planning in this process would fail.
+    monkeypatch.setattr(run, "APART_FROM_REQUESTS", 100)
+    monkeypatch.setattr(run, "search", None)  # So that planning in this process would fail.
     assert plan_of(fill(serve(database_url), 200)) == expected
     assert expected[0]

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.service.batching import Batcher
+from app.service.group_commit import Batcher
 from tests.support.peers import eventually
 
 

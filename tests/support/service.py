@@ -11,7 +11,7 @@ import httpx
 from app import wiring
 from app.api.server import Server, listen, url_of
 from app.service.config import Config
-from app.service.running import prepare
+from app.service.runner import prepare
 from tests.support.peers import eventually
 from tests.support.postgres import free_port
 from tests.support.shared import SKYMUSTER

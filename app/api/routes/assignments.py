@@ -7,9 +7,10 @@ from pydantic import WithJsonSchema
 
 from ...domain.records import Role
 from ...domain.reports import Report
-from ...service import reading, reports
+from ...service.dispatch import reports
 from ...service.paging import Page
-from ...service.views import AssignmentView
+from ...service.records.views import AssignmentView
+from ...service.requests import read
 from ..calls import Admitted
 from ..gate import ANYONE, allow, router
 
@@ -21,15 +22,15 @@ _EXAMPLE = [{"assignment_id": "asg_0123", "status": "accepted"}]
 
 @routes.get("/assignments", openapi_extra=allow(*ANYONE))
 def list_assignments(
-    call: Admitted, query: Annotated[reading.AssignmentQuery, Query()]
+    call: Admitted, query: Annotated[read.AssignmentQuery, Query()]
 ) -> Page[AssignmentView]:
     """A planner's own, or those of a user's requests. Oldest first."""
-    return reading.assignment_page(call.service, call.caller, query)
+    return read.assignment_page(call.service, call.caller, query)
 
 
 @routes.get("/assignments/{id}", openapi_extra=allow(*ANYONE))
 def get_assignment(call: Admitted, id: str) -> AssignmentView:
-    return reading.assignment(call.service, call.caller, id)
+    return read.assignment(call.service, call.caller, id)
 
 
 @routes.post("/assignments/{id}/reports", response_model=AssignmentView, openapi_extra=PLANNER)

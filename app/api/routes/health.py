@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from ...service import metrics, overview
+from ...service.monitoring import metrics, overview
 from ..calls import Admitted
 from ..gate import allow, router
 

@@ -4,19 +4,12 @@ from typing import Annotated, Any
 
 from fastapi import Body, Query, Response
 
-from ...service import (
-    accounts,
-    audit,
-    calibration,
-    deliveries,
-    iterations,
-    keys,
-    money,
-    overview,
-    prices,
-    replay,
-    running,
-)
+from ...service import audit, runner
+from ...service.access import accounts, keys
+from ...service.budget import wallet
+from ...service.dispatch import deliveries
+from ...service.iteration import log, replay
+from ...service.monitoring import calibration, overview, prices
 from ...service.paging import Page, Paging
 from ..calls import Admitted
 from ..gate import allow, router
@@ -72,36 +65,36 @@ def rotate_account_secret(call: Admitted, name: str, body: keys.Rotation | None 
 
 
 @routes.get("/budget", openapi_extra=OPERATOR)
-def get_budget(call: Admitted) -> money.BudgetView:
-    return money.read_budget(call.service)
+def get_budget(call: Admitted) -> wallet.BudgetView:
+    return wallet.read_budget(call.service)
 
 
 @routes.patch("/budget", openapi_extra=OPERATOR)
 def update_budget(
     call: Admitted, patch: Annotated[dict[str, Any], Body(examples=[{"per_iteration": "10"}])]
-) -> money.BudgetView:
+) -> wallet.BudgetView:
     """Change any of `per_iteration`, `max_wallet`, `currency` and `paused`."""
-    return money.update_budget(call.service, call.caller, patch)
+    return wallet.update_budget(call.service, call.caller, patch)
 
 
 @routes.post(
-    "/budget/credits", response_model=money.BudgetView, status_code=201, openapi_extra=OPERATOR
+    "/budget/credits", response_model=wallet.BudgetView, status_code=201, openapi_extra=OPERATOR
 )
-def add_credit(call: Admitted, body: money.Credit) -> Response:
+def add_credit(call: Admitted, body: wallet.Credit) -> Response:
     """Pay into the wallet once. `max_wallet` does not limit this."""
-    return call.once(lambda: money.credit(call.service, call.caller, body), 201)
+    return call.once(lambda: wallet.credit(call.service, call.caller, body), 201)
 
 
 @routes.get("/ledger", openapi_extra=OPERATOR)
 def list_ledger(
-    call: Admitted, query: Annotated[money.LedgerQuery, Query()]
-) -> Page[money.LedgerEntry]:
+    call: Admitted, query: Annotated[wallet.LedgerQuery, Query()]
+) -> Page[wallet.LedgerEntry]:
     """Every move of the wallet, oldest first."""
-    return money.ledger(call.service, call.caller, query)
+    return wallet.ledger(call.service, call.caller, query)
 
 
 @routes.post(
-    "/iterations", response_model=iterations.IterationView, status_code=201, openapi_extra=OPERATOR
+    "/iterations", response_model=log.IterationView, status_code=201, openapi_extra=OPERATOR
 )
 def run_iteration(call: Admitted) -> Response:
     """Run an extra iteration now. It brings no extra income and no extra room."""
@@ -110,15 +103,15 @@ def run_iteration(call: Admitted) -> Response:
 
 @routes.get("/iterations", openapi_extra=OPERATOR)
 def list_iterations(
-    call: Admitted, query: Annotated[iterations.IterationQuery, Query()]
-) -> Page[iterations.IterationView]:
+    call: Admitted, query: Annotated[log.IterationQuery, Query()]
+) -> Page[log.IterationView]:
     """Newest first."""
-    return iterations.listing(call.service, query)
+    return log.listing(call.service, query)
 
 
 @routes.get("/iterations/{id}", openapi_extra=OPERATOR)
-def get_iteration(call: Admitted, id: str) -> iterations.IterationView:
-    return iterations.read(call.service, id)
+def get_iteration(call: Admitted, id: str) -> log.IterationView:
+    return log.read(call.service, id)
 
 
 @routes.get("/iterations/{id}/problem", response_model=replay.SavedProblem, openapi_extra=OPERATOR)
@@ -170,7 +163,7 @@ def list_audit(
     return audit.entries(call.service, query)
 
 
-@routes.post("/clock", response_model=running.ClockView, openapi_extra=OPERATOR)
-def move_clock(call: Admitted, body: running.ClockMove) -> Response:
+@routes.post("/clock", response_model=runner.ClockView, openapi_extra=OPERATOR)
+def move_clock(call: Admitted, body: runner.ClockMove) -> Response:
     """Move the test clock forward, stopping for each iteration and delivery on the way."""
     return call.once(lambda: call.runner.move_clock(call.caller, body), one_transaction=False)

@@ -7,7 +7,10 @@ from fastapi import Body, Query, Response
 from ...domain.beliefs import Beliefs
 from ...domain.planners import PlannerBody
 from ...domain.records import Role
-from ...service import keys, learning, overview, pinging, planners, quality
+from ...service.access import keys
+from ...service.dispatch import ping
+from ...service.fleet import estimators, planners, quality
+from ...service.monitoring import overview
 from ...service.paging import Page
 from ..calls import Admitted
 from ..gate import ANYONE, allow, router
@@ -69,10 +72,10 @@ def retire_planner(call: Admitted, id: str) -> planners.PlannerView:
     return planners.update(call.service, call.caller, id, {"retired": True})
 
 
-@routes.post("/planners/{id}/test", response_model=pinging.Ping, openapi_extra=allow(Role.PLANNER))
+@routes.post("/planners/{id}/test", response_model=ping.Ping, openapi_extra=allow(Role.PLANNER))
 def ping_planner(call: Admitted, id: str) -> Response:
     """Send a signed `ping` to its webhook, or try its STAPI or STAC API, and say how that went."""
-    return call.once(lambda: pinging.ping(call.service, call.caller, id), one_transaction=False)
+    return call.once(lambda: ping.ping(call.service, call.caller, id), one_transaction=False)
 
 
 @routes.post("/planners/{id}/secret", response_model=keys.NewSecret, openapi_extra=allow())
@@ -87,15 +90,15 @@ def rotate_planner_secret(call: Admitted, id: str, body: keys.Rotation | None = 
 
 
 @routes.get("/planners/{id}/estimators", openapi_extra=allow())
-def get_estimators(call: Admitted, id: str) -> learning.EstimatorsView:
+def get_estimators(call: Admitted, id: str) -> estimators.EstimatorsView:
     """What has been learned of it, up to its latest report."""
-    return learning.estimators(call.service, call.caller, id)
+    return estimators.estimators(call.service, call.caller, id)
 
 
 @routes.put("/planners/{id}/beliefs", openapi_extra=allow())
-def state_beliefs(call: Admitted, id: str, body: Beliefs) -> learning.EstimatorsView:
+def state_beliefs(call: Admitted, id: str, body: Beliefs) -> estimators.EstimatorsView:
     """Replace the statements from which its estimators start."""
-    return learning.state_beliefs(call.service, call.caller, id, body)
+    return estimators.state_beliefs(call.service, call.caller, id, body)
 
 
 @routes.get("/quality", openapi_extra=allow())

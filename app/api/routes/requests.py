@@ -9,9 +9,10 @@ from fastapi.responses import StreamingResponse
 from ...domain import limits
 from ...domain.records import Role
 from ...domain.requests import RequestBody
-from ...service import changing, explaining, exporting, odds, reading, submitting
+from ...service.advice import explanation, export, odds
 from ...service.paging import Page, Paging
-from ...service.views import RequestView
+from ...service.records.views import RequestView
+from ...service.requests import change, read, submit
 from ..calls import Admitted
 from ..gate import allow, router
 
@@ -33,19 +34,19 @@ def get_feasibility(call: Admitted, body: RequestBody) -> Response:
 @routes.post("/requests", response_model=RequestView, status_code=201, openapi_extra=USER)
 def submit_request(call: Admitted, body: RequestBody) -> Response:
     """Queue a request. With `reserve_until` it is held, unplanned, until it is confirmed."""
-    return call.once(submitting.prepare_submission(call.service, call.caller, body), 201)
+    return call.once(submit.prepare_submission(call.service, call.caller, body), 201)
 
 
 @routes.post(
     "/requests/import",
-    response_model=submitting.Imported,
+    response_model=submit.Imported,
     status_code=201,
-    responses={200: {"model": submitting.Imported, "description": "A dry run"}},
+    responses={200: {"model": submit.Imported, "description": "A dry run"}},
     openapi_extra=allow(Role.USER, requestBody=_FILE, **{"x-max-bytes": limits.IMPORT_BYTES}),
 )
-def import_requests(call: Admitted, query: Annotated[submitting.ImportQuery, Query()]) -> Response:
+def import_requests(call: Admitted, query: Annotated[submit.ImportQuery, Query()]) -> Response:
     """Submit a file of requests, whole or not at all. Its format is known by its content."""
-    work = submitting.prepare_import(call.service, call.caller, call.body, query)
+    work = submit.prepare_import(call.service, call.caller, call.body, query)
     return call.once(work, 200 if query.dry_run else 201)
 
 
@@ -55,32 +56,32 @@ def import_requests(call: Admitted, query: Annotated[submitting.ImportQuery, Que
     responses={200: {"content": {"text/csv": {}, "application/geo+json": {}}}},
     openapi_extra=USER,
 )
-def export_requests(call: Admitted, query: Annotated[exporting.ExportQuery, Query()]) -> Response:
+def export_requests(call: Admitted, query: Annotated[export.ExportQuery, Query()]) -> Response:
     """Requests with their status and odds, as a file that imports again."""
     return StreamingResponse(
-        exporting.export(call.service, call.caller, query),
+        export.export(call.service, call.caller, query),
         media_type="text/csv" if query.format == "csv" else "application/geo+json",
         headers={"Content-Disposition": f'attachment; filename="requests.{query.format}"'},
     )
 
 
-@routes.post("/requests/cancel", response_model=changing.Cancelled, openapi_extra=USER)
-def cancel_requests(call: Admitted, body: changing.Selection) -> Response:
+@routes.post("/requests/cancel", response_model=change.Cancelled, openapi_extra=USER)
+def cancel_requests(call: Admitted, body: change.Selection) -> Response:
     """Cancel requests by id, or all that have a tag."""
-    return call.once(lambda: changing.cancel_many(call.service, call.caller, body))
+    return call.once(lambda: change.cancel_many(call.service, call.caller, body))
 
 
 @routes.get("/requests", openapi_extra=USER)
 def list_requests(
-    call: Admitted, query: Annotated[reading.RequestQuery, Query()]
+    call: Admitted, query: Annotated[read.RequestQuery, Query()]
 ) -> Page[RequestView]:
     """Oldest first."""
-    return reading.request_page(call.service, call.caller, query)
+    return read.request_page(call.service, call.caller, query)
 
 
 @routes.get("/requests/{id}", openapi_extra=USER)
 def get_request(call: Admitted, id: str) -> RequestView:
-    return reading.request(call.service, call.caller, id)
+    return read.request(call.service, call.caller, id)
 
 
 @routes.patch("/requests/{id}", openapi_extra=USER)
@@ -88,45 +89,43 @@ def update_request(
     call: Admitted, id: str, patch: Annotated[dict[str, Any], Body(examples=[{"priority": 0.9}])]
 ) -> RequestView:
     """Change fields as a JSON merge patch. Assignments that no longer fit are withdrawn."""
-    return changing.update(call.service, call.caller, id, patch)
+    return change.update(call.service, call.caller, id, patch)
 
 
 @routes.post("/requests/{id}/confirm", response_model=RequestView, openapi_extra=USER)
 def confirm_request(call: Admitted, id: str) -> Response:
     """Put a reserved request in the queue."""
-    return call.once(lambda: changing.confirm(call.service, call.caller, id))
+    return call.once(lambda: change.confirm(call.service, call.caller, id))
 
 
 @routes.post("/requests/{id}/cancel", response_model=RequestView, openapi_extra=USER)
 def cancel_request(call: Admitted, id: str) -> Response:
     """Cancel it and withdraw its assignments. Results that still come are kept."""
-    return call.once(lambda: changing.cancel(call.service, call.caller, id))
+    return call.once(lambda: change.cancel(call.service, call.caller, id))
 
 
 @routes.post(
     "/requests/{id}/resubmit", response_model=RequestView, status_code=201, openapi_extra=USER
 )
-def resubmit_request(
-    call: Admitted, id: str, body: submitting.Resubmission | None = None
-) -> Response:
+def resubmit_request(call: Admitted, id: str, body: submit.Resubmission | None = None) -> Response:
     """Submit a finished request again, as a new one linked to it."""
-    again = body or submitting.Resubmission()
-    return call.once(lambda: submitting.resubmit(call.service, call.caller, id, again), 201)
+    again = body or submit.Resubmission()
+    return call.once(lambda: submit.resubmit(call.service, call.caller, id, again), 201)
 
 
 @routes.get("/requests/{id}/statuses", openapi_extra=USER)
 def list_statuses(
-    call: Admitted, id: str, query: Annotated[reading.StatusQuery, Query()]
-) -> Page[reading.StatusEntry]:
+    call: Admitted, id: str, query: Annotated[read.StatusQuery, Query()]
+) -> Page[read.StatusEntry]:
     """Its history, oldest first."""
-    return reading.statuses(call.service, call.caller, id, query)
+    return read.statuses(call.service, call.caller, id, query)
 
 
 @routes.get("/requests/{id}/results", openapi_extra=USER)
 def list_results(
     call: Admitted, id: str, query: Annotated[Paging, Query()]
-) -> Page[reading.ResultView]:
-    return reading.results(call.service, call.caller, id, query)
+) -> Page[read.ResultView]:
+    return read.results(call.service, call.caller, id, query)
 
 
 @routes.get("/requests/{id}/probability", openapi_extra=USER)
@@ -136,6 +135,6 @@ def get_probability(call: Admitted, id: str) -> odds.OddsView:
 
 
 @routes.get("/requests/{id}/explanation", openapi_extra=USER)
-def get_explanation(call: Admitted, id: str) -> explaining.Explanation:
+def get_explanation(call: Admitted, id: str) -> explanation.Explanation:
     """Why each planner has or has not been asked, and the smallest changes that would help."""
-    return explaining.explain(call.service, call.caller, id)
+    return explanation.explain(call.service, call.caller, id)

@@ -6,10 +6,10 @@ from fastapi import Depends, Query, Request
 from fastapi.responses import JSONResponse
 
 from ...domain.records import Role
-from ...formats.links import GEOJSON, Address
-from ...formats.stac_items import Item, ItemCollection
-from ...service import stac_results
+from ...formats.stapi.links import GEOJSON, Address
+from ...formats.stapi.stac_items import Item, ItemCollection
 from ...service.paging import Paging
+from ...service.stapi import stac_results
 from ..calls import Admitted
 from ..gate import allow, router
 

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from ...domain.records import Role
 from ...domain.values import Body
-from ...formats import stapi_replies as replies
-from ...formats.links import GEOJSON
-from ...formats.stapi_bodies import OpportunityPayload, OrderPayload
-from ...service import stapi_opportunities, stapi_orders, stapi_products
-from ...service.stapi_products import StapiPaging
+from ...formats.stapi import replies
+from ...formats.stapi.bodies import OpportunityPayload, OrderPayload
+from ...formats.stapi.links import GEOJSON
+from ...service.stapi import opportunities, orders, products
+from ...service.stapi.products import StapiPaging
 from ..calls import Admitted
 from ..gate import allow
 from ..stapi_problems import StapiRoute
@@ -35,36 +35,36 @@ Paged = Annotated[StapiPaging, Query()]
 @routes.get("", name="get_stapi_root", openapi_extra=USER)
 @routes.get("/", openapi_extra=USER)
 def get_stapi_landing(root: Root) -> replies.Landing:
-    return stapi_products.landing(root)
+    return products.landing(root)
 
 
 @routes.get("/conformance", openapi_extra=USER)
 def get_stapi_conformance() -> replies.Conformance:
-    return stapi_products.conformance()
+    return products.conformance()
 
 
 @routes.get("/products", openapi_extra=USER)
 def list_products(call: Admitted, root: Root, query: Paged) -> replies.Products:
     """One for each type of sensor."""
-    return stapi_products.listing(call.service, call.caller, root, query)
+    return products.listing(call.service, call.caller, root, query)
 
 
 @routes.get(f"{PRODUCT}/conformance", openapi_extra=USER)
 def get_product_conformance(call: Admitted, root: Root, product_id: str) -> replies.Conformance:
-    product = stapi_products.read(call.service, call.caller, root, product_id)
+    product = products.read(call.service, call.caller, root, product_id)
     return replies.Conformance(conformsTo=product.conformsTo)
 
 
 @routes.get(f"{PRODUCT}/queryables", openapi_extra=USER)
 def get_queryables(call: Admitted, product_id: str) -> dict[str, Any]:
     """The JSON Schema of the names that `filter` may use."""
-    return stapi_products.queryables(call.service, call.caller, product_id)
+    return products.queryables(call.service, call.caller, product_id)
 
 
 @routes.get(f"{PRODUCT}/order-parameters", openapi_extra=USER)
 def get_order_parameters(call: Admitted, product_id: str) -> dict[str, Any]:
     """The JSON Schema of `order_parameters`."""
-    return stapi_products.order_parameters(call.service, call.caller, product_id)
+    return products.order_parameters(call.service, call.caller, product_id)
 
 
 @routes.post(
@@ -82,7 +82,7 @@ def search_opportunities(
 ) -> Response:
     """The opportunities with their odds, soonest first. The answer is never deferred."""
     response = call.once(
-        lambda: stapi_opportunities.search(call.service, call.caller, root, product_id, body),
+        lambda: opportunities.search(call.service, call.caller, root, product_id, body),
         one_transaction=False,
     )
     if response.status_code == 200:
@@ -101,12 +101,12 @@ def search_opportunities(
 )
 def create_order(call: Admitted, root: Root, product_id: str, body: OrderPayload) -> Response:
     """Submit a request for this type of sensor. The order's id is the request's."""
-    work = stapi_orders.prepare_order(call.service, call.caller, root, product_id, body)
+    work = orders.prepare_order(call.service, call.caller, root, product_id, body)
     response = call.once(work, 201)
     if response.status_code == 201:
         order_id = json.loads(bytes(response.body))["id"]
         response.headers["Content-Type"] = GEOJSON
-        response.headers["Location"] = stapi_orders.order_address(root, order_id).url
+        response.headers["Location"] = orders.order_address(root, order_id).url
     return response
 
 
@@ -115,28 +115,28 @@ def list_product_orders(
     call: Admitted, root: Root, product_id: str, query: Paged
 ) -> replies.Orders:
     """Oldest first. A page may be short, or empty, and still have a next."""
-    return stapi_orders.listing(call.service, call.caller, root, query, product_id)
+    return orders.listing(call.service, call.caller, root, query, product_id)
 
 
 @routes.get(PRODUCT, openapi_extra=USER)
 def get_product(call: Admitted, root: Root, product_id: str) -> replies.Product:
-    return stapi_products.read(call.service, call.caller, root, product_id)
+    return products.read(call.service, call.caller, root, product_id)
 
 
 @routes.get("/orders", response_class=GeoJsonResponse, openapi_extra=USER)
 def list_orders(call: Admitted, root: Root, query: Paged) -> replies.Orders:
     """Every request, however it was submitted, oldest first. Parts are left out."""
-    return stapi_orders.listing(call.service, call.caller, root, query)
+    return orders.listing(call.service, call.caller, root, query)
 
 
 @routes.get("/orders/{id}", response_class=GeoJsonResponse, openapi_extra=USER)
 def get_order(call: Admitted, root: Root, id: str) -> replies.Order:
-    return stapi_orders.read(call.service, call.caller, root, id)
+    return orders.read(call.service, call.caller, root, id)
 
 
 @routes.get("/orders/{id}/statuses", openapi_extra=USER)
 def list_order_statuses(
-    call: Admitted, root: Root, id: str, query: Annotated[stapi_orders.StatusesQuery, Query()]
+    call: Admitted, root: Root, id: str, query: Annotated[orders.StatusesQuery, Query()]
 ) -> replies.OrderStatuses:
     """Oldest first. Results are links on a status."""
-    return stapi_orders.statuses(call.service, call.caller, root, id, query)
+    return orders.statuses(call.service, call.caller, root, id, query)

@@ -7,7 +7,7 @@ from starlette.responses import Response
 from ...domain.beliefs import Beliefs, OutcomeBelief
 from ...domain.errors import Conflict, Invalid
 from ...domain.values import parse
-from ...service import learning, planners
+from ...service.fleet import estimators, planners
 from ..forms import JSON, Field
 from ..gate import Pages
 from ..visit import Visit
@@ -29,7 +29,7 @@ def _stated(visit: Visit) -> tuple[dict[str, list[Any]], list[Any]]:
 
 def _save(visit: Visit, stated: dict[str, list[Any]]) -> Response:
     planner = planners.find(visit.service, visit.caller, visit.id)
-    learning.state_beliefs(visit.service, visit.caller, planner.id, parse(Beliefs, stated))
+    estimators.state_beliefs(visit.service, visit.caller, planner.id, parse(Beliefs, stated))
     return visit.go(f"/planners/{planner.id}", "saved")
 
 

@@ -3,7 +3,7 @@
 from starlette.responses import Response
 
 from ...domain.records import MessageStatus
-from ...service import deliveries
+from ...service.dispatch import deliveries
 from ..gate import Pages
 from ..visit import Visit
 

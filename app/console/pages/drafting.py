@@ -8,7 +8,11 @@ from starlette.responses import Response
 from ...domain.records import Role
 from ...domain.requests import RequestBody
 from ...domain.values import parse, time_text
-from ...service import changing, odds, overview, reading, submitting
+from ...service.advice import odds
+from ...service.monitoring import overview
+from ...service.requests import change as request_change
+from ...service.requests import read
+from ...service.requests import submit as request_submit
 from ..forms import FLAG, LINES, LIST, MONEY, NUMBER, PERCENT, PLACE, TIME, Field, table
 from ..gate import Pages
 from ..visit import Visit
@@ -58,20 +62,20 @@ def submit(visit: Visit) -> Response:
     body = parse(RequestBody, visit.posted.document(_FIELDS.values()))
     if visit.is_preview:
         return blank(visit, odds.feasibility(visit.service, body, visit.caller))
-    made = submitting.prepare_submission(visit.service, visit.caller, body)()
+    made = request_submit.prepare_submission(visit.service, visit.caller, body)()
     return visit.go(f"/requests/{made.id}", "submitted", made.warnings)
 
 
 @pages.get("/requests/{id}/change")
 def filled(visit: Visit) -> Response:
-    request = reading.request(visit.service, visit.caller, visit.id)
+    request = read.request(visit.service, visit.caller, visit.id)
     action = f"/requests/{request.id}/change"
     return _page(visit, action, request.model_dump(mode="json"), request=request, odds=None)
 
 
 @pages.post("/requests/{id}/change", back=filled)
 def change(visit: Visit) -> Response:
-    request = reading.request(visit.service, visit.caller, visit.id)
+    request = read.request(visit.service, visit.caller, visit.id)
     patch = visit.posted.changes(_FIELDS, request.model_dump(mode="json"))
-    changed = changing.update(visit.service, visit.caller, request.id, patch)
+    changed = request_change.update(visit.service, visit.caller, request.id, patch)
     return visit.go(f"/requests/{request.id}", "changed", changed.warnings)

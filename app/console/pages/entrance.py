@@ -6,7 +6,7 @@ from starlette.responses import RedirectResponse, Response
 
 from ...domain.errors import NotFound, Unauthenticated
 from ...domain.records import Role
-from ...service import sessions
+from ...service.access import sessions
 from .. import cookies
 from ..gate import Pages, read_form, route
 from ..rendering import PREFIX, render

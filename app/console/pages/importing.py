@@ -6,7 +6,7 @@ from ...domain import limits
 from ...domain.errors import Invalid
 from ...domain.records import Role
 from ...domain.values import parse
-from ...service import submitting
+from ...service.requests import submit
 from ..forms import LIST, NUMBER, TIME, Field, table
 from ..gate import Pages
 from ..visit import Visit
@@ -40,7 +40,7 @@ _FIELDS = table(
 
 
 @pages.get("/requests/import")
-def chooser(visit: Visit, read: submitting.Imported | None = None) -> Response:
+def chooser(visit: Visit, read: submit.Imported | None = None) -> Response:
     return visit.page("import", form=visit.form("/requests/import", _FIELDS), read=read)
 
 
@@ -51,7 +51,7 @@ def take(visit: Visit) -> Response:
     lenient = visit.is_preview or bool(visit.posted.text("skip_invalid"))
     options = visit.posted.document(_FIELDS.values())
     query = parse(
-        submitting.ImportQuery, options | {"dry_run": visit.is_preview, "skip_invalid": lenient}
+        submit.ImportQuery, options | {"dry_run": visit.is_preview, "skip_invalid": lenient}
     )
-    read = submitting.prepare_import(visit.service, visit.caller, visit.file, query)()
+    read = submit.prepare_import(visit.service, visit.caller, visit.file, query)()
     return chooser(visit, read) if visit.is_preview else visit.go("/requests", "imported")

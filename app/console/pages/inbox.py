@@ -6,7 +6,9 @@ from ...domain.errors import NotFound
 from ...domain.records import Role
 from ...domain.reports import Report
 from ...domain.values import parse
-from ...service import planners, reports, workload
+from ...service.dispatch import reports
+from ...service.fleet import planners
+from ...service.monitoring import workload
 from ...service.paging import Paging
 from ..forms import NUMBER, TIME, Field, table
 from ..gate import Pages

@@ -2,8 +2,10 @@
 
 from starlette.responses import Response
 
-from ...service import browsing, iterations, workload
+from ...service.iteration import log
+from ...service.monitoring import workload
 from ...service.paging import Paging
+from ...service.requests import browse
 from ..gate import Pages
 from ..visit import Visit
 
@@ -12,8 +14,8 @@ pages = Pages()
 
 @pages.get("/iterations")
 def listing(visit: Visit) -> Response:
-    query = visit.query(iterations.IterationQuery, limit=48)
-    return visit.page("iterations", found=iterations.listing(visit.service, query))
+    query = visit.query(log.IterationQuery, limit=48)
+    return visit.page("iterations", found=log.listing(visit.service, query))
 
 
 @pages.post("/iterations", back=listing)
@@ -23,7 +25,7 @@ def run(visit: Visit) -> Response:
 
 @pages.get("/iterations/{id}")
 def show(visit: Visit) -> Response:
-    iteration = iterations.read(visit.service, visit.id)
+    iteration = log.read(visit.service, visit.id)
     sent = workload.sent_by(visit.service, visit.caller, iteration, visit.query(Paging, limit=50))
-    names = browsing.names(visit.service, [each.request_id for each in sent.items])
+    names = browse.names(visit.service, [each.request_id for each in sent.items])
     return visit.page("iteration", iteration=iteration, sent=sent, names=names)

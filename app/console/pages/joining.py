@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from ...domain.planners import PlannerBody
 from ...domain.values import parse, time_text
-from ...service import planners
+from ...service.fleet import planners
 from ..forms import (
     ELEMENTS,
     FLAG,

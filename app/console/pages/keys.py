@@ -3,7 +3,7 @@
 from starlette.responses import Response
 
 from ...domain.values import parse
-from ...service import keys
+from ...service.access import keys
 from ..forms import Field, table
 from ..gate import Pages
 from ..visit import Visit

@@ -5,7 +5,9 @@ from datetime import timedelta
 from starlette.responses import Response
 
 from ...domain.values import parse
-from ...service import accounts, ledger_file, money, prices, trends
+from ...service.access import accounts
+from ...service.budget import wallet
+from ...service.monitoring import prices, trends
 from ...service.paging import Paging
 from ..forms import FLAG, MONEY, Field, table
 from ..gate import Pages
@@ -25,7 +27,7 @@ _CREDIT = table(Field("amount", "Amount", MONEY, "Paid into the wallet once.", r
 @pages.get("/money")
 def show(visit: Visit) -> Response:
     service, days = visit.service, visit.query(trends.Lookback).days
-    budget = money.read_budget(service)
+    budget = wallet.read_budget(service)
     return visit.page(
         "money",
         days=days,
@@ -40,19 +42,19 @@ def show(visit: Visit) -> Response:
 
 @pages.post("/money/budget", back=show)
 def change_budget(visit: Visit) -> Response:
-    budget = money.read_budget(visit.service).model_dump(mode="json")
-    money.update_budget(visit.service, visit.caller, visit.posted.changes(_BUDGET, budget))
+    budget = wallet.read_budget(visit.service).model_dump(mode="json")
+    wallet.update_budget(visit.service, visit.caller, visit.posted.changes(_BUDGET, budget))
     return visit.go("/money", "saved")
 
 
 @pages.post("/money/credits", back=show)
 def credit(visit: Visit) -> Response:
-    body = parse(money.Credit, visit.posted.document(_CREDIT.values()))
-    money.credit(visit.service, visit.caller, body)
+    body = parse(wallet.Credit, visit.posted.document(_CREDIT.values()))
+    wallet.credit(visit.service, visit.caller, body)
     return visit.go("/money", "credited")
 
 
 @pages.get("/money/ledger.csv")
 def ledger(visit: Visit) -> Response:
-    pieces = ledger_file.ledger_csv(visit.service, visit.caller, visit.query(money.LedgerQuery))
+    pieces = wallet.ledger_csv(visit.service, visit.caller, visit.query(wallet.LedgerQuery))
     return visit.download("ledger.csv", "text/csv", pieces)

@@ -7,7 +7,10 @@ from pydantic import Field
 from starlette.responses import Response
 
 from ...domain.values import Body
-from ...service import cycles, ground_tracks, iterations, money, overview
+from ...service.budget import wallet
+from ...service.iteration import log
+from ...service.monitoring import ground_tracks, overview
+from ...service.monitoring import timeline as monitoring_timeline
 from ..gate import Pages
 from ..visit import Visit
 
@@ -21,9 +24,9 @@ class _Span(Body):
 @pages.get("/plan")
 def show(visit: Visit) -> Response:
     service, hours = visit.service, visit.query(_Span).hours
-    timeline = cycles.around_now(service, timedelta(hours=hours))
+    timeline = monitoring_timeline.around_now(service, timedelta(hours=hours))
     fleet = [lane.planner for lane in timeline.lanes]
-    latest = iterations.listing(service, iterations.IterationQuery(limit=1)).items
+    latest = log.listing(service, log.IterationQuery(limit=1)).items
     return visit.page(
         "plan",
         hours=hours,
@@ -33,6 +36,6 @@ def show(visit: Visit) -> Response:
         ahead=ground_tracks.AHEAD,
         most_tracks=ground_tracks.MOST_TRACKS,
         stats=overview.stats(service),
-        budget=money.read_budget(service),
+        budget=wallet.read_budget(service),
         latest=next(iter(latest), None),
     )

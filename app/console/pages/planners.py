@@ -6,7 +6,10 @@ from starlette.responses import Response
 
 from ...domain.errors import Conflict
 from ...domain.values import parse
-from ...service import calibration, deliveries, ground_tracks, learning, pinging, planners, trends
+from ...service.dispatch import deliveries
+from ...service.dispatch import ping as dispatch_ping
+from ...service.fleet import estimators, planners
+from ...service.monitoring import calibration, ground_tracks, trends
 from ..forms import CHANCE, ELEMENTS, FLAG, MONEY, NUMBER, Field, table
 from ..gate import Pages
 from ..visit import Visit
@@ -46,7 +49,7 @@ def listing(visit: Visit) -> Response:
     return visit.page(
         "planners",
         found=found,
-        learned={each.id: learning.estimators(service, caller, each.id) for each in found.items},
+        learned={each.id: estimators.estimators(service, caller, each.id) for each in found.items},
         curve=calibration.calibration(service, calibration.CalibrationQuery()).overall,
     )
 
@@ -65,7 +68,7 @@ def show(visit: Visit) -> Response:
         days=days,
         stale_days=ground_tracks.STALE_DAYS,
         habits=trends.habits(service, record, timedelta(days=days)),
-        learned=learning.estimators(service, caller, planner.id),
+        learned=estimators.estimators(service, caller, planner.id),
         curve=next(each for each in curves if each.planner == planner.name),
         failed=deliveries.listing(service, caller, parse(deliveries.DeliveryQuery, failed)),
         terms=visit.form(f"{path}/terms", _terms_of(planner), planner.model_dump(mode="json")),
@@ -99,6 +102,6 @@ def retire(visit: Visit) -> Response:
 @pages.post("/planners/{id}/ping", back=show)
 def ping(visit: Visit) -> Response:
     planner = planners.find(visit.service, visit.caller, visit.id)
-    if not (answer := pinging.ping(visit.service, visit.caller, planner.id)).delivered:
+    if not (answer := dispatch_ping.ping(visit.service, visit.caller, planner.id)).delivered:
         raise Conflict(f"the ping did not get through: {answer.error}")
     return visit.go(f"/planners/{planner.id}", "pinged", answer.warnings or ())

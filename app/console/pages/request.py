@@ -7,8 +7,9 @@ from ...domain.errors import Invalid
 from ...domain.records import Role
 from ...domain.statuses import UNFINISHED
 from ...domain.values import parse
-from ...service import changing, explaining, odds, reading, submitting
+from ...service.advice import explanation, odds
 from ...service.paging import Paging
+from ...service.requests import change, read, submit
 from ..forms import JSON, TIME, Field, table
 from ..gate import Pages
 from ..visit import Visit
@@ -25,7 +26,7 @@ _PATCH = Field("patch", "The change", JSON, required=True)
 @pages.get("/requests/{id}")
 def show(visit: Visit) -> Response:
     service, caller, most = visit.service, visit.caller, limits.PAGE_SIZE
-    request = reading.request(service, caller, visit.id)
+    request = read.request(service, caller, visit.id)
     is_open = request.status in UNFINISHED
     own, parts = {"request_id": request.id}, {"parent_id": request.id, "limit": most}
     return visit.page(
@@ -33,31 +34,31 @@ def show(visit: Visit) -> Response:
         request=request,
         is_open=is_open,
         odds=odds.probability(service, caller, request.id) if is_open else None,
-        explanation=explaining.explain(service, caller, request.id),
-        history=reading.statuses(service, caller, request.id, reading.StatusQuery(limit=most)),
-        results=reading.results(service, caller, request.id, Paging()),
-        sent=reading.assignment_page(service, caller, parse(reading.AssignmentQuery, own)),
-        parts=reading.request_page(service, caller, parse(reading.RequestQuery, parts)),
+        explanation=explanation.explain(service, caller, request.id),
+        history=read.statuses(service, caller, request.id, read.StatusQuery(limit=most)),
+        results=read.results(service, caller, request.id, Paging()),
+        sent=read.assignment_page(service, caller, parse(read.AssignmentQuery, own)),
+        parts=read.request_page(service, caller, parse(read.RequestQuery, parts)),
         again_fields=_AGAIN,
     )
 
 
 @pages.post("/requests/{id}/cancel", back=show)
 def cancel(visit: Visit) -> Response:
-    cancelled = changing.cancel(visit.service, visit.caller, visit.id)
+    cancelled = change.cancel(visit.service, visit.caller, visit.id)
     return visit.go(f"/requests/{cancelled.id}", "cancelled", cancelled.warnings)
 
 
 @pages.post("/requests/{id}/confirm", back=show)
 def confirm(visit: Visit) -> Response:
-    confirmed = changing.confirm(visit.service, visit.caller, visit.id)
+    confirmed = change.confirm(visit.service, visit.caller, visit.id)
     return visit.go(f"/requests/{confirmed.id}", "confirmed")
 
 
 @pages.post("/requests/{id}/resubmit", back=show)
 def resubmit(visit: Visit) -> Response:
-    again = parse(submitting.Resubmission, visit.posted.document(_AGAIN.values()))
-    made = submitting.resubmit(visit.service, visit.caller, visit.id, again)
+    again = parse(submit.Resubmission, visit.posted.document(_AGAIN.values()))
+    made = submit.resubmit(visit.service, visit.caller, visit.id, again)
     return visit.go(f"/requests/{made.id}", "submitted", made.warnings)
 
 
@@ -67,5 +68,5 @@ def apply(visit: Visit) -> Response:
     patch = visit.posted.read([_PATCH])["patch"]
     if not isinstance(patch, dict):
         raise Invalid("must be a JSON object", "#/patch")
-    changed = changing.update(visit.service, visit.caller, visit.id, patch)
+    changed = change.update(visit.service, visit.caller, visit.id, patch)
     return visit.go(f"/requests/{changed.id}", "changed", changed.warnings)

@@ -5,14 +5,14 @@ from pathlib import PurePosixPath
 
 from ...domain import limits
 from ...domain.errors import Invalid, TooLarge
-from ..options import ImportOptions
-from ..table import Bodies, Table
 from ..text import decode, listed, quoted
+from ..values.options import ImportOptions
 from .archive import Archive
 from .delimited import read_delimited
 from .geojson import read_json
 from .kml import read_kml
 from .shapes import read_shapefile
+from .table import Bodies, Table
 from .workbook import read_workbook
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")

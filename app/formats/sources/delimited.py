@@ -7,11 +7,11 @@ from contextlib import suppress
 from itertools import islice
 
 from ...domain.errors import Invalid, TooLarge
-from ..columns import no_position
-from ..headers import Fit
-from ..options import ImportOptions
-from ..table import MAX_COLUMNS, Table
+from ..values.headers import Fit
+from ..values.options import ImportOptions
+from .columns import no_position
 from .grid import HEADER_WITHIN_ROWS, best_header, grid_table
+from .table import MAX_COLUMNS, Table
 
 MAX_LINE_CHARACTERS = 2**22  # The largest area fits, as WKT with every digit.
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))

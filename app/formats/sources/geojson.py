@@ -3,8 +3,8 @@
 from typing import Any
 
 from ...domain.errors import Invalid
-from ..table import Bodies, Table, check_rows, feature_table
 from ..text import load_json
+from .table import Bodies, Table, check_rows, feature_table
 
 _WRAPPERS = ("features", "items", "requests")
 _GROUPS = ("window", "constraints", "repeat")

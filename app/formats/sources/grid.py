@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ...domain.errors import TooLarge
-from ..cells import is_blank
-from ..columns import header_score
-from ..headers import is_unit
-from ..options import ImportOptions
-from ..table import MAX_COLUMNS, Table, check_rows
+from ..values.cells import is_blank
+from ..values.headers import is_unit
+from ..values.options import ImportOptions
+from .columns import header_score
+from .table import MAX_COLUMNS, Table, check_rows
 
 HEADER_WITHIN_ROWS = 100
 MAX_CELLS = 20_000_000

@@ -7,10 +7,10 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from ...domain.errors import Invalid
+from ..geo.outlines import MAX_FILE_VERTICES, check_file_vertices
 from ..markup import load_xml
-from ..outlines import MAX_FILE_VERTICES, check_file_vertices
-from ..table import Table, check_rows, feature_table
 from ..text import quoted
+from .table import Table, check_rows, feature_table
 
 _SHAPES = {"Point", "LineString", "LinearRing", "Polygon", "Model", "Track"}
 _TUPLE = re.compile(r"[^\s,]++(?:\s*+,\s*+[^\s,]*+)*+")

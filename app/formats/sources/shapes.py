@@ -7,11 +7,11 @@ from typing import Any
 
 from ...domain import limits
 from ...domain.errors import Invalid, Refusal
-from ..options import ImportOptions
-from ..outlines import check_file_vertices, nested
-from ..table import Table, check_rows, feature_table
+from ..geo.outlines import check_file_vertices, nested
 from ..text import NOT_UNICODE, is_encoding, quoted
+from ..values.options import ImportOptions
 from .archive import Archive
+from .table import Table, check_rows, feature_table
 
 
 def read_shapefile(

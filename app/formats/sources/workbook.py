@@ -9,12 +9,12 @@ from itertools import islice
 from typing import Any
 
 from ...domain.errors import Invalid, Refusal, TooLarge
-from ..columns import no_position
-from ..options import ImportOptions
-from ..table import Table, check_rows
 from ..text import listed, quoted
+from ..values.options import ImportOptions
 from .archive import Archive
+from .columns import no_position
 from .grid import HEADER_WITHIN_ROWS, MAX_CELLS, best_header, grid_table
+from .table import Table, check_rows
 
 MAX_TAGS = 12_000_000
 MAX_SHEETS = 200

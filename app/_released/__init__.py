@@ -1,0 +1,1 @@
+"""Released Python names that the code no longer uses, kept working for outside programs."""

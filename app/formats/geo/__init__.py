@@ -1,0 +1,1 @@
+"""Outlines, map projections and KML output."""

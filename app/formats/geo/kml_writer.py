@@ -1,0 +1,65 @@
+"""Places and areas, written as KML 2.2."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ...domain.values import Period, time_text
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Placemark:
+    name: str
+    description: str | None
+    geometry: dict[str, Any]
+    """A GeoJSON Point, Polygon or MultiPolygon."""
+    window: Period
+    data: Mapping[str, str]
+
+
+def kml(title: str, placemarks: Iterable[Placemark]) -> bytes:
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _text(document, "name", title)
+    for placemark in placemarks:
+        node = SubElement(document, "Placemark")
+        _text(node, "name", placemark.name)
+        if placemark.description:
+            # Viewers show a description as HTML.
+            _text(node, "description", escape(placemark.description, quote=False))
+        span = SubElement(node, "TimeSpan")
+        _text(span, "begin", time_text(placemark.window.start))
+        _text(span, "end", time_text(placemark.window.end))
+        data = SubElement(node, "ExtendedData")
+        for name, value in placemark.data.items():
+            _text(SubElement(data, "Data", name=name), "value", value)
+        _geometry(node, placemark.geometry["type"], placemark.geometry["coordinates"])
+    written: bytes = tostring(root, encoding="utf-8", xml_declaration=True)
+    return written
+
+
+def _text(parent: Element, tag: str, text: str) -> None:
+    SubElement(parent, tag).text = _NOT_IN_XML.sub(" ", text)
+
+
+def _geometry(parent: Element, kind: str, coordinates: Any) -> None:
+    if kind == "Point":
+        _positions(SubElement(parent, "Point"), [coordinates])
+    elif kind == "Polygon":
+        polygon = SubElement(parent, "Polygon")
+        for index, ring in enumerate(coordinates):
+            side = SubElement(polygon, "innerBoundaryIs" if index else "outerBoundaryIs")
+            _positions(SubElement(side, "LinearRing"), ring)
+    else:
+        several = SubElement(parent, "MultiGeometry")
+        for rings in coordinates:
+            _geometry(several, "Polygon", rings)
+
+
+def _positions(parent: Element, positions: Iterable[list[float]]) -> None:
+    _text(parent, "coordinates", " ".join(",".join(f"{n:.7f}" for n in p) for p in positions))

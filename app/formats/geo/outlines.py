@@ -1,0 +1,131 @@
+"""Areas as files hold them: as WKT, in collections, as loose rings, and with slips of the pen."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ...domain import limits
+from ...domain.errors import TooLarge
+from ...domain.geometry import polygons_in
+from ..text import quoted
+
+MAX_FILE_VERTICES = 2_000_000
+
+Ring = list[list[float]]
+Rings = list[Ring]
+
+_AREA = re.compile(
+    r'\s*+(?:SRID=\d+;\s*+)?(?:(?:MULTI)?POLYGON|GEOMETRYCOLLECTION)\s*+Z?M?\s*+\(|\s*+\{.*polygon"',
+    re.IGNORECASE | re.DOTALL,
+)
+_MOST_CROSSINGS = 100
+_SLIP = 1e-3
+"""The share of its ground that mending may change."""
+
+
+def is_area(cell: object) -> bool:
+    """Whether a cell is meant as an area, in WKT or GeoJSON. It may yet be a faulty one."""
+    if isinstance(cell, dict):
+        return cell.get("type") in ("Polygon", "MultiPolygon")
+    return isinstance(cell, str) and _AREA.match(cell) is not None
+
+
+def check_vertices(count: int) -> None:
+    """Of one area."""
+    if count > limits.VERTICES:
+        raise ValueError(f"is over the limit of {limits.VERTICES:,} vertices; simplify it")
+
+
+def check_file_vertices(count: int) -> None:
+    if count > MAX_FILE_VERTICES:
+        raise TooLarge(
+            f"the file is over the limit of {MAX_FILE_VERTICES:,} vertices; simplify or split it"
+        )
+
+
+def from_wkt(text: str) -> dict[str, Any]:
+    """As GeoJSON. Raises `ValueError` with the cause."""
+    check_vertices(text.count(",") + 1)
+    # GEOS reads nested collections by recursion, with no limit of its own in older releases.
+    if text.upper().count("COLLECTION") > 1:
+        raise ValueError("is a collection within a collection; save it as a MULTIPOLYGON")
+    try:
+        with np.errstate(all="ignore"):
+            shape = shapely.from_wkt(text, on_invalid="fix") if text.isascii() else None
+    except NotImplementedError:
+        raise ValueError("has curved edges; save it with straight ones") from None
+    if shape is None:
+        cause = "is not valid WKT" if text.count("(") == text.count(")") else "is cut short"
+        raise ValueError(f"{quoted(text)} {cause}; write POLYGON ((lon lat, lon lat, ...))")
+    if shape.has_m and not shape.has_z:
+        shape = shapely.force_2d(shape)
+    return dict(shape.__geo_interface__)
+
+
+def to_wkt(area: dict[str, Any]) -> str | None:
+    """With every digit, which GEOS does not keep. None if only some vertices have a height."""
+    sizes = set()
+
+    def written(node: list[Any]) -> str:
+        if isinstance(node[0], list):
+            return f"({', '.join(map(written, node))})"
+        sizes.add(len(node))
+        return " ".join(map(repr, node))
+
+    rings = written(area["coordinates"])
+    return f"{area['type'].upper()}{' Z' * (3 in sizes)} {rings}" if len(sizes) == 1 else None
+
+
+def nested(rings: Sequence[Sequence[Sequence[float]]]) -> list[list[Any]]:
+    """A shapefile's rings as polygons. A hole runs anticlockwise, and lies within a shell."""
+    if len(rings) < 2 or min(map(len, rings)) < 4 or not all(np.isfinite(r).all() for r in rings):
+        return [[ring] for ring in rings]
+    filled = np.array([shapely.Polygon(ring) for ring in rings])
+    is_hole = shapely.is_ccw(shapely.get_exterior_ring(filled))
+    shells, sizes = np.flatnonzero(~is_hole), shapely.area(filled)
+    shells = shells[np.argsort(sizes[shells])]
+    tree, polygons = shapely.STRtree(filled[shells]), {n: [rings[n]] for n in shells.tolist()}
+    shapely.prepare(filled[shells])
+    for hole in np.flatnonzero(is_hole).tolist():
+        # A hole may touch its shell at one vertex, so two are tried.
+        x, y = np.array(rings[hole][:2]).T[:2]
+        near = shells[np.sort(tree.query(filled[hole]))]
+        larger = near[sizes[near] > sizes[hole]]
+        around = (int(n) for n in larger if shapely.contains_xy(filled[n], x, y).any())
+        polygons.setdefault(next(around, hole), []).append(rings[hole])
+    return [polygons[number] for number in sorted(polygons)]
+
+
+def mended(rings: Rings) -> list[Rings] | None:
+    """A polygon whose edges cross by a hair, as valid ones. None for any other polygon."""
+    flat = [np.array([position[:2] for position in ring]) for ring in rings]
+    drawn = shapely.Polygon(flat[0], flat[1:])
+    # What is wider may cross 180 degrees, and is then not the shape that it seems in the plane.
+    if np.ptp(np.concatenate(flat)[:, 0]) > 180 or drawn.is_valid or _is_tangled(flat):
+        return None
+    # Loops that run backwards count against the area as drawn, and for the valid one.
+    valid, margin = polygons_in(shapely.make_valid(drawn)), _SLIP * drawn.area
+    if not valid or abs(sum(each.area for each in valid) - drawn.area) > margin:
+        return None
+    return [
+        [shapely.get_coordinates(ring).tolist() for ring in shapely.get_rings(each)]
+        for each in valid
+        if each.area > 1e-9 * drawn.area
+    ]
+
+
+def _is_tangled(rings: list[Any]) -> bool:
+    """Mending takes time for each crossing, and a scribble has millions."""
+    ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
+    edges: Any = shapely.linestrings(ends)
+    tree, crossings, near = shapely.STRtree(edges), 0, 0
+    for start in range(0, len(edges), 32):
+        some = edges[start : start + 32]
+        own, other = tree.query(some)
+        if (near := near + len(own)) > 20 * len(edges):
+            return True
+        crossings += shapely.crosses(some[own], edges[other]).sum()
+    return bool(crossings > 2 * _MOST_CROSSINGS)

@@ -1,0 +1,52 @@
+"""Coordinates in other systems, turned into degrees on WGS 84."""
+
+import math
+import re
+from collections.abc import Callable
+
+from ...domain.errors import Invalid
+from ..text import quoted
+
+Projection = Callable[[float, float], tuple[float, float]]
+
+_CODE = re.compile(r"(?:.*?(EPSG|ESRI)(?:[:/][\d.]*[:/]|[: ]?))?(\d{4,6})", re.IGNORECASE)
+_WKT = re.compile(r"(GEOGCS|PROJCS|COMPD_CS|GEOGCRS|GEODCRS|PROJCRS|COMPOUNDCRS)\s*\[")
+_EXTENSION = re.compile(r",\s*EXTENSION\[[^\]]*\]")
+# PROJ would open the files that these name.
+_NAMES_FILES = re.compile(r"proj4|proj[ -]|\+\w+=|parameterfile|geoidmodel", re.IGNORECASE)
+
+
+def projection(crs: str, stated_by_caller: bool) -> Projection | None:
+    """From (x, y) to (longitude, latitude), or None for WGS 84. `crs` is a code or WKT."""
+    crs = crs.strip()[:20_000]
+    code = _CODE.fullmatch(crs[:200])
+    if re.search(r"(CRS:?84h?|^WGS ?84)$", crs, re.IGNORECASE) or (code and code[2] == "4326"):
+        return None
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    unknown = Invalid(
+        f"{quoted(crs)} is no known system of map coordinates; set crs, such as crs=EPSG:32631",
+        "#/crs" if stated_by_caller else "#",
+    )
+    wkt = _EXTENSION.sub("", crs)
+    if not code and (not _WKT.match(wkt) or _NAMES_FILES.search(wkt)):
+        raise unknown
+    try:
+        system = CRS(f"{code[1] or 'EPSG'}:{code[2]}".upper()) if code else CRS.from_wkt(wkt)
+        transformer = Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except (ProjError, UnicodeError):
+        raise unknown from None
+    if not (system.is_projected or system.is_geographic):
+        raise unknown
+    doubt_degrees = stated_by_caller and system.is_projected
+
+    def to_degrees(x: float, y: float) -> tuple[float, float]:
+        if doubt_degrees and abs(x) <= 180 and abs(y) <= 90:
+            raise ValueError(f"{x:g}, {y:g} look like degrees, but crs names a projection")
+        lon_deg, lat_deg = transformer.transform(x, y)
+        if not math.isfinite(lon_deg + lat_deg):
+            raise ValueError(f"{x:g}, {y:g} is outside {system.name}")
+        return (x, y) if (lon_deg, lat_deg) == (x, y) else (round(lon_deg, 9), round(lat_deg, 9))
+
+    return to_degrees

@@ -1,0 +1,1 @@
+"""Reading satellites' orbital elements from TLE and OMM files."""

@@ -1,0 +1,98 @@
+"""Orbital elements from a TLE or an OMM, known by content."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from ...domain import limits
+from ...domain.elements import Elements
+from ...domain.errors import Invalid
+from ...domain.values import EARLIEST, LATEST, printable
+from ..text import decode, numbered_lines, quoted, tidy
+from . import omm, tle
+
+# WGS 72, to which the elements are fitted.
+_EARTH_RADIUS_KM = 6378.135
+_MU_KM3_S2 = 398_600.8
+_SLOWEST_REV_DAY = 0.001  # Slower orbits lie far outside the Earth's sphere of influence.
+_KVN = re.compile(r"(CCSDS_OMM_VERS|OBJECT_NAME|EPOCH|MEAN_MOTION)\s*=")
+_JSON = re.compile(r"\{|\[\s*([\[\]{\"\d]|$)")
+
+
+def read_elements(data: bytes) -> list[Elements]:
+    """Every set in a file, in order; at least one. A nameless set is named by its number."""
+    return [_named(elements, "") for elements in _read(decode(data))]
+
+
+def parse_elements(value: str | dict[str, Any], name: str = "") -> Elements:
+    """The one set in a text or an OMM object. `name` serves where the set has none."""
+    if isinstance(value, dict):
+        return _named(_checked("the OMM", omm.from_record("the OMM", value)), name)
+    found = _read(value.lstrip("\ufeff"))
+    if len(found) > 1:
+        raise Invalid(f"holds {len(found):,} element sets; give exactly one")
+    return _named(found[0], name)
+
+
+def _read(text: str) -> list[Elements]:
+    found = [_checked(where, elements) for where, elements in _sets(text)]
+    if not found:
+        raise Invalid("holds no element sets")
+    return found
+
+
+def _sets(text: str) -> Iterable[tuple[str, Elements]]:
+    head = numbered_lines(text[:100_000])[:100]
+    if not head:
+        return ()
+    lines = [line for _, line in head]
+    if _JSON.match(lines[0]):
+        records = omm.json_records(text)
+    elif lines[0].startswith("<"):
+        records = omm.xml_records(text)
+    elif any(map(_KVN.match, lines)):
+        records = omm.kvn_records(text)
+    elif header := next(filter(omm.is_csv_header, lines), None):
+        records = omm.csv_records(text, header)
+    elif any(map(tle.is_element_line, lines)):
+        return tle.read_tle(text)
+    else:
+        raise Invalid(f"line {head[0][0]}: {quoted(lines[0])} is neither a TLE nor an OMM")
+    return ((where, omm.from_record(where, record)) for where, record in records)
+
+
+def _named(elements: Elements, fallback: str) -> Elements:
+    number = "" if elements.catalogue_number is None else str(elements.catalogue_number)
+    name = tidy(elements.name) or fallback or number
+    return replace(elements, name=printable(name, limits.NAME_CHARACTERS))
+
+
+def _checked(where: str, elements: Elements) -> Elements:
+    if cause := _impossible(elements):
+        raise Invalid(f"{where}: {cause}")
+    return elements
+
+
+def _impossible(elements: Elements) -> str | None:
+    if not EARLIEST <= elements.epoch < LATEST:
+        return f"the epoch is not in the years {EARLIEST.year} to {LATEST.year - 1}"
+    if not 0 <= elements.eccentricity < 1:
+        return f"eccentricity {elements.eccentricity:g} is not at least 0 and below 1"
+    for name, value, low, high in (
+        ("inclination", elements.inclination_deg, 0, 180),
+        ("ascending node", elements.node_deg, -360, 360),
+        ("argument of perigee", elements.perigee_deg, -360, 360),
+        ("mean anomaly", elements.mean_anomaly_deg, -360, 360),
+        ("drag term", elements.bstar, -100, 100),
+        ("mean motion", elements.mean_motion_rev_day, _SLOWEST_REV_DAY, 20),
+    ):
+        if not low <= value <= high:
+            return f"{name} {value:g} is not within {low:g} to {high:g}"
+    motion_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
+    perigee_km = math.cbrt(_MU_KM3_S2 / motion_rad_s**2) * (1 - elements.eccentricity)
+    if perigee_km < _EARTH_RADIUS_KM:
+        depth_km = _EARTH_RADIUS_KM - perigee_km
+        return f"mean motion and eccentricity put the perigee {depth_km:,.0f} km underground"
+    return None

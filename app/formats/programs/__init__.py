@@ -1,0 +1,1 @@
+"""Allocation problems as files, to be solved or replayed."""

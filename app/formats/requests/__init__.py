@@ -1,0 +1,1 @@
+"""Reading requests and places from files, and writing requests to them."""

@@ -1,0 +1,90 @@
+"""Requests from a file of any format, validated as a single request is."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from ...domain.errors import Fault, Invalid
+from ...domain.geometry import Point
+from ...domain.requests import RequestBody, Window
+from ...domain.values import parse
+from ..values.headers import FIELDS
+from ..values.options import ImportOptions
+from ..values.times import Times
+from .rows import Draft, read_drafts
+
+__all__ = ["ImportOptions", "Reading", "read_requests"]
+
+
+@dataclass
+class Reading:
+    """What a file holds. Rows are numbered as a spreadsheet shows them; features from 1."""
+
+    requests: list[tuple[int, RequestBody]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_requests(data: bytes, options: ImportOptions, now: datetime) -> Reading:
+    """Every good row as an opened request, and every bad row's faults.
+
+    Raises `Invalid` for a fault of the whole file or of the options, and `TooLarge` past a limit.
+    """
+    reading = Reading()
+    window = _window(options, reading.warnings)
+    others = options.model_dump(include={"priority", "sensors", "tags"}, exclude_defaults=True)
+    drafts = read_drafts(data, options, FIELDS, reading.warnings)
+    if drafts.from_table and "end" not in window and "#/window/end" not in drafts.labels:
+        detail = "the file has no column for the end of the window; add one, or set end"
+        raise Invalid(detail, "#/end")
+
+    def opened(body: RequestBody) -> RequestBody:
+        if options.tile_km and body.tile_km is None and not isinstance(body.geometry, Point):
+            body = body.model_copy(update={"tile_km": options.tile_km})
+        return body.opened(now)
+
+    shared = _shared_window(window, now)
+    for draft in drafts.rows:
+        _fill_gaps(draft, window, shared, others)
+        body, faults = drafts.validated(draft, RequestBody, opened)
+        if body is not None:
+            reading.requests.append((draft.row, body))
+        reading.faults += faults
+        draft.body = None  # A large file is then not held twice.
+    return reading
+
+
+def _window(options: ImportOptions, warnings: list[str]) -> dict[str, str]:
+    times, window = Times(options, [], warnings), {}
+    for name, written in (("start", options.start), ("end", options.end)):
+        if written is not None:
+            try:
+                window[name] = times.read(written, name == "end")
+            except ValueError as error:
+                raise Invalid(str(error), f"#/{name}") from None
+    return window
+
+
+def _shared_window(window: dict[str, str], now: datetime) -> Window | None:
+    """One window for all the rows that have none, which spares validating it for each."""
+    try:
+        return parse(Window, {"start": now, **window})
+    except Invalid:
+        return None
+
+
+def _fill_gaps(
+    draft: Draft, window: dict[str, str], shared: Window | None, others: dict[str, Any]
+) -> None:
+    body = draft.body
+    if not isinstance(body, dict):
+        return
+    if body.get("window") is None:
+        body["window"] = shared or {}
+    for owner, values in ((body, others), (body["window"], window)):
+        for name, value in values.items():
+            if isinstance(owner, dict) and owner.get(name) in (None, []):
+                owner[name] = value
+    endless = isinstance(body["window"], dict) and "end" not in body["window"]
+    if endless and all(fault.pointer not in ("#", "#/window/end") for fault in draft.faults):
+        draft.refuse("has no value; give one in the row, or set end", "#/window/end")

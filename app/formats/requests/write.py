@@ -1,0 +1,105 @@
+"""Requests as files that import reads back to the same bodies."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+from ...domain.requests import Constraints, Repeat, RequestBody
+from ..geo.outlines import to_wkt
+from ..sources.table import Table
+from ..values.cells import joined, shielded
+from ..values.headers import key_of
+
+OUTCOME = ("status", "spent", "value", "probability", "kind", "parent_id", "completed_share")
+_SPREAD = {
+    "geometry": ("latitude", "longitude", "altitude_m", "geometry"),
+    "window": ("start", "end"),
+    "constraints": tuple(Constraints.model_fields),
+    "repeat": tuple(f"repeat_{name}" for name in Repeat.model_fields),
+}
+_FIELDS = [part for name in RequestBody.model_fields for part in _SPREAD.get(name, (name,))]
+_COLUMNS = ("id", *_FIELDS, *OUTCOME)
+_CHUNK_CHARACTERS = 2**16
+
+
+def requests_csv(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """A CSV in pieces. It opens with a byte-order mark, without which Excel garbles accents."""
+    buffer = io.StringIO()
+    buffer.write("\ufeff")
+    writer = csv.writer(buffer)
+    writer.writerow(_COLUMNS)
+    for request in requests:
+        values = _flat(request) | _place(request["geometry"])
+        writer.writerow([_cell(values.get(column)) for column in _COLUMNS])
+        if buffer.tell() >= _CHUNK_CHARACTERS:
+            yield buffer.getvalue()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue()
+
+
+def requests_geojson(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """A FeatureCollection in pieces. Properties are flat, as a GIS shows them best."""
+    pieces, size, separator = ['{"type": "FeatureCollection", "features": ['], 0, "\n"
+    for request in requests:
+        values = _flat(request)
+        feature = {
+            "type": "Feature",
+            "id": request["id"],
+            "geometry": request["geometry"],
+            "properties": {column: values[column] for column in _COLUMNS if column in values},
+        }
+        pieces.append(separator + json.dumps(feature, ensure_ascii=False))
+        size, separator = size + len(pieces[-1]), ",\n"
+        if size >= _CHUNK_CHARACTERS:
+            yield "".join(pieces)
+            pieces, size = [], 0
+    yield "".join([*pieces, "\n]}\n"])
+
+
+def without_parts(table: Table, warnings: list[str]) -> Table:
+    """An export without the rows whose area or series is in it too, and will make them anew."""
+    keys = [key_of(header) for header in table.headers]
+    if "id" not in keys or "parentid" not in keys:
+        return table
+    ids, parents = (
+        [str(cell).strip() for cell in table.column(keys.index(key))] for key in ("id", "parentid")
+    )
+    # Other files have such columns too, for a hierarchy of their own.
+    present = {each for each in ids if each.startswith("req_")}
+    kept = [parent not in present for parent in parents]
+    if all(kept):
+        return table
+    warnings.append(
+        "Rows that are parts of an area or a series in this file were left out: "
+        f"{kept.count(False):,}."
+    )
+    rows: list[Any] = list(compress(table.rows, kept))
+    geometries = table.geometries and list(compress(table.geometries, kept))
+    numbers = list(compress(table.numbers, kept))
+    return replace(table, rows=rows, numbers=numbers, geometries=geometries)
+
+
+def _flat(request: dict[str, Any]) -> dict[str, Any]:
+    repeat = {f"repeat_{name}": value for name, value in (request.get("repeat") or {}).items()}
+    values = {**request, **request["window"], **request.get("constraints", {}), **repeat}
+    del values["geometry"]
+    return values
+
+
+def _place(geometry: dict[str, Any]) -> dict[str, Any]:
+    if geometry["type"] != "Point":
+        return {"geometry": to_wkt(geometry) or json.dumps(geometry)}
+    return dict(zip(("longitude", "latitude", "altitude_m"), geometry["coordinates"], strict=False))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, list):
+        return shielded(joined(value)) if value else None
+    return shielded(value) if isinstance(value, str) else value

@@ -1,0 +1,306 @@
+"""Which column holds which field."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from itertools import islice
+from typing import Any
+
+from ...domain.errors import Invalid
+from ...domain.values import printable, unknown_name
+from ..geo.outlines import is_area
+from ..text import listed, quoted
+from ..values.cells import is_blank, is_missing, unshielded
+from ..values.headers import (
+    FIELDS,
+    Fit,
+    Meaning,
+    has_foreign_unit,
+    key_of,
+    meanings,
+    unit_in,
+    words_of,
+)
+from ..values.options import ImportOptions
+from .table import Table
+
+AXES = ("latitude", "longitude")
+_OWN_PARAMETER = (*AXES, "name")
+_EXPORTED = {"id", "status", "spent", "value", "probability"}
+_OF_FAMILIES = {"kind", "parent_id", "completed_share"}
+_MAX_RIVALS = 20
+_ANGLE_PARTS = (
+    {"m", "min", "mins", "minute", "minutes"},
+    {"s", "sec", "secs", "second", "seconds"},
+    {"dir", "direction", "hem", "hemi", "hemisphere", "ref", "ns", "ew"},
+)
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d|\s*[ap]\.?m).*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: list[Any]
+    unit: str = ""
+
+
+def chosen_headers(options: ImportOptions) -> dict[str, str]:
+    """The header that the caller named for each field."""
+    chosen = {}
+    for pair in options.columns:
+        name, colon, header = (part.strip() for part in pair.partition(":"))
+        if not colon or not header:
+            raise Invalid(f"{quoted(pair)} is not field:header", "#/columns")
+        if name not in FIELDS:
+            raise Invalid(f"{quoted(name)}: {unknown_name(name, FIELDS)}", "#/columns")
+        chosen[name] = header
+    own = {name: getattr(options, f"{name}_column") for name in _OWN_PARAMETER}
+    return chosen | {name: header for name, header in own.items() if header}
+
+
+def header_score(cells: Sequence[object], options: ImportOptions) -> int:
+    """How much a row looks like the headers; 0 unless it names a position."""
+    chosen = {key_of(header): name for name, header in chosen_headers(options).items()}
+    fits: dict[str, int] = {}
+    for cell in cells[:500]:
+        if isinstance(cell, str) and cell:
+            for meaning in meanings(cell):
+                fits[meaning.name] = max(meaning.fit, fits.get(meaning.name, 0))
+            if chosen and (name := chosen.get(key_of(cell))):
+                fits[name] = Fit.CHOSEN
+    located = "geometry" in fits or all(axis in fits for axis in AXES)
+    return sum(fits.values()) if located else 0
+
+
+def no_position(headers: Sequence[object]) -> Invalid:
+    found = listed([header for header in headers if not is_blank(header)])
+    return Invalid(
+        f"found no headers for latitude and longitude{' among ' + found if found else ''}; "
+        "add a header row that names them, or set latitude_column and longitude_column"
+    )
+
+
+def find_columns(
+    table: Table, options: ImportOptions, wanted: Collection[str], warnings: list[str]
+) -> dict[str, Column]:
+    """The column of each wanted field that the table has. Raises `Invalid` where it is unclear."""
+    return _Finder(table, options, warnings).find(wanted)
+
+
+class _Finder:
+    def __init__(self, table: Table, options: ImportOptions, warnings: list[str]) -> None:
+        self.table, self.warnings = table, warnings
+        self.headers = table.headers
+        self.used = {i for h in options.ignore_columns for i in self._named(h, "ignore_columns")}
+        self.candidates: dict[str, dict[int, Meaning]] = defaultdict(dict)
+        for name, header in chosen_headers(options).items():
+            parameter = f"{name}_column" if name in _OWN_PARAMETER else "columns"
+            for index in self._named(header, parameter):
+                unit = unit_in(self.headers[index], name)
+                self.candidates[name][index] = Meaning(name, Fit.CHOSEN, unit)
+        taken = self.used.union(*self.candidates.values())
+        for index, header in enumerate(self.headers):
+            for meaning in () if index in taken else meanings(header):
+                self.candidates[meaning.name][index] = meaning
+
+    def _named(self, header: str, parameter: str) -> list[int]:
+        exact = [i for i, own in enumerate(self.headers) if own == header]
+        key = key_of(header)
+        if found := exact or [i for i, own in enumerate(self.headers) if key_of(own) == key]:
+            return found
+        detail = f"there is no column {quoted(header)}; the columns are {listed(self.headers)}"
+        raise Invalid(detail, f"#/{parameter}")
+
+    def find(self, wanted: Collection[str]) -> dict[str, Column]:
+        names = self._position_fields()
+        names += [name for name in wanted if FIELDS[name].kind != "place"]
+        columns = {name: column for name in names if (column := self._column(name))}
+        if self.table.geometries is None and not ("geometry" in columns or {*AXES} <= {*columns}):
+            raise no_position(self.headers)
+        if {*AXES, "geometry"} <= {*columns}:
+            self._check_one_place_each(columns)
+        self._warn_of_unread()
+        return columns
+
+    def _fit(self, name: str) -> int:
+        return max((meaning.fit for meaning in self.candidates[name].values()), default=0)
+
+    def _position_fields(self) -> list[str]:
+        fits = [self._fit(axis) for axis in AXES]
+        if self.table.geometries is not None and max(*fits, self._fit("geometry")) < Fit.CHOSEN:
+            # Beside a geometry, an "elevation" with no unit is just one more attribute.
+            heights = self.candidates["altitude_m"].items()
+            self.candidates["altitude_m"] = {
+                i: m for i, m in heights if m.unit or m.fit > Fit.USUAL
+            }
+            return []
+        # A column such as "location" may hold anything, so it yields even to a loose pair.
+        rival = self._fit("geometry")
+        if min(fits) and (rival <= Fit.OTHER or max(fits) >= rival):
+            return [*AXES, *(["geometry"] if max(fits) < Fit.CHOSEN and self._areas() else [])]
+        return ["geometry"]
+
+    def _areas(self) -> bool:
+        """Whether a column beside the axes is there for areas. No other stays a candidate."""
+        kept = {}
+        for index, meaning in islice(self.candidates["geometry"].items(), _MAX_RIVALS):
+            cells = self.table.column(index)
+            if any(map(is_area, cells)) or (meaning.fit == Fit.USUAL and all(map(is_blank, cells))):
+                kept[index] = meaning
+        self.candidates["geometry"] = kept
+        return bool(kept)
+
+    def _check_one_place_each(self, columns: dict[str, Column]) -> None:
+        """An area beside a point may be its outline, or the point just the area's label."""
+        areas, *axes = (columns[name] for name in ("geometry", *AXES))
+        rows = zip(self.table.numbers, areas.cells, *(axis.cells for axis in axes), strict=True)
+        for row, area, *position in rows:
+            if is_area(area) and not all(map(is_missing, position)):
+                raise Invalid(
+                    f"row {row} has both an area in {quoted(areas.header)} and a point in "
+                    f"{listed([axis.header for axis in axes])}; set columns=geometry:"
+                    f"{printable(areas.header)} for the areas, or ignore_columns="
+                    f"{printable(areas.header)} for the points"
+                )
+
+    def _cells(self, index: int) -> list[Any]:
+        cells = self.table.column(index)
+        if self.table.exact_text:
+            return cells
+        return [unshielded(cell) if isinstance(cell, str) else cell for cell in cells]
+
+    def _column(self, name: str) -> Column | None:
+        free = {i: m for i, m in self.candidates[name].items() if i not in self.used}
+        if not free:
+            return None
+        fit = max(meaning.fit for meaning in free.values())
+        rivals = [index for index, meaning in free.items() if meaning.fit == fit]
+        parts = self._angle_parts(name, rivals) if name in AXES else []
+        rivals = [index for index in rivals if index not in parts]
+        if name == "name" and fit == Fit.LOOSE and len(rivals) > 1:
+            headers = listed([self.headers[index] for index in rivals])
+            self.warnings.append(f"No names were read; set name_column to one of {headers}.")
+            return None
+        if len(rivals) > _MAX_RIVALS:
+            raise self._unclear(name, [self.headers[index] for index in rivals])
+        columns = [Column(self.headers[i], self._cells(i), free[i].unit) for i in rivals]
+        column = self._only(name, columns)
+        self.used.update(rivals, parts)
+        self._check_header(name, column, fit)
+        return self._with_parts(column, parts)
+
+    def _only(self, name: str, columns: list[Column]) -> Column:
+        """Columns that are empty, or that repeat the first, are no rivals."""
+        if len(columns) == 1:
+            return columns[0]
+        filled = [c for c in columns if any(cell is not None for cell in c.cells)] or columns
+        first = filled[0]
+        if all((other.cells, other.unit) == (first.cells, first.unit) for other in filled):
+            return first
+        if merged := _merged_spellings(filled):
+            return merged
+        if FIELDS[name].kind == "time" and (joined := _date_and_time(filled)):
+            return joined
+        raise self._unclear(name, [column.header for column in filled])
+
+    def _unclear(self, name: str, headers: list[str]) -> Invalid:
+        fix = f"{name}_column=HEADER" if name in _OWN_PARAMETER else f"columns={name}:HEADER"
+        return Invalid(
+            f"the columns {listed(headers)} could each be the {name}; rename one, or set {fix}"
+        )
+
+    def _check_header(self, name: str, column: Column, fit: Fit) -> None:
+        header, units = quoted(column.header), FIELDS[name].units
+        if FIELDS[name].kind == "number" and has_foreign_unit(column.header, name):
+            raise Invalid(f"column {header}: the unit is not one of {', '.join(units)}")
+        if fit == Fit.LOOSE or (fit == Fit.OTHER and name not in AXES):
+            self.warnings.append(f"Column {header} was read as {name}.")
+        if FIELDS[name].thousands and units and not column.unit:
+            unit = next(word for word, size in units.items() if size == 1)
+            self.warnings.append(f"Column {header} names no unit; bare numbers are in {unit}.")
+
+    def _angle_parts(self, axis: str, rivals: list[int]) -> list[int]:
+        """Columns such as lat_min, lat_sec and N/S, which complete a column of degrees."""
+        stems = {*FIELDS[axis].usual.split()}
+        letters = "ns" if axis == "latitude" else "ew"
+        words = [words_of(header) for header in self.headers]
+        parts = {
+            place: index
+            for index, own in enumerate(words)
+            for place, endings in enumerate(_ANGLE_PARTS)
+            if index not in self.used
+            and (
+                (len(own) > 1 and own[0] in stems and "".join(own[1:]) in endings)
+                or (place == 2 and "".join(own) == letters)
+            )
+        }
+        degrees = [index for index in rivals if index not in parts.values()]
+        if not degrees:
+            return []
+        # Beside fractional degrees, lat_min is a minimum.
+        whole = re.compile(r"[+-]?\d+")
+        cells = [cell for cell in self._cells(degrees[0]) if cell is not None] if parts else []
+        if 0 not in parts or not all(
+            whole.fullmatch(str(cell).removesuffix(".0")) for cell in cells
+        ):
+            return [parts[2]] if 2 in parts else []
+        return [parts[place] for place in sorted(parts)]
+
+    def _with_parts(self, column: Column, parts: list[int]) -> Column:
+        if not parts:
+            return column
+        cells = [
+            None
+            if row[0] is None
+            else " ".join(str(c).removesuffix(".0") for c in row if c is not None)
+            for row in zip(column.cells, *map(self._cells, parts), strict=True)
+        ]
+        return replace(column, cells=cells)
+
+    def _warn_of_unread(self) -> None:
+        unread = [h for i, h in enumerate(self.headers) if i not in self.used and h]
+        if {*unread} >= _EXPORTED:
+            unread = [header for header in unread if header not in _EXPORTED | _OF_FAMILIES]
+        if unread:
+            self.warnings.append(f"These columns were ignored: {listed(unread, 50)}.")
+        absent = [name for name in FIELDS if not self.candidates[name] and name != "geometry"]
+        for header in unread[:50]:
+            for near in difflib.get_close_matches("_".join(words_of(header)), absent, 1, 0.85):
+                self.warnings.append(f"Did you mean {near} by the column {quoted(header)}?")
+
+
+def _merged_spellings(columns: list[Column]) -> Column | None:
+    """Features of one file may spell a property differently, each having just one spelling."""
+    if len({key_of(column.header) for column in columns}) > 1:
+        return None
+    rows = zip(*(column.cells for column in columns), strict=True)
+    filled = [[cell for cell in row if cell is not None] for row in rows]
+    if any(len(cells) > 1 for cells in filled):
+        return None
+    return replace(columns[0], cells=[cells[0] if cells else None for cells in filled])
+
+
+def _date_and_time(columns: list[Column]) -> Column | None:
+    """One column from a column of dates and a column of times of day."""
+    clocks = [
+        column
+        for column in columns
+        if all(cell is None or _TIME_OF_DAY.fullmatch(str(cell)) for cell in column.cells)
+    ]
+    if len(columns) != 2 or len(clocks) != 1:
+        return None
+    days = next(column for column in columns if column is not clocks[0])
+    cells = [
+        day if clock is None else f"{_day_text(day)} {clock}".strip()
+        for day, clock in zip(days.cells, clocks[0].cells, strict=True)
+    ]
+    return Column(f"{days.header} + {clocks[0].header}", cells)
+
+
+def _day_text(cell: object) -> str:
+    if isinstance(cell, date | datetime):
+        return cell.isoformat()[:10]
+    return "" if cell is None else str(cell)

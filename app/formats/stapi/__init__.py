@@ -1,0 +1,1 @@
+"""The JSON documents of STAPI and STAC."""

@@ -1,0 +1,158 @@
+"""The CQL2 JSON filters that our STAPI products take, to and from a request's constraints."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...domain.errors import Fault, Invalid
+from ...domain.values import printable, unknown_name
+
+GRAZING = "grazingAngleDegrees"
+EXCLUSIVITY = "exclusivity_days"
+
+_MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}
+_MOST_FAULTS = 20
+
+
+@dataclass(frozen=True)
+class Queryable:
+    description: str
+    least: float
+    most: float
+    constraint: str | None = None
+    """The constraint that it becomes, whose name says which of its ends can be limited."""
+
+
+QUERYABLES = {
+    "eo:cloud_cover": Queryable("Percent of cloud. An upper limit.", 0, 100, "max_cloud_percent"),
+    "gsd": Queryable("Resolution in metres. An upper limit.", 0, 1e6, "max_gsd_m"),
+    "view:off_nadir": Queryable(
+        "Degrees from nadir, at the satellite. An upper limit.", 0, 90, "max_off_nadir_deg"
+    ),
+    "view:sun_elevation": Queryable(
+        "Degrees of the sun over the horizon. A lower limit.", -90, 90, "min_sun_elevation_deg"
+    ),
+    GRAZING: Queryable(
+        "Degrees of the satellite over the horizon. A lower limit, and in a search for "
+        "opportunities at a point an upper limit too.",
+        0,
+        90,
+    ),
+    EXCLUSIVITY: Queryable(
+        "Days for which the image is yours alone. Its scene is shared with no other request, "
+        "and the planner is asked for the term.",
+        0,
+        36_500,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a filter allows of one queryable, ends included. None is no limit."""
+
+    low: float | None = None
+    high: float | None = None
+
+
+def read_filter(expression: Mapping[str, Any] | None) -> dict[str, Limits]:
+    """By queryable. Raises `Invalid`, naming each part that cannot be kept to."""
+    found: dict[str, Limits] = {}
+    faults = []
+    for node, pointer in _terms(expression, "#/filter") if expression else ():
+        try:
+            name, low, high = _comparison(node)
+            found[name] = _narrowed(name, found.get(name, Limits()), low, high)
+        except ValueError as error:
+            faults.append(Fault(str(error), pointer))
+            if len(faults) == _MOST_FAULTS:
+                break
+    if faults:
+        raise Invalid.of(faults)
+    return found
+
+
+def constraints_of(limits: Mapping[str, Limits]) -> dict[str, float]:
+    ends = {
+        QUERYABLES[name].constraint: each.high if each.low is None else each.low
+        for name, each in limits.items()
+    }
+    return {name: end for name, end in ends.items() if name is not None and end is not None}
+
+
+def filter_of(constraints: Mapping[str, float]) -> dict[str, Any] | None:
+    terms = [
+        {"op": ">=" if key.startswith("min_") else "<=", "args": [{"property": name}, limit]}
+        for name, queryable in QUERYABLES.items()
+        if (key := queryable.constraint) and (limit := constraints.get(key)) is not None
+    ]
+    return {"op": "and", "args": terms} if len(terms) > 1 else next(iter(terms), None)
+
+
+def _terms(node: Any, pointer: str) -> Iterator[tuple[Any, str]]:
+    """What must all hold, however the `and`s are nested."""
+    if _is_operation(node) and node["op"] == "and":
+        for index, argument in enumerate(node["args"]):
+            yield from _terms(argument, f"{pointer}/args/{index}")
+    else:
+        yield node, pointer
+
+
+def _is_operation(node: Any) -> bool:
+    return (
+        isinstance(node, dict)
+        and node.keys() == {"op", "args"}
+        and isinstance(node["op"], str)
+        and isinstance(node["args"], list)
+    )
+
+
+def _is_property(node: Any) -> bool:
+    named = isinstance(node, dict) and node.keys() == {"property"}
+    return named and isinstance(node["property"], str)
+
+
+def _comparison(node: Any) -> tuple[str, float, float]:
+    """The queryable, and the least and most that it may be."""
+    if not _is_operation(node):
+        raise ValueError('must be CQL2 JSON, as in {"op": "<=", "args": [{"property": "gsd"}, 1]}')
+    operator, arguments = node["op"], node["args"]
+    if operator not in (*_MIRRORED, "between"):
+        raise ValueError(
+            f"the operator {printable(operator)} is not supported; "
+            f"use and, between, {', '.join(_MIRRORED)}"
+        )
+    if operator in _MIRRORED and len(arguments) == 2 and _is_property(arguments[1]):
+        operator, arguments = _MIRRORED[operator], arguments[::-1]
+    count, values = (3, "two values") if operator == "between" else (2, "a value")
+    if len(arguments) != count or not _is_property(arguments[0]):
+        raise ValueError(f"{operator} takes a property and {values}")
+    name = printable(arguments[0]["property"])
+    if any(isinstance(each, list) for each in arguments):
+        raise ValueError(f"{name}: {operator} with a list is not valid CQL2")
+    if name not in QUERYABLES:
+        raise ValueError(f"{name}: {unknown_name(name, QUERYABLES, 'queryable')}")
+    first, last = _number(name, arguments[1]), _number(name, arguments[-1])
+    return name, -math.inf if "<" in operator else first, math.inf if ">" in operator else last
+
+
+def _number(name: str, value: Any) -> float:
+    least, most = QUERYABLES[name].least, QUERYABLES[name].most
+    if type(value) not in (int, float) or not least <= value <= most:
+        raise ValueError(f"{name}: must be compared with a number from {least:,.0f} to {most:,.0f}")
+    return float(value)
+
+
+def _narrowed(name: str, before: Limits, low: float, high: float) -> Limits:
+    queryable = QUERYABLES[name]
+    low = max(low, queryable.least if before.low is None else before.low)
+    high = min(high, queryable.most if before.high is None else before.high)
+    if low > high:
+        raise ValueError(f"{name}: no value is both at least {low:g} and at most {high:g}")
+    limits = Limits(low if low > queryable.least else None, high if high < queryable.most else None)
+    if (queryable.constraint or "").startswith("max_") and limits.low is not None:
+        raise ValueError(f"{name}: a lower limit is not supported, only an upper one")
+    if (queryable.constraint or "").startswith("min_") and limits.high is not None:
+        raise ValueError(f"{name}: an upper limit is not supported, only a lower one")
+    return limits

@@ -1,0 +1,63 @@
+"""Collected scenes as STAC Items."""
+
+from typing import Any, Literal
+
+import shapely
+from pydantic import BaseModel
+
+from ...domain.geometry import MultiPolygon, Point, Polygon
+from ...domain.values import optional
+from .links import Link
+
+EO_EXTENSION = "https://stac-extensions.github.io/eo/v1.1.0/schema.json"
+
+
+class ItemAsset(BaseModel):
+    href: str
+    type: str | None = optional()
+    roles: list[str] = ["data"]
+
+
+class Item(BaseModel):
+    type: Literal["Feature"] = "Feature"
+    stac_version: str = "1.1.0"
+    stac_extensions: list[str]
+    id: str
+    bbox: list[float]
+    geometry: dict[str, Any]
+    properties: dict[str, Any]
+    assets: dict[str, ItemAsset]
+    links: list[Link]
+
+
+class ItemCollection(BaseModel):
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    features: list[Item]
+    links: list[Link]
+    numberMatched: int
+
+
+def cut_at_180(geometry: Point | Polygon | MultiPolygon) -> dict[str, Any]:
+    """As RFC 7946 wants it. Other tools would take an uncut ring the long way round."""
+    if isinstance(geometry, Point) or all(
+        shape.bounds[0] >= -180 and shape.bounds[2] <= 180 for shape in geometry.shapes
+    ):
+        return geometry.model_dump()
+    return dict(shapely.orient_polygons(geometry.region).__geo_interface__)
+
+
+def bbox_of(geometry: Point | Polygon | MultiPolygon) -> list[float]:
+    """West, south, east and north. West is the greater where the box crosses 180 degrees."""
+    if isinstance(geometry, Point):
+        return [geometry.lon_deg, geometry.lat_deg] * 2
+    boxes = [shape.bounds for shape in geometry.shapes]
+    spans = sorted((west % 360, west % 360 + east - west) for west, _, east, _ in boxes)
+    # The spans lie on a circle, and the box is all but the widest gap between them.
+    reach = max(high for _, high in spans) - 360
+    widest, west, east = 0.0, -180.0, 180.0
+    for low, high in spans:
+        if low - reach > widest:
+            widest, west, east = low - reach, (low + 180) % 360 - 180, 180 - (180 - reach) % 360
+        reach = max(reach, high)
+    south, north = min(box[1] for box in boxes), max(box[3] for box in boxes)
+    return [round(west, 10), south, round(east, 10), north]

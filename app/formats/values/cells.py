@@ -1,0 +1,75 @@
+"""Text, lists and flags in a cell: how they are written and read back."""
+
+import json
+import re
+
+from ..text import quoted, tidy
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_LIST_SEPARATOR = re.compile(r"[,;|\n]")
+_NO_VALUE = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "nil", "\\n"}
+_YES = {"true", "t", "yes", "y", "1", "x", "on", "✓", "wahr", "ja", "vrai", "oui", "si", "sí"}
+_NO = {"false", "f", "no", "n", "0", "off", "falsch", "nein", "faux", "non"}
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_missing(cell: object) -> bool:
+    """Whether a cell that should hold a number, a time or a flag says that there is none."""
+    return cell is None or (isinstance(cell, str) and cell.strip().lower() in _NO_VALUE)
+
+
+def _needs_shield(text: str) -> bool:
+    """Whether a spreadsheet would run this text, or reading would tidy it."""
+    bare = text.lstrip("'")
+    return not bare or bare.startswith(_FORMULA_STARTS) or bare != tidy(bare)
+
+
+def shielded(text: str) -> str:
+    """Text for a CSV. A leading apostrophe keeps it as it is, and `unshielded` takes that off."""
+    return f"'{text}" if _needs_shield(text) else text
+
+
+def unshielded(cell: str) -> str | None:
+    """A cell's text, tidied unless it is shielded; None if it is blank."""
+    if cell.startswith("'") and _needs_shield(cell):
+        return cell[1:]
+    return tidy(cell) or None
+
+
+def read_text(cell: object) -> str:
+    """Spreadsheets and GIS tools hold a name such as 12 as a number."""
+    if isinstance(cell, dict | list):
+        raise ValueError("must be text")
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def joined(labels: list[str]) -> str:
+    """Labels in one cell: with semicolons between them, or as JSON where that would not do."""
+    text = ";".join(labels)
+    # Some spreadsheets split cells at semicolons, so no label after one may look like a formula.
+    awkward = any(_LIST_SEPARATOR.search(label) or _needs_shield(label) for label in labels)
+    if awkward or text.startswith("[") or is_missing(text):
+        return json.dumps(labels, ensure_ascii=False)
+    return text
+
+
+def read_list(cell: object) -> list[str]:
+    if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
+        try:
+            cell = json.loads(cell)
+        except (ValueError, RecursionError):
+            cell = ",".join(item.strip(" '\"") for item in str(cell)[1:-1].split(","))
+    items = cell if isinstance(cell, list) else _LIST_SEPARATOR.split(read_text(cell))
+    return [read_text(item) for item in items if not is_blank(item)]
+
+
+def read_flag(cell: object) -> bool:
+    word = read_text(cell).strip().lower()
+    if word not in _YES | _NO:
+        raise ValueError(f"{quoted(cell)} is neither yes nor no")
+    return word in _YES

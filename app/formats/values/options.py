@@ -1,0 +1,106 @@
+"""What a caller may say about a file: values for its gaps, and how to read what is ambiguous."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from ...domain import limits
+from ...domain.values import LOST_PLUS, Body, Label
+from ..text import is_encoding
+
+# In a query string a plus sign arrives as a space, so an offset may have no sign.
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-]?)([01]?\d)(?::?([0-5]\d))?")
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones() - {"localtime"}}
+
+
+def zone_named(name: str) -> tzinfo:
+    """A zone from its IANA name or its offset. Raises `ValueError` for anything else."""
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if match := _OFFSET.fullmatch(name.upper()):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    for spelling in (name.replace(" ", "_"), name.replace(" ", "+")):
+        if known := _zone_names().get(spelling.lower()):
+            return ZoneInfo(known)
+    raise ValueError("must be a zone such as Europe/Paris or UTC, or an offset such as -05:00")
+
+
+def _zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+def _encoding(name: str) -> str:
+    if not is_encoding(name):
+        raise ValueError("must be a text encoding, such as utf-8, windows-1251 or shift_jis")
+    return name
+
+
+def _plus_restored(text: str) -> str:
+    return LOST_PLUS.sub(r"\1+\2", text)
+
+
+def split_at_commas(value: object) -> object:
+    """The items of a parameter that may be repeated, or hold a comma-separated list."""
+    parts = [value] if isinstance(value, str) else value
+    if isinstance(parts, list) and all(isinstance(part, str) for part in parts):
+        return [item for part in parts for item in part.split(",") if item.strip()]
+    return value
+
+
+Time = Annotated[Label, AfterValidator(_plus_restored)]
+Labels = Annotated[list[Label], Field(max_length=limits.TAGS), BeforeValidator(split_at_commas)]
+
+
+class ImportOptions(Body):
+    """How to read a file. A value in the file always wins over one given here."""
+
+    start: Time | None = Field(None, description="For rows with no start. A time or a date.")
+    end: Time | None = Field(
+        None, description="For rows with no end. A time, or a date for the whole of that day."
+    )
+    priority: Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)] | None = Field(
+        None, description="For rows with no priority."
+    )
+    sensors: Labels = Field([], description="For rows with none. Comma-separated or repeated.")
+    tags: Labels = Field([], description="For rows with none. Comma-separated or repeated.")
+    tile_km: Annotated[float, Field(ge=0.05, le=20_000, allow_inf_nan=False)] | None = Field(
+        None, description="For areas with none: the side of their parts."
+    )
+    timezone: Annotated[Label, AfterValidator(_zone)] | None = Field(
+        None, description="Reads dates, and times with no offset: Europe/Paris, UTC or -05:00."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="Reads dates such as 03/04/2027."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark, for numbers such as 1,500."
+    )
+    latitude_column: Label | None = Field(None, description="The header of the latitudes.")
+    longitude_column: Label | None = Field(None, description="The header of the longitudes.")
+    name_column: Label | None = Field(None, description="The header of the names.")
+    columns: Labels = Field(
+        [], description="Any field's header, as field:header; for example end:Needed by."
+    )
+    ignore_columns: Labels = Field([], description="Headers of columns to leave unread.")
+    axis_order: Literal["lat_lon", "lon_lat"] | None = Field(
+        None, description="Reads one column that holds both coordinates."
+    )
+    crs: Label | None = Field(
+        None, description="The system of projected coordinates, such as EPSG:32631."
+    )
+    sheet: Label | None = Field(
+        None, description="Which sheet of a workbook, or which file of a zip, by name."
+    )
+    encoding: Annotated[Label, AfterValidator(_encoding)] | None = Field(
+        None, description="The encoding of text that is not Unicode, such as windows-1251."
+    )

@@ -1,0 +1,157 @@
+"""Which of a request's opportunities would be sent, in scenarios from quiet to crowded.
+
+A scenario sets a bar for each phase, from the planner's recent bars and the phase's own price.
+An opportunity is sent if it gains more than that over what the policy expects from later ones.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..domain.arrays import Floats, Ints
+from .candidates import Outlook, allowance, funds, iterations_until, predict, usable
+from .chains import Chains, blocks
+from .crowds import most_likely
+from .lookahead import PATIENCE
+from .paper import send_features
+from .plan import Options
+from .snapshot import Snapshot
+from .state import State, recent_bars, stored_prices
+
+SCENARIOS = 5
+
+_LOWEST_QUANTILE = {"lookahead": 0.2, "paper": 0.5}
+"""A pass that suits a request suits its neighbours too, so it seldom meets the lowest bars."""
+_PRICE_SPREAD = 0.25
+_BAR_SPREAD = 0.05
+"""So that a request that ties with a crowd wins in some scenarios and loses in others."""
+_BEHIND_ANOTHER = 0.25
+"""The share of its gain that a send keeps while an earlier one is accepted and not yet over."""
+
+
+def in_order_of_sending(snapshot: Snapshot, outlook: Outlook) -> Ints:
+    """The usable opportunities by request, then iteration, then falling worth."""
+    ahead = snapshot.opportunities
+    rows = np.flatnonzero(usable(snapshot))
+    worth = (outlook.ahead * (1 - ahead.cloud) * ahead.value)[rows]
+    when = iterations_until(snapshot)[ahead.phase[rows]] + 0.5 / (1 + worth)
+    return rows[np.argsort(ahead.request[rows] + 1j * when, kind="stable")]
+
+
+def send_chances(
+    snapshot: Snapshot,
+    state: State,
+    options: Options,
+    outlook: Outlook,
+    accept: Floats,
+    order: Ints,
+) -> NDArray[np.float32]:
+    """By scenario, the chance that each opportunity is sent if its request is still open."""
+    ahead = snapshot.opportunities
+    bars = _bars(snapshot, state, options)
+    sent = np.zeros((SCENARIOS, len(ahead)), dtype=np.float32)
+    for rows in blocks(ahead.request, order):
+        block = _Block(snapshot, outlook, accept, rows)
+        gain = block.paper_gain() if options.policy == "paper" else None
+        urgent = snapshot.queue.urgent[ahead.request[rows]]
+        most = np.where(urgent, 1.0, most_likely(snapshot, state, outlook, rows))
+        for scenario, own in enumerate(bars):
+            sent[scenario, rows] = most * block.sends(own, gain, options.max_planners)
+    return sent
+
+
+def _bars(snapshot: Snapshot, state: State, options: Options) -> Floats:
+    """By scenario and phase."""
+    shares = (np.arange(SCENARIOS) + 0.5) / SCENARIOS
+    lowest = _LOWEST_QUANTILE.get(options.policy, 0.0)
+    levels = lowest + (1 - lowest) * shares
+    recent = [recent_bars(snapshot, state, planner.key, levels) for planner in snapshot.planners]
+    bars = np.reshape(recent, (-1, SCENARIOS))[snapshot.phases.planner].T
+    offsets = np.linspace(-0.5, 0.5, SCENARIOS)[:, None]
+    prices = stored_prices(snapshot, state) * (1 + _PRICE_SPREAD * offsets)
+    return np.asarray(np.fmax(bars * (1 + _BAR_SPREAD * offsets), prices))
+
+
+class _Block:
+    """Some requests' usable opportunities, in order of sending."""
+
+    def __init__(self, snapshot: Snapshot, outlook: Outlook, accept: Floats, rows: Ints) -> None:
+        ahead, phases = snapshot.opportunities, snapshot.phases
+        self._snapshot, self._outlook, self._rows = snapshot, outlook, rows
+        self._request, self._phase = ahead.request[rows], ahead.phase[rows]
+        self._chance = outlook.ahead[rows] * (1 - ahead.cloud[rows])
+        self._value, self._fee, self._accept = ahead.value[rows], ahead.fee[rows], accept[rows]
+        self._ordinary = ~snapshot.queue.urgent[self._request]
+        self._funds = funds(snapshot)[self._phase]
+        if snapshot.purses is not None:
+            self._funds = np.minimum(self._funds, allowance(snapshot, rows, in_all=True))
+
+        sent_at = iterations_until(snapshot).astype(np.intp)
+        over_at = np.maximum((phases.end_s - snapshot.now_s) // snapshot.step_s, sent_at) + 1
+        offset = self._request * int(over_at.max() + 1)
+        turn = offset + sent_at[self._phase]
+        self._turn = turn
+        self._chains, self._turns = Chains(self._request), Chains(turn)
+        self._over = np.searchsorted(turn, offset + over_at.astype(np.intp)[self._phase])
+
+    def paper_gain(self) -> Floats:
+        """About what each send adds in Algorithm 1, with later ones weighed by Ps."""
+        snapshot, rows = self._snapshot, self._rows
+        means = [planner.estimators.send.mean for planner in snapshot.planners]
+        features = send_features(snapshot, self._outlook, rows)
+        later = (predict(means, snapshot.opportunities.planner[rows], features) * self._chance)[
+            ::-1
+        ]
+        back, value = Chains(self._request[::-1]), self._value[::-1]
+        mean_value = back.summed_before(later * value) / np.maximum(back.summed_before(later), 1e-6)
+        expected = (1 - back.all_missed_before(later)) * np.minimum(mean_value, value)
+        return np.asarray(self._chance * (value - PATIENCE * expected)[::-1])
+
+    def sends(self, bars: Floats, gain: Floats | None, max_planners: int) -> Floats:
+        """With no `gain`, it is the look-ahead policy's at these bars."""
+        chance, worth = self._chance, self._chance * self._value
+        bar = bars[self._phase] * self._ordinary
+        if gain is None:
+            gain = worth - PATIENCE * chance * self._chains.carry_on(worth - bar, 1 - chance)[0]
+        gain = np.where(self._ordinary, gain, worth)
+        go = (gain > bar).astype(float)
+        go *= np.where(_BEHIND_ANOTHER * gain > bar, 1.0, self._none_pending(go))
+        go *= np.clip(max_planners - self._turns.summed_before(go), 0, 1)
+        if self._snapshot.queue.parallel is not None:
+            self._hold_to_parallel(go, self._snapshot.queue.parallel)
+        paid = np.flatnonzero(go * self._fee)
+        if len(paid):
+            fee = self._fee[paid]
+            left = self._funds[paid] - Chains(self._request[paid]).summed_before(go[paid] * fee)
+            go[paid] *= left >= fee * (1 - 1e-6)
+        return go
+
+    def _hold_to_parallel(self, go: Floats, parallel: Floats) -> None:
+        """Lower `go` where the sends expected to be open, given that all fail, leave no place.
+
+        A rejected send is open for one iteration, and one now in flight only for this one.
+        """
+        snapshot, chains = self._snapshot, self._chains
+        capped = np.isfinite(parallel[self._request[chains.first]])
+        if not capped.any():
+            return
+        first, lengths = chains.first[capped], chains.lengths[capped]
+        flying = np.bincount(snapshot.in_flight.request, minlength=len(parallel))
+        now, later = parallel[self._request], np.maximum(parallel + flying, 1)[self._request]
+        most = np.where(snapshot.phases.due[self._phase], now, later)
+        stays = (self._accept - self._chance) / np.maximum(1 - self._chance, 1e-9)
+        answered = np.searchsorted(self._turn, self._turn, side="right")
+        busy, freed = np.zeros(len(first)), np.zeros(len(go) + 1)
+        for step in range(lengths.max()):
+            live = np.flatnonzero(lengths > step)
+            link = first[live] + step
+            busy[live] -= freed[link]
+            go[link] = np.minimum(go[link], np.maximum(most[link] - busy[live], 0))
+            busy[live] += go[link]
+            freed[answered[link]] += go[link] * (1 - stays[link])
+            freed[self._over[link]] += go[link] * stays[link]
+
+    def _none_pending(self, go: Floats) -> Floats:
+        """The chance that no earlier send is accepted and still under way, given that all fail."""
+        free = np.log((1 - go * self._accept + 1e-9) / (1 - go * self._chance + 1e-9))
+        change = np.append(0.0, free) - np.bincount(self._over, free, len(go) + 1)
+        return np.asarray(np.minimum(np.exp(np.cumsum(change)[:-1]), 1))

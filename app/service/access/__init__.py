@@ -1,0 +1,1 @@
+"""Who is calling: accounts, keys, console sessions and idempotency keys."""

@@ -1,0 +1,43 @@
+"""Sessions of the console. A session is a key, sealed with a secret that all replicas share.
+
+So the database alone cannot make a session, a session does not give its key away, and revoking
+the key ends it.
+"""
+
+from datetime import timedelta
+
+from cryptography.fernet import Fernet, InvalidToken
+
+from ...domain.errors import Unauthenticated
+from ...domain.records import Caller
+from ...store import state
+from ..context import Service
+from .keys import authenticate
+
+LIFETIME = timedelta(days=14)
+_DOCUMENT = "sessions"
+
+
+def begin(service: Service, key: str) -> str:
+    """Raises `Unauthenticated` unless the key is valid."""
+    authenticate(service, key)
+    with service.database.write() as db:
+        if not (stored := state.lock(db, _DOCUMENT)):
+            stored = {"secret": Fernet.generate_key().decode()}
+            state.write(db, _DOCUMENT, stored)
+    now_s = int(service.real_now().timestamp())
+    return Fernet(stored["secret"]).encrypt_at_time(key.encode(), now_s).decode()
+
+
+def resume(service: Service, session: str) -> Caller:
+    """Raises `Unauthenticated` if the session is forged or old, or its key is revoked."""
+    with service.database.read() as db:
+        secret = state.read(db, _DOCUMENT).get("secret")
+    life_s, now_s = int(LIFETIME.total_seconds()), int(service.real_now().timestamp())
+    try:
+        if secret is None:
+            raise InvalidToken
+        key = Fernet(secret).decrypt_at_time(session, life_s, now_s)
+    except (InvalidToken, ValueError):
+        raise Unauthenticated("the session has ended; sign in again") from None
+    return authenticate(service, key.decode())

@@ -1,0 +1,1 @@
+"""A request's odds, its explanation, and changes that would help it."""

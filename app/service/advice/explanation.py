@@ -1,0 +1,241 @@
+"""The answer to "why not mine?"."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ...domain.allowances import Allowance
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
+from ...domain.records import Caller, Planner, Request
+from ...domain.statuses import PLANNED, UNFINISHED, Kind, RequestStatus
+from ...domain.values import instant, optional
+from ...opportunities.reasons import Reason, why_not
+from ...store import accounts, assignments, families, requests
+from ..context import Service
+from ..requests.read import find_request
+from ..snapshot.odds import LOOKOUT, probabilities, reckon
+from ..snapshot.search import Search, search
+from . import parent_odds
+from .rehearsal import Rehearsal
+from .suggestions import Subject, Suggestion, percent, suggest
+from .verdicts import NO_GAP, Prospects, of_history, when
+
+_TELLING = (
+    *("completed", "accepted", "riding", "sent", "planned", "held", "free_pass", "outbid"),
+    *("out_of_money", "over_limit", "waiting", "rejected", "failed", "cloud", "timed_out"),
+    "undeliverable",
+)
+"""The codes that say most of a request's fate, in order. Others come after them."""
+_SAYS_LEAST = ("no_sensor", "excluded", "outside_service_area")
+
+
+class Verdict(BaseModel):
+    planner: str
+    code: str = Field(description="Stable; docs/explanations.md lists them.")
+    detail: str
+
+
+class Explanation(BaseModel):
+    status: RequestStatus
+    summary: str
+    probability: float = Field(description="For a parent, that of `part_id` if there is one.")
+    part_id: str | None = optional("The part of an area or a series that the rest is about.")
+    planners: list[Verdict] = Field(description="The most telling first.")
+    suggestions: list[Suggestion] = Field(description="The most helpful first.")
+
+
+def explain(service: Service, caller: Caller, request_id: str) -> Explanation:
+    request, now = find_request(service, caller, request_id), service.now()
+    planned = request if request.kind is None else _weakest_part(service, now, request)
+    chance = float(request.status is RequestStatus.COMPLETED)
+    verdicts: list[Verdict] = []
+    suggestions: list[Suggestion] = []
+    if planned is not None:
+        with service.database.read() as db:
+            backlog, sent = (
+                requests.backlog_of(db, [planned.id]),
+                assignments.of_requests(db, [planned.id]),
+            )
+            allowance = accounts.limited(db).get(request.account, Allowance())
+        if planned.status in UNFINISHED and planned.expires_at > now:
+            subject = Subject(request, planned, backlog, sent, allowance)
+            chance, verdicts, suggestions = _ahead(service, now, subject)
+        else:
+            chance = float(planned.status is RequestStatus.COMPLETED)
+            if planned.status in UNFINISHED and any(each.is_open for each in sent):
+                chance = probabilities(service, now, backlog)[planned.id]
+            verdicts = _behind(service, now, planned, backlog, sent)
+    elif request.status in UNFINISHED:
+        chance, verdicts = _to_come(service, now, request)
+    verdicts.sort(key=lambda each: (_rank(each.code), each.planner))
+    return Explanation(
+        status=request.status,
+        summary=_summary(now, request, planned, chance, verdicts),
+        probability=chance,
+        part_id=planned.id if planned and planned is not request else None,
+        planners=verdicts,
+        suggestions=suggestions,
+    )
+
+
+def _weakest_part(service: Service, now: datetime, parent: Request) -> Request | None:
+    """The open one with the lowest odds in a sample; with none open, the last that was missed."""
+    sample = parent_odds.stored(service, parent).sample
+    chances = probabilities(service, now, sample)
+    with service.database.read() as db:
+        if chances:
+            return requests.get(db, min(chances, key=chances.__getitem__))
+        key = families.last_missed(db, parent.id)
+        return None if key is None else requests.get(db, key)
+
+
+def _ahead(
+    service: Service, now: datetime, subject: Subject
+) -> tuple[float, list[Verdict], list[Suggestion]]:
+    reckoned, planned = reckon(service, now, subject.backlog), subject.planned
+    prospects = Prospects(service, now, reckoned)
+    decisions, rehearsal = prospects.first_decisions(), None
+    if decisions and planned.status in PLANNED:
+        rehearsal = Rehearsal.if_quick(service, planned.id, decisions[0])
+    outcomes = rehearsal.outcomes(decisions[-1]) if rehearsal else {}
+    tried = outcomes[rehearsal.at] if rehearsal else None
+    verdicts = []
+    for index, planner in enumerate(reckoned.searched.fleet):
+        own = [each for each in subject.sent if each.planner_id == planner.id]
+        past = of_history(own, now)
+        if planner.status == "retired" or any(each.is_open and each.counts for each in own):
+            verdicts += [_verdict(planner, past)] if past else []
+        else:
+            future = _unless_held(planned, prospects.verdict(index, outcomes))
+            repeats = future[0] in ("already_asked", "no_phase")
+            verdicts.append(
+                _verdict(planner, *filter(None, [past, None if past and repeats else future]))
+            )
+    # A higher priority for a whole parent would raise its parts' rivals too.
+    alone = planned is subject.request and planned.status is RequestStatus.QUEUED
+    outbid = alone and tried and not tried.served and (tried.filled or tried.short_of_money)
+    chance = float(reckoned.chances.probability[0])
+    return chance, verdicts, suggest(service, now, subject, chance, rehearsal if outbid else None)
+
+
+def _to_come(service: Service, now: datetime, series: Request) -> tuple[float, list[Verdict]]:
+    """Of a series with no occurrence to speak for it: its own odds, and the next one's verdicts."""
+    found = parent_odds.odds_of(service, now, parent_odds.stored(service, series))
+    if not len(found.typical):
+        return float(found.probability[0]), []
+    reckoned = reckon(service, now, found.typical)
+    prospects = Prospects(service, now, reckoned)
+    return float(found.probability[0]), [
+        _verdict(planner, _unless_held(series, prospects.verdict(index, {})))
+        for index, planner in enumerate(reckoned.searched.fleet)
+        if planner.status != "retired"
+    ]
+
+
+def _unless_held(request: Request, future: Reason) -> Reason:
+    if request.status is RequestStatus.RESERVED and future[0] == "planned":
+        return "held", f"if the request is released in time, {future[1]}"
+    return future
+
+
+def _behind(
+    service: Service, now: datetime, request: Request, backlog: Backlog, sent: Sequence[Assignment]
+) -> list[Verdict]:
+    """Of a request that is over. Passes are found again from today's fleet and elements."""
+    fleet = [p for p in service.planners().values() if p.created_at <= request.updated_at]
+    past = {p.id: of_history([a for a in sent if a.planner_id == p.id], now) for p in fleet}
+    verdicts = [_verdict(p, reason) for p in fleet if (reason := past[p.id])]
+    unasked = [p for p in fleet if not past[p.id] and p.status != "retired"]
+    if request.status is not RequestStatus.EXPIRED:
+        over = "the window is over" if request.status in UNFINISHED else f"it is {request.status}"
+        return verdicts + [
+            _verdict(p, ("not_needed", f"it was not asked, and {over}")) for p in unasked
+        ]
+
+    if request.body["reserve_until"] or request.share == 0:
+        held = "held", "it was not asked, since the request was held until its time ran out"
+        return verdicts + [_verdict(p, held) for p in unasked]
+
+    ours = [p for p in unasked if p.status == "active" and not p.body.finds_its_own]
+    start, end = instant(max(backlog.known_s[0], backlog.start_s[0])), instant(backlog.end_s[0])
+    known = instant(backlog.known_s[0])
+    end = min(end, start + LOOKOUT)
+    searched = search(
+        service,
+        known,
+        ours,
+        replace(backlog, end_s=backlog.end_s.clip(max=end.timestamp())),
+        lambda c: range(max(c.first_open(known), c.number_at(start)), c.number_at(end) + 1),
+    )
+    reasons = {
+        planner.id: _why_never(service, known, searched, index)
+        for index, planner in enumerate(ours)
+    }
+    reasons |= {p.id: ("paused", "it is paused") for p in unasked if p.status == "paused"}
+    unknown = "not_sent", "it was never asked: its finder offered nothing, or others came first"
+    return verdicts + [_verdict(p, reasons.get(p.id, unknown)) for p in unasked]
+
+
+def _why_never(service: Service, known: datetime, searched: Search, index: int) -> Reason:
+    """Why the planner at this position was not asked for a request that came at `known`."""
+    backlog, body, found = searched.backlog, searched.fleet[index].body, searched.found
+    if index not in found.offer:
+        if searched.targets.start_s[0] >= searched.targets.end_s[0]:
+            return NO_GAP
+        return why_not(searched.targets, searched.quality, searched.offers[index])
+    if body.cycle is not None:
+        last = body.cycle.phase(int(found.phase[found.offer == index].max()))
+        if last.cutoff <= service.config.schedule.next_slot(known) and not backlog.urgent[0]:
+            return "too_late", "its last cut-off for this came before the next iteration"
+    causes = ["its places went to other requests"]
+    if any(body.fee_of(sensor) for asset in body.assets for sensor in asset.sensors):
+        causes.insert(0, "there was no money for its fee")
+    if np.isfinite(backlog.max_cloud_percent[0]):
+        causes.append("too much cloud was forecast")
+    causes.append("another collection promised more")
+    return "not_sent", f"it had an opportunity, but was never asked: {', or '.join(causes)}"
+
+
+def _verdict(planner: Planner, *reasons: Reason) -> Verdict:
+    """The first reason gives the code."""
+    sentences = (f"{text[0].upper()}{text[1:].removesuffix('.')}." for _, text in reasons)
+    return Verdict(planner=planner.name, code=reasons[0][0], detail=" ".join(sentences))
+
+
+def _rank(code: str) -> int:
+    return _TELLING.index(code) if code in _TELLING else len(_TELLING) + (code in _SAYS_LEAST)
+
+
+def _summary(
+    now: datetime,
+    request: Request,
+    planned: Request | None,
+    chance: float,
+    verdicts: Sequence[Verdict],
+) -> str:
+    said = f"It is {request.status}."
+    if request.kind is not None:
+        counts, parts = request.progress or {}, "parts" if request.kind == "area" else "occurrences"
+        done = f"{counts['completed']:,} of {counts['total']:,} {parts}"
+        unfinished = request.status in UNFINISHED
+        paused = unfinished and request.kind is Kind.SERIES and request.body["repeat"]["paused"]
+        said = f"It is {'paused' if paused else request.status}, with {done} completed."
+        if planned is not None:
+            weakest = f"The weakest open part has odds of {percent(chance)}."
+            said += f" {weakest if planned.status in UNFINISHED else 'This is its last miss.'}"
+        elif unfinished and request.next_at and not paused:
+            said += f" The next starts at {when(request.next_at, now)}."
+        else:
+            return said
+    elif request.status is RequestStatus.RESERVED:
+        said = f"It is held, so no planner is asked; released, its odds would be {percent(chance)}."
+    elif request.status in UNFINISHED:
+        said = f"It is {request.status}, with odds of {percent(chance)}."
+    if not verdicts:
+        return f"{said} There {'are' if request.status in UNFINISHED else 'were'} no planners."
+    first = verdicts[0]
+    return f"{said} As for {first.planner}: {first.detail[0].lower()}{first.detail[1:]}"

@@ -1,0 +1,203 @@
+"""A request's odds, before and after it is submitted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ...adapters.open_meteo import CREDIT
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
+from ...domain.planners import PlannerBody
+from ...domain.records import Caller
+from ...domain.requests import RequestBody
+from ...domain.statuses import UNFINISHED, RequestStatus
+from ...domain.values import Amount, instant, optional
+from ...opportunities.tables import Found
+from ...planning.odds import Odds
+from ...store import requests
+from ..context import Service
+from ..requests.admission import Admission, check_callback
+from ..requests.read import find_request
+from ..snapshot.build import Survey
+from ..snapshot.odds import LOOKOUT, Reckoning, reckon
+from ..snapshot.odds import probabilities as probabilities
+from . import parent_odds
+from .verdicts import no_opportunity, no_send
+
+
+class OpportunityOdds(BaseModel):
+    start: datetime
+    end: datetime
+    asset: str
+    sensor: str
+    fee: Amount
+    p_send: float = Field(description="That it is sent, if the request is still open by then.")
+    p_accept: float
+    p_complete: float = Field(description="Once accepted, with cloud taken in.")
+    p_cloud: float
+    assignment_id: str | None = optional("Set if it has been sent.")
+
+
+class PlannerOdds(BaseModel):
+    planner: str
+    probability: float = Field(description="That this planner is the first to complete it.")
+    prior_only: bool = Field(description="True until this planner has reported an outcome.")
+    opportunities: list[OpportunityOdds]
+
+
+class OddsView(BaseModel):
+    probability: float
+    interval: tuple[float, float] = Field(description="Holds the true chance with 90% confidence.")
+    scenes: int = Field(0, description="How many must still be collected, counting every part.")
+    expected_cost: Amount = Field(Decimal(0), description="The fees still to be expected.")
+    expected_share: float | None = optional(
+        "Of an area or a series. Its `planners` and `reasons` are those of a typical part."
+    )
+    prior_only: bool = Field(False, description="True if no planner here has reported an outcome.")
+    planners: list[PlannerOdds] = []
+    reasons: list[str] = Field([], description="Why planners have no opportunity, or get no send.")
+    warnings: list[str] = []
+    credit: str | None = optional("To be shown with these odds, when they use a forecast.")
+
+
+def feasibility(service: Service, body: RequestBody, caller: Caller | None = None) -> OddsView:
+    """With a caller, it is held to that account's limits."""
+    now, admission = service.now(), Admission(service, caller)
+    check_callback(service, body)
+    body, account = admission.admit(body).opened(now), (caller and caller.account) or ""
+    if (family := parent_odds.drafted(service, account, body, now)) is not None:
+        view = _of_family(service, now, family)
+    else:
+        backlog = replace(Backlog.of_one(body, now), account=np.array([account], dtype=object))
+        view = _view(service, now, backlog, sent=())
+    view.warnings += admission.warnings
+    return view
+
+
+def probability(service: Service, caller: Caller, request_id: str) -> OddsView:
+    request = find_request(service, caller, request_id)
+    if (status := request.status) not in UNFINISHED:
+        done = float(status is RequestStatus.COMPLETED)
+        share = request.completed_share
+        return OddsView(
+            probability=done,
+            interval=(done, done),
+            expected_share=share,
+            reasons=[f"it is {status}"],
+        )
+    if request.kind is not None:
+        return _of_family(service, service.now(), parent_odds.stored(service, request))
+    with service.database.read() as db:
+        backlog = requests.backlog_of(db, [request_id])
+    return _view(service, service.now(), backlog)
+
+
+def _of_family(service: Service, now: datetime, family: parent_odds.Family) -> OddsView:
+    found = parent_odds.odds_of(service, now, family)
+    middle, low, high = found.probability.tolist()
+    view = OddsView(probability=0, interval=(0, 0), reasons=["none of its parts is open"])
+    if len(found.typical):
+        view = _view(service, now, found.typical)
+    view.probability, view.interval = middle, (min(low, middle), max(high, middle))
+    view.scenes, view.expected_share = found.scenes, found.share
+    view.expected_cost = _amount(found.cost)
+    if 0 < found.hopeless < 1:
+        view.warnings.append(f"about {found.hopeless:.0%} of its open parts have no chance")
+    return view
+
+
+def _amount(fees: float) -> Decimal:
+    return Decimal(f"{fees:.2f}" if fees >= 1 or not fees else f"{fees:.6f}")
+
+
+def _view(
+    service: Service, now: datetime, backlog: Backlog, sent: Sequence[Assignment] | None = None
+) -> OddsView:
+    reckoned = reckon(service, now, backlog, intervals=True, sent=sent)
+    searched, surveyed, chances = reckoned.searched, reckoned.surveyed, reckoned.chances
+    shares, planners, reasons = chances.by_planner(0), [], []
+    found = surveyed.windows(slice(None))
+    for index, planner in enumerate(searched.fleet):
+        listed = _opportunities(planner.body, surveyed, found, chances, index)
+        if listed:
+            learned = surveyed.snapshot.planners[index].estimators
+            planners.append(
+                PlannerOdds(
+                    planner=planner.name,
+                    probability=shares.get(index, 0.0),
+                    prior_only=not learned.accept.weight,
+                    opportunities=listed,
+                )
+            )
+        if reason := _reason(reckoned, index, listed):
+            reasons.append(f"{planner.name}: {reason}")
+    warnings = [*searched.warnings, *surveyed.sky.warnings]
+    if searched.backlog.end_s[0] < backlog.end_s[0]:
+        warnings.append(
+            f"only the first {LOOKOUT.days} days that are left of the window are counted"
+        )
+    return OddsView(
+        probability=chances.probability[0],
+        interval=(chances.low[0], chances.high[0]),
+        scenes=1,
+        expected_cost=_amount(reckoned.cost[0]),
+        prior_only=bool(planners) and all(each.prior_only for each in planners),
+        planners=sorted(planners, key=lambda each: -each.probability),
+        reasons=reasons if planners or reasons else ["there are no planners yet"],
+        warnings=warnings,
+        credit=CREDIT if surveyed.sky.forecast_used else None,
+    )
+
+
+def _opportunities(
+    body: PlannerBody, surveyed: Survey, found: Found, chances: Odds, index: int
+) -> list[OpportunityOdds]:
+    snapshot = surveyed.snapshot
+    listed = [
+        OpportunityOdds(
+            start=sent.window_start,
+            end=sent.window_end,
+            asset=sent.asset,
+            sensor=sent.sensor,
+            fee=sent.fee,
+            p_send=1,
+            p_accept=chances.flight_p_accept[row],
+            p_complete=chances.flight_p_complete[row],
+            p_cloud=snapshot.in_flight.cloud[row],
+            assignment_id=sent.id or None,
+        )
+        for row, sent in enumerate(surveyed.in_flight)
+        if snapshot.in_flight.planner[row] == index
+    ]
+    for row in np.flatnonzero(found.offer == index):
+        asset = body.assets[found.asset[row]]
+        sensor = asset.sensors[found.sensor[row]]
+        listed.append(
+            OpportunityOdds(
+                start=instant(found.start_s[row]),
+                end=instant(found.end_s[row]),
+                asset=asset.name,
+                sensor=sensor.type,
+                fee=body.fee_of(sensor),
+                p_send=chances.p_send[row],
+                p_accept=chances.p_accept[row],
+                p_complete=chances.p_complete[row],
+                p_cloud=snapshot.opportunities.cloud[row],
+            )
+        )
+    return listed
+
+
+def _reason(reckoned: Reckoning, index: int, listed: Sequence[OpportunityOdds]) -> str | None:
+    """Why a planner offers no chance, if it does not."""
+    searched, surveyed = reckoned.searched, reckoned.surveyed
+    if any(each.p_send > 0 for each in listed) or searched.fleet[index].status == "retired":
+        return None
+    if not listed:
+        return no_opportunity(searched, surveyed, index)[1]
+    others = "its places, or the money for them, are likely to go to other requests"
+    return (no_send(surveyed.snapshot, index) or ("outbid", others))[1]

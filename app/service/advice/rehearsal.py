@@ -1,0 +1,168 @@
+"""The coming iterations, tried out on today's queue, to see what becomes of one request in them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import islice
+
+import numpy as np
+
+from ...domain.assignments import Assignment
+from ...planning.plan import Plan, State
+from ...store import requests, state
+from ..context import Service
+from ..fleet.estimators import recall
+from ..iteration.publish import drafts_of
+from ..snapshot.odds import PATIENCE_S
+from ..snapshot.phases import anything_due
+from ..snapshot.plan_input import Situation, options, phases_in_sight, situation_of
+from ..snapshot.search import Search, search
+
+LONGEST_QUEUE = 1_000
+"""A longer one would take too long for a call, and the odds speak for it."""
+_TIME_LIMIT_S = 2
+_EFFORT, _OVERHEAD = 3_000, 250
+"""In requests planned: the work on further iterations, and what each costs beyond its queue."""
+_SLOTS_IN_SIGHT = 100
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Planners go by id."""
+
+    sent_to: set[str]
+    rides_with: set[str]
+    filled: dict[str, float]
+    """Those whose due places for it all go to others, and the price of a place."""
+    short_of_money: set[str]
+    """Those whose fee is more than the others leave in the wallet."""
+
+    @property
+    def served(self) -> bool:
+        return bool(self.sent_to or self.rides_with)
+
+
+@dataclass(frozen=True)
+class _Standing:
+    """What the iterations up to `at` have left."""
+
+    at: datetime
+    remembered: State
+    wallet: float | None = None
+    """None for the real one."""
+    sent: Sequence[Assignment] = ()
+
+
+class Rehearsal:
+    """It stores nothing. Meanwhile no request comes or goes, and no planner answers.
+
+    The iterations just before `at` are run too, since they serve rivals and spend money.
+    """
+
+    def __init__(self, service: Service, request_id: str, at: datetime, queue: int) -> None:
+        self._service, self._request_id, self.at = service, request_id, at
+        now, step = service.now(), service.config.schedule.step
+        self._fleet = list(service.planners().values())
+        self._learned = recall(service, self._fleet, now)
+        with service.database.read() as db:
+            self._before = _Standing(now, state.read(db, "policy"))
+        self._spare = _EFFORT // (queue + _OVERHEAD) if queue > 1 else 0
+        earlier = (at - n * step for n in range(1, _SLOTS_IN_SIGHT))
+        for slot in reversed(self._affordable(each for each in earlier if each > now)):
+            _, self._before = self._play(slot, self._search(slot), self._before)
+        self._searched = self._search(at)
+
+    @classmethod
+    def if_quick(cls, service: Service, request_id: str, at: datetime) -> "Rehearsal | None":
+        with service.database.read() as db:
+            queue = requests.count_planned(db)
+        return cls(service, request_id, at, queue) if queue <= LONGEST_QUEUE else None
+
+    def outcomes(self, until: datetime) -> dict[datetime, Outcome]:
+        """By iteration, from `at` on and as far towards `until` as time allows."""
+        step, found = self._service.config.schedule.step, {}
+        found[self.at], standing = self._play(self.at, self._searched, self._before)
+        later = (self.at + n * step for n in range(1, _SLOTS_IN_SIGHT))
+        for slot in self._affordable(each for each in later if each <= until):
+            found[slot], standing = self._play(slot, self._search(slot), standing)
+        return found
+
+    def outcome(self, **changes: float) -> Outcome:
+        """At `at`, with the request's `priority` or `urgent` changed."""
+        backlog = self._searched.backlog
+        own = backlog.id == self._request_id
+        columns = {k: np.where(own, v, getattr(backlog, k)) for k, v in changes.items()}
+        searched = replace(self._searched, backlog=replace(backlog, **columns))
+        return self._play(self.at, searched, self._before)[0]
+
+    def _affordable(self, slots: Iterable[datetime]) -> list[datetime]:
+        """The first of these at which anything is due."""
+        schedule = self._service.config.schedule
+        busy = (slot for slot in slots if anything_due(self._fleet, schedule, slot))
+        chosen = list(islice(busy, self._spare))
+        self._spare -= len(chosen)
+        return chosen
+
+    def _search(self, at: datetime) -> Search:
+        with self._service.database.read() as db:
+            backlog = requests.backlog(db, at)
+        return search(self._service, at, self._fleet, backlog, phases_in_sight(self._service, at))
+
+    def _play(self, at: datetime, searched: Search, before: _Standing) -> tuple[Outcome, _Standing]:
+        situation = self._situation(at, searched, before)
+        quick = replace(options(self._service), time_limit_s=_TIME_LIMIT_S)
+        planned, remembered = situation.plan(before.remembered, quick)
+        drafts = drafts_of(situation, planned, {each.id: each for each in self._fleet}, at)
+        new = [each for _, each in drafts]
+        wallet = situation.surveyed.snapshot.wallet - float(sum(each.fee for each in new))
+        after = _Standing(at, remembered, max(wallet, 0), [*before.sent, *new])
+        return _outcome(situation, planned, self._request_id), after
+
+    def _situation(self, at: datetime, searched: Search, before: _Standing) -> Situation:
+        paid: Counter[str] = Counter()
+        for each in before.sent:
+            paid.update({each.request_id: each.fee})
+        backlog, book = searched.backlog, searched.phasebook
+        spent = backlog.spent + [float(paid[key]) for key in backlog.id]
+        searched = replace(searched, backlog=replace(backlog, spent=spent))
+        situation = situation_of(
+            self._service, at, searched, self._learned, PATIENCE_S, before.sent
+        )
+        snapshot = situation.surveyed.snapshot
+        room = snapshot.phases.room.copy()
+        for each in before.sent:
+            room[book.overlapping(each.planner_id, each.phase_start, each.phase_end)] -= 1
+            if self._fleet[index := book.position[each.planner_id]].body.takes_orders:
+                room[book.first_row(index)] -= 1
+        wallet = snapshot.wallet if before.wallet is None else before.wallet
+        income = self._service.config.schedule.slots_between(before.at, at) * snapshot.income
+        snapshot = replace(
+            snapshot,
+            wallet=max(wallet, min(wallet + income, snapshot.max_wallet)),
+            phases=replace(snapshot.phases, room=np.maximum(room, 0)),
+        )
+        return replace(situation, surveyed=replace(situation.surveyed, snapshot=snapshot))
+
+
+def _outcome(situation: Situation, planned: Plan, request_id: str) -> Outcome:
+    snapshot, own = situation.surveyed.snapshot, situation.searched.backlog.id == request_id
+    ahead, phases, sends = snapshot.opportunities, snapshot.phases, planned.sends
+    ids = [planner.id for planner in situation.searched.fleet]
+    carriers = {t.carrier.planner_id for t in situation.tickets if own[t.row]}
+    if (rides := situation.rides) is not None:
+        rows = np.intersect1d(rides.opportunity[own[rides.request]], sends)
+        carriers |= {ids[planner] for planner in ahead.planner[rows]}
+    due = np.flatnonzero(own[ahead.request] & phases.due[ahead.phase])
+    room = phases.room - np.bincount(ahead.phase[sends], minlength=len(phases))
+    left = snapshot.wallet - ahead.fee[sends].sum()
+    return Outcome(
+        sent_to={ids[p] for p in ahead.planner[sends[own[ahead.request[sends]]]]},
+        rides_with=carriers,
+        filled={
+            ids[phases.planner[phase]]: float(planned.phase_prices[phase])
+            for phase in ahead.phase[due]
+            if room[phase] <= 0
+        },
+        short_of_money={ids[p] for p in ahead.planner[due[ahead.fee[due] > left + 1e-9]]},
+    )

@@ -1,0 +1,190 @@
+"""The smallest changes to a request that would help it. Each is tried, and none is stored."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ...domain.allowances import Allowance
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog, planning_columns
+from ...domain.errors import Invalid
+from ...domain.records import Planner, Request
+from ...domain.requests import RequestBody
+from ...domain.statuses import Kind
+from ...domain.values import merge_patch, optional, parse, time_text
+from ..context import Service
+from ..snapshot.odds import reckon
+from .rehearsal import Rehearsal
+from .verdicts import when
+
+_WORTH_SAYING = 0.05
+_ENOUGH = 0.5
+"""Of each kind of change, the smallest is given that gains this share of what the largest does."""
+_PRIORITY_STEP = 0.05
+_LONGER_H = (1, 2, 3, 6, 12, 24, 48, 96)
+
+
+class Suggestion(BaseModel):
+    detail: str
+    patch: dict[str, Any] = Field(description="The body for `PATCH /v1/requests/{id}`.")
+    probability: float = Field(description="Its odds after that; for a parent, those of `part_id`.")
+    sent_at: datetime | None = optional("The iteration that would send it, as the queue stands.")
+
+
+@dataclass(frozen=True)
+class _Change:
+    kind: str
+    words: str
+    patch: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Subject:
+    request: Request
+    """The one that would be changed."""
+    planned: Request
+    """Itself, or the part that stands for it."""
+    backlog: Backlog
+    sent: Sequence[Assignment]
+    allowance: Allowance
+
+
+def suggest(
+    service: Service, now: datetime, subject: Subject, before: float, stuck: Rehearsal | None
+) -> list[Suggestion]:
+    """The most helpful first. `stuck` is the rehearsal of a decision that leaves it unsent."""
+    body, fleet = parse(RequestBody, subject.planned.body), list(service.planners().values())
+    changes = [*_looser(body, fleet), *_higher(body, subject.allowance)]
+    if subject.request.parent_id is None:
+        changes += _more(parse(RequestBody, subject.request.body), subject.request, fleet)
+    sure = None if stuck is None else _to_be_sent(body, subject.allowance, stuck)
+    if sure is not None:
+        changes = [sure, *(each for each in changes if each.kind not in ("priority", "urgent"))]
+    tried = _try(service, now, subject, changes)
+
+    found = []
+    for kind in dict.fromkeys(change.kind for change, _ in tried):
+        own = [(change, after) for change, after in tried if change.kind == kind]
+        best = max(after for _, after in own) - before
+        if own[0][0] is sure and stuck is not None:
+            detail = f"{sure.words} would be sent at {when(stuck.at, now)}."
+            first = Suggestion(
+                detail=detail, patch=sure.patch, probability=own[0][1], sent_at=stuck.at
+            )
+            found.append(first)
+        elif best >= _WORTH_SAYING:
+            least = before + max(_WORTH_SAYING, _ENOUGH * best) - 1e-9
+            change, after = next(pair for pair in own if pair[1] >= least)
+            detail = f"{change.words} raises the odds from {percent(before)} to {percent(after)}."
+            found.append(Suggestion(detail=detail, patch=change.patch, probability=after))
+    return sorted(found, key=lambda each: (each.sent_at is None, -each.probability))
+
+
+def percent(chance: float) -> str:
+    """What is not certain is never rounded to certainty."""
+    if 0 < chance < 0.005 or 0.995 <= chance < 1:
+        return "under 1%" if chance < 0.5 else "over 99%"
+    return f"{chance:.0%}"
+
+
+def _try(
+    service: Service, now: datetime, subject: Subject, changes: Sequence[_Change]
+) -> list[tuple[_Change, float]]:
+    """The odds after each change that is valid. None of them withdraws an assignment."""
+    valid: list[_Change] = []
+    rows, sent = [], []
+    for change in changes:
+        try:
+            body = parse(RequestBody, merge_patch(subject.planned.body, change.patch)).opened(now)
+        except Invalid:
+            continue
+        key = f"{subject.planned.id}/{len(valid)}"
+        columns = planning_columns(body, now) | {"id": key}
+        rows.append([columns.get(name, own[0]) for name, own in vars(subject.backlog).items()])
+        sent += [replace(each, request_id=key) for each in subject.sent]
+        valid.append(change)
+    if not valid:
+        return []
+    chances = reckon(service, now, Backlog.of(rows), sent=sent).chances
+    return list(zip(valid, chances.probability.tolist(), strict=True))
+
+
+def _priorities(body: RequestBody, allowance: Allowance) -> list[float]:
+    steps = np.arange(0, 1.001, _PRIORITY_STEP).round(2).tolist()
+    most = allowance.max_priority
+    return [each for each in sorted({*steps, most}) if body.priority < each <= most]
+
+
+def _priority(priority: float) -> _Change:
+    return _Change("priority", f"Priority {priority:g}", {"priority": priority})
+
+
+def _higher(body: RequestBody, allowance: Allowance) -> Iterator[_Change]:
+    yield from map(_priority, _priorities(body, allowance))
+    if allowance.may_be_urgent and not body.urgent:
+        yield _Change("urgent", "Making it urgent", {"urgent": True})
+
+
+def _to_be_sent(body: RequestBody, allowance: Allowance, stuck: Rehearsal) -> _Change | None:
+    """The lowest priority that the rehearsal sends, by bisection; failing that, urgency."""
+    priorities = _priorities(body, allowance)
+    if priorities and stuck.outcome(priority=priorities[-1]).served:
+        low, high = -1, len(priorities) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            served = stuck.outcome(priority=priorities[middle]).served
+            low, high = (low, middle) if served else (middle, high)
+        return _priority(priorities[high])
+    if allowance.may_be_urgent and not body.urgent and stuck.outcome(urgent=True).served:
+        return _Change("urgent", "An urgent request", {"urgent": True})
+    return None
+
+
+def _looser(body: RequestBody, fleet: Sequence[Planner]) -> Iterator[_Change]:
+    """Within each kind, from the smallest change to the largest."""
+    sensors = [s for p in fleet if p.status == "active" for a in p.body.assets for s in a.sensors]
+    limits = body.constraints
+    steps: dict[str, tuple[str, list[float]]] = {
+        "max_off_nadir_deg": ("Allowing {:g}° off nadir", [*range(5, 91, 5)]),
+        "min_sun_elevation_deg": ("Allowing the Sun as low as {:g}°", [*range(85, -1, -5)]),
+        "max_cloud_percent": ("Allowing {:g}% cloud", [*range(10, 101, 10)]),
+        "max_gsd_m": ("Allowing a resolution of {:g} m", sorted({s.gsd_m or 0 for s in sensors})),
+    }
+    for name, (words, values) in steps.items():
+        if (limit := getattr(limits, name)) is not None:
+            sign = -1 if name.startswith("min_") else 1
+            for value in (each for each in values if sign * each > sign * limit):
+                yield _Change(name, words.format(value), {"constraints": {name: value}})
+            yield _Change(name, f"Dropping {name}", {"constraints": {name: None}})
+    if body.sensors:
+        named = {each.casefold() for each in body.sensors}
+        for key, name in {s.key: s.type for s in sensors if s.key not in named}.items():
+            yield _Change(f"sensor {key}", f"Taking {name} too", {"sensors": [*body.sensors, name]})
+    for duration_s in dict.fromkeys(body.duration_s // n for n in (2, 4, 10, np.inf)):
+        if duration_s < body.duration_s:
+            yield _Change("duration", f"A duration of {duration_s:g} s", {"duration_s": duration_s})
+    if body.allow_planners or body.exclude_planners:
+        anyone: dict[str, Any] = {"allow_planners": [], "exclude_planners": []}
+        yield _Change("planners", "Allowing every planner", anyone)
+    if body.max_parallel is not None:
+        for most in (body.max_parallel + 1, body.max_parallel + 2):
+            yield _Change("parallel", f"A max_parallel of {most}", {"max_parallel": most})
+
+
+def _more(body: RequestBody, request: Request, fleet: Sequence[Planner]) -> Iterator[_Change]:
+    """More time or money, which a part cannot be given alone."""
+    if request.kind is not Kind.SERIES:
+        for hours in _LONGER_H:
+            end = time_text(body.window.end + timedelta(hours=hours))
+            words = f"A window {hours} hour{'s' * (hours > 1)} longer"
+            yield _Change("window", words, {"window": {"end": end}})
+    if body.max_spend is not None and request.kind is None:
+        fees = {p.body.fee_of(s) for p in fleet for a in p.body.assets for s in a.sensors}
+        for most in sorted({request.spent + n * fee for fee in fees for n in (1, 2, 4)})[:30]:
+            if most > body.max_spend:
+                amount = f"{most.normalize():f}"
+                yield _Change("spend", f"A max_spend of {amount}", {"max_spend": amount})

@@ -1,0 +1,175 @@
+"""Why each planner has or has not been asked for a request, as a code and a sentence."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from ...domain.assignments import Assignment
+from ...domain.records import Planner
+from ...domain.statuses import AssignmentStatus
+from ...domain.values import instant
+from ...opportunities.finder import may_serve
+from ...opportunities.reasons import Reason, why_not
+from ...planning.candidates import allowance, funds, usable
+from ...planning.snapshot import Snapshot
+from ..context import Service
+from ..snapshot.build import Survey
+from ..snapshot.odds import Reckoning
+from ..snapshot.search import Search
+from .rehearsal import Outcome
+
+_LIKELY = 0.5
+_S = AssignmentStatus
+
+
+def when(moment: datetime, now: datetime) -> str:
+    day = "" if moment.date() == now.date() else f" on {moment.day} {moment:%B}"
+    return f"{moment:%H:%M} UTC{day}"
+
+
+def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
+    """What a planner has made of its assignments for the request; None if it never had one."""
+    if not own:
+        return None
+    last = max(own, key=lambda a: (a.counts and a.status is _S.COMPLETED, a.is_open, a.created_at))
+    at = when(last.window_start, now)
+    said = f' ("{last.reason}")' if last.reason else ""
+    if last.is_open and last.rides_on:
+        return "riding", f"it shares another request's scene at {at}, at no cost"
+    if last.clouded or last.reason == "cloud":
+        return "cloud", f"cloud spoiled its collection at {at}"
+    if last.status is _S.COMPLETED and not last.counts:
+        return "superseded", f"it collected at {at}, but for the request as it was before a change"
+    return str(last.status), {
+        _S.SENT: f"it was asked to collect at {at}, and has not answered yet",
+        _S.ACCEPTED: f"it is to collect at {at}",
+        _S.COMPLETED: f"it collected at {when(last.collected_at or last.best_at, now)}",
+        _S.REJECTED: f"it rejected the collection at {at}{said}",
+        _S.FAILED: f"its collection at {at} failed{said}",
+        _S.WITHDRAWN: f"its collection at {at} was withdrawn",
+        _S.TIMED_OUT: f"it never reported on the collection at {at}",
+        _S.UNDELIVERABLE: f"it could not be reached in time for the collection at {at}",
+    }[last.status]
+
+
+class Prospects:
+    """What lies ahead for the one request of a reckoning."""
+
+    def __init__(self, service: Service, now: datetime, reckoned: Reckoning) -> None:
+        self._schedule, self._now, self._reckoned = service.config.schedule, now, reckoned
+        self._snapshot = reckoned.surveyed.snapshot
+        self._windows = reckoned.surveyed.windows(slice(None))
+
+    def decided_at(self, row: int) -> datetime | None:
+        """The next scheduled iteration that can send this opportunity, if any is in time."""
+        schedule, phases = self._schedule, self._snapshot.phases
+        phase, first = self._snapshot.opportunities.phase[row], schedule.next_slot(self._now)
+        if self._reckoned.searched.fleet[phases.planner[phase]].body.takes_orders:
+            return first
+        cutoff = instant(phases.cutoff_s[phase])
+        at = max(first, schedule.slot(cutoff - max(schedule.margin, cutoff.resolution)))
+        return at if at < cutoff else None
+
+    def first_decisions(self) -> list[datetime]:
+        """In order, when each planner can first be asked."""
+        rows, planner = np.flatnonzero(usable(self._snapshot)), self._snapshot.opportunities.planner
+        firsts = (
+            next(filter(None, map(self.decided_at, rows[planner[rows] == index])), None)
+            for index in np.unique(planner[rows])
+        )
+        return sorted(filter(None, firsts))
+
+    def verdict(self, index: int, tried: Mapping[datetime, Outcome]) -> Reason:
+        """`tried` is how the request fared in the iterations that were rehearsed."""
+        searched, surveyed, now = self._reckoned.searched, self._reckoned.surveyed, self._now
+        snapshot, planner = self._snapshot, searched.fleet[index]
+        passes = [a for a in surveyed.in_flight if a.planner_id == planner.id and not a.id]
+        if passes:
+            return "free_pass", f"it passes unasked at {when(passes[0].best_at, now)}"
+        rows = np.flatnonzero(snapshot.opportunities.planner == index).tolist()
+        if not rows:
+            return no_opportunity(searched, surveyed, index)
+        if obstacle := no_send(snapshot, index):
+            return obstacle
+        timed = [(row, at) for row in rows if (at := self.decided_at(row))]
+        if not timed:
+            return "too_late", "its last cut-off for this comes before the next iteration"
+        rehearsed = (self._rehearsed(planner, own, when(at, now)) for at, own in tried.items())
+        if verdicts := list(filter(None, rehearsed)):
+            return next((each for each in verdicts if each[0] == "planned"), verdicts[0])
+        ahead = [(row, at) for row, at in timed if at not in tried]
+        for row, at in ahead:
+            if self._reckoned.chances.p_send[row] >= _LIKELY:
+                asked, look = when(at, now), when(instant(self._windows.start_s[row]), now)
+                if row == timed[0][0]:
+                    return "planned", f"it is likely to be asked at {asked}, to collect at {look}"
+                return "waiting", f"the request waits for a better pass, at {look}"
+        served = any(own.served for own in tried.values())
+        return self._passed_over(ahead[0][0] if ahead else timed[0][0], served)
+
+    def _rehearsed(self, planner: Planner, tried: Outcome, at: str) -> Reason | None:
+        if planner.id in tried.sent_to:
+            return "planned", f"as the queue stands, it will be asked at {at}"
+        if planner.id in tried.rides_with:
+            return (
+                "planned",
+                f"as the queue stands, it will share another request's scene from {at}",
+            )
+        if planner.id in tried.filled:
+            price = (
+                f", at a price of {p:.2f} each" if (p := tried.filled[planner.id]) >= 0.005 else ""
+            )
+            return "outbid", f"at {at} its places go to requests that gain more from them{price}"
+        if planner.id in tried.short_of_money:
+            return "out_of_money", f"at {at} the money goes to requests that gain more from it"
+        return None
+
+    def _passed_over(self, row: int, served: bool) -> Reason:
+        snapshot, chances = self._snapshot, self._reckoned.chances
+        if snapshot.queue.parallel is not None and snapshot.queue.parallel[0] < 1:
+            return "max_parallel", "the request has as many open assignments as max_parallel allows"
+        if served or len(snapshot.in_flight) or (chances.p_send >= _LIKELY).any():
+            return "waiting", "the request waits for a collection that promises more"
+        worth = snapshot.opportunities.value[row] * chances.p_accept[row] * chances.p_complete[row]
+        return "outbid", (
+            f"its places, or the money for them, have lately gone for more than the {worth:.2f} "
+            "that this request is expected to earn there"
+        )
+
+
+NO_GAP = "min_gap", "all of the window is within min_gap_h of another occurrence's collection"
+
+
+def no_opportunity(searched: Search, surveyed: Survey, index: int) -> Reason:
+    """Why the planner at this position has none."""
+    planner, offer = searched.fleet[index], searched.offers[index]
+    if planner.status == "paused":
+        return "paused", "it is paused"
+    if why := surveyed.why_withheld(0, index):
+        return "held_back", why
+    if index in searched.found.offer[surveyed.too_cloudy]:
+        return "cloud", "the forecast is over the cloud limit at each of its opportunities"
+    if index in searched.found.offer:
+        return "already_asked", "it was already asked for each phase in which it could collect this"
+    if searched.targets.start_s[0] >= searched.targets.end_s[0]:
+        return NO_GAP
+    if planner.body.finds_its_own and may_serve(searched.targets, searched.quality, offer)[0]:
+        if any(notice.offer == index for notice in searched.notices):
+            return "finder_failed", "its own finder failed"
+        return "not_offered", "its own finder offers nothing"
+    return why_not(searched.targets, searched.quality, offer)
+
+
+def no_send(snapshot: Snapshot, index: int) -> Reason | None:
+    """Why none of that planner's opportunities can be sent, if it is for want of money or room."""
+    ahead = snapshot.opportunities
+    rows = np.flatnonzero((ahead.request == 0) & (ahead.planner == index))
+    fee, phase = ahead.fee[rows], ahead.phase[rows]
+    if (fee > allowance(snapshot, rows, in_all=False)).all():
+        return "over_limit", "its fee is over what max_spend, or the account's daily limit, leaves"
+    if (fee > np.minimum(funds(snapshot)[phase], max(snapshot.wallet, snapshot.max_wallet))).all():
+        return "out_of_money", "the wallet cannot pay its fee"
+    if (snapshot.phases.room[phase] <= 0).all():
+        return "outbid", "all of its places have gone to other requests"
+    return None

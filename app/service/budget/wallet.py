@@ -1,0 +1,180 @@
+"""The budget, the wallet and the ledger."""
+
+import csv
+import io
+from collections.abc import Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+from ...domain import limits
+from ...domain.assignments import Entry
+from ...domain.errors import Conflict, Invalid
+from ...domain.records import Budget, Caller
+from ...domain.values import (
+    MAX_MONEY,
+    Amount,
+    Body,
+    Flag,
+    Instant,
+    Label,
+    Money,
+    merge_patch,
+    parse,
+)
+from ...formats.values.cells import shielded
+from ...store import money
+from ...store.database import Connection
+from .. import audit
+from ..context import Service
+from ..fleet.planners import find
+from ..paging import Page, Paging, page
+
+
+class BudgetBody(Body):
+    per_iteration: Money = Field(Decimal(0), description="What the wallet gains with each slot.")
+    max_wallet: Money | None = Field(None, description="Income stops here. Null: a day's worth.")
+    currency: Label = "USD"
+    paused: Flag = Field(False, description="While true, nothing with a fee is sent.")
+
+
+class BudgetView(BaseModel):
+    per_iteration: Amount
+    max_wallet: Amount
+    currency: str
+    paused: bool
+    wallet: Amount
+
+
+class Credit(Body):
+    amount: Annotated[Money, Field(gt=0)]
+
+
+class LedgerQuery(Paging):
+    planner: Label | None = Field(None, description="Its name or id.")
+    account: Label | None = None
+    since: Instant | None = None
+    kind: Entry | None = None
+
+
+class LedgerEntry(BaseModel):
+    id: str
+    timestamp: datetime
+    kind: Entry
+    amount: Amount = Field(description="Positive. A charge or a reversal takes it from the wallet.")
+    wallet: Amount = Field(description="The wallet after this entry.")
+    assignment_id: str | None
+    request_id: str | None
+    planner: str | None
+    account: str | None
+
+
+def ceiling(service: Service, budget: Budget) -> Decimal:
+    if budget.max_wallet is not None:
+        return budget.max_wallet
+    return min(budget.per_iteration * service.config.schedule.slots_per_day, MAX_MONEY)
+
+
+def accrue(service: Service, db: Connection) -> Budget:
+    """Lock the budget, and pay in the income of each slot that has begun since the last time."""
+    budget, now = money.lock(db), service.now()
+    slots = service.config.schedule.slots_between(budget.accrued_at, now)
+    if slots:
+        amount = min(slots * budget.per_iteration, ceiling(service, budget) - budget.wallet)
+        budget.accrued_at = now
+        money.save(
+            db, budget, now, [{"kind": Entry.INCOME, "amount": amount}] if amount > 0 else []
+        )
+    return budget
+
+
+def _view(service: Service, budget: Budget) -> BudgetView:
+    return BudgetView(
+        per_iteration=budget.per_iteration,
+        max_wallet=ceiling(service, budget),
+        currency=budget.currency,
+        paused=budget.paused,
+        wallet=budget.wallet,
+    )
+
+
+def read_budget(service: Service) -> BudgetView:
+    with service.database.read() as db:
+        return _view(service, money.read(db))
+
+
+def update_budget(service: Service, caller: Caller, patch: dict[str, Any]) -> BudgetView:
+    with service.database.write() as db:
+        budget = accrue(service, db)
+        current = {name: getattr(budget, name) for name in BudgetBody.model_fields}
+        body = parse(BudgetBody, merge_patch(current, patch))
+        if body.currency != budget.currency and money.has_charges(db):
+            raise Conflict(f"fees were already charged in {budget.currency}", "#/currency")
+        for name, value in body:
+            setattr(budget, name, value)
+        money.save(db, budget, service.now())
+        audit.note(
+            service, caller, "budget.update", **body.model_dump(mode="json", include={*patch})
+        )
+    return _view(service, budget)
+
+
+def credit(service: Service, caller: Caller, body: Credit) -> BudgetView:
+    with service.database.write() as db:
+        budget = accrue(service, db)
+        if budget.wallet + body.amount > MAX_MONEY:
+            raise Invalid(f"would take the wallet over the limit of {MAX_MONEY:,}", "#/amount")
+        money.save(db, budget, service.now(), [{"kind": Entry.CREDIT, "amount": body.amount}])
+        audit.note(service, caller, "budget.credit", **body.model_dump(mode="json"))
+    return _view(service, budget)
+
+
+def ledger(service: Service, caller: Caller, query: LedgerQuery) -> Page[LedgerEntry]:
+    planner_id = query.planner and find(service, caller, query.planner).id
+    with service.database.read() as db:
+        found, after = money.page(
+            db,
+            query.since,
+            query.span,
+            planner_id=planner_id,
+            account=query.account,
+            kind=query.kind,
+        )
+    names = service.planner_names()
+    return page(
+        [
+            LedgerEntry(**row._mapping, id=str(row.seq), planner=names.get(row.planner_id))
+            for row in found
+        ],
+        after,
+    )
+
+
+def ledger_csv(service: Service, caller: Caller, query: LedgerQuery) -> Iterator[str]:
+    """Every entry that the query matches, a page to a piece. It is refused before the first."""
+    query = query.model_copy(update={"limit": limits.PAGE_SIZE})
+    first = ledger(service, caller, query)
+    currency = shielded(read_budget(service).currency)
+
+    def pieces() -> Iterator[str]:
+        # Without the byte-order mark, Excel garbles accents.
+        yield "\ufeff" + ",".join([*LedgerEntry.model_fields, "currency"]) + "\r\n"
+        page = first
+        while True:
+            buffer = io.StringIO()
+            csv.writer(buffer).writerows([*_cells(entry), currency] for entry in page.items)
+            yield buffer.getvalue()
+            if page.next is None:
+                return
+            page = ledger(service, caller, query.model_copy(update={"next": page.next}))
+
+    return pieces()
+
+
+def _cells(entry: LedgerEntry) -> list[str | None]:
+    named = {
+        name: shielded(text) for name in ("planner", "account") if (text := getattr(entry, name))
+    }
+    return list((entry.model_dump(mode="json") | named).values())

@@ -1,0 +1,1 @@
+"""Talking to planners: sending them work, following it and taking their reports."""

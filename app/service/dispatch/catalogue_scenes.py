@@ -1,0 +1,65 @@
+"""Confirming a systematic planner's passes in its STAC API."""
+
+import asyncio
+import logging
+from datetime import datetime, timedelta
+
+from ...adapters.linked import CallFailed
+from ...adapters.stac import find_scene
+from ...domain.adapters import SystematicAdapter
+from ...domain.reports import Report
+from ...domain.statuses import AssignmentStatus, ReportStatus
+from ...domain.values import instant
+from ...store import requests
+from .watch import Turn, api_at
+
+log = logging.getLogger(__name__)
+
+_AROUND_PASS = timedelta(minutes=30)
+"""Some catalogues date a scene by the start of its whole strip. The next orbit is further off."""
+_LONGEST_GAP = timedelta(hours=1)
+_AWAITED = (AssignmentStatus.SENT, AssignmentStatus.ACCEPTED, AssignmentStatus.TIMED_OUT)
+_NO_SCENE = Report(status=ReportStatus.FAILED, reason="no scene of the pass is in the catalogue")
+
+
+def confirm(turn: Turn, adapter: SystematicAdapter) -> None:
+    """Search once. Only a catalogue that answers can fail an assignment."""
+    if adapter.url is None or turn.assignment.status not in _AWAITED:
+        with turn.writing():
+            waits = turn.assignment.is_open and turn.began_at < turn.assignment.report_by
+            turn.again(turn.began_at + _LONGEST_GAP if waits else None, teaches=False)
+        return
+    api, place = api_at(turn.service, adapter.url, adapter), turn.assignment.terms["geometry"]
+    try:
+        report, failure = asyncio.run(find_scene(api, adapter, place, *_span(turn))), None
+    except CallFailed as error:
+        report, failure = None, error
+        if str(error) != turn.watch.state.get("error"):
+            fields = {"assignment_id": turn.assignment.id, "planner_id": turn.planner.id}
+            log.warning("a catalogue could not be searched: %s", error, extra={"fields": fields})
+    with turn.writing() as docket:
+        assignment, now = turn.assignment, docket.now
+        turn.watch.state = {"error": str(failure)} if failure else {}
+        if report is None and failure is None and assignment.report_by <= turn.began_at:
+            report = _NO_SCENE
+        if report is None:
+            gap = max(turn.poll_gap, min((now - assignment.window_end) / 4, _LONGEST_GAP))
+            if failure:
+                gap = max(gap, failure.reply.retry_after(turn.service.real_now()))
+            turn.again(turn.unhurried(now + gap), teaches=False)
+            return
+        if assignment.status in _AWAITED or assignment.status is AssignmentStatus.WITHDRAWN:
+            assignment.take(report, now)
+        turn.again(None)
+
+
+def _span(turn: Turn) -> tuple[datetime, datetime]:
+    """Around the pass, but no scene from outside the request's window will do."""
+    assignment = turn.assignment
+    with turn.service.database.read() as db:
+        wanted = requests.backlog_of(db, [assignment.request_id])
+    start, end = instant(wanted.start_s[0]), instant(wanted.end_s[0])
+    return (
+        min(max(assignment.window_start - _AROUND_PASS, start), assignment.window_start),
+        max(min(assignment.window_end + _AROUND_PASS, end), assignment.window_end),
+    )

@@ -1,0 +1,309 @@
+"""An assignment as an order with a STAPI provider: placed once, then followed to its end.
+
+To post twice is to pay twice. So a post is recorded before it is made, and one whose outcome is
+unknown is repeated only after the provider's whole list of orders has been read without it.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta
+from typing import Any
+
+from pydantic import BaseModel
+
+from ...adapters.linked import CallFailed, LinkedApi
+from ...adapters.stapi_orders import SAME_TIME, Order, Orders, Progress, was_taken
+from ...adapters.stapi_product import Product
+from ...domain.adapters import StapiAdapter
+from ...domain.assignments import Assignment
+from ...domain.errors import Conflict, Invalid
+from ...domain.reports import CALLED_OFF, Report
+from ...domain.statuses import AssignmentStatus, ReportStatus
+from ...store import watches
+from ..records.locked_requests import Docket
+from .outbox import next_try
+from .watch import Turn, api_at
+
+log = logging.getLogger(__name__)
+
+_SETTLES_S = (60, 120, 300, 600)
+"""How long after a post has timed out its order may still turn up in the list, by doubts so far."""
+_LATEST_START = timedelta(hours=1) + SAME_TIME
+"""An order that is placed late starts at most this long after its assignment's window."""
+_LONGEST_GAP = timedelta(hours=6)
+_ENDED = (AssignmentStatus.REJECTED, AssignmentStatus.FAILED)
+
+
+class _State(BaseModel):
+    """A watch's state. `store.watches` reads `order_id`, `url` and `heard_s`."""
+
+    order_id: str | None = None
+    url: str | None = None
+    heard_s: float | None = None
+    body: dict[str, Any] = {}
+    """As last posted."""
+    doubted_until: datetime | None = None
+    """Set while a post may have made an order that we do not know: when that would be listed."""
+    posting: bool = False
+    """Whether that post's answer may yet name the order."""
+    taken: bool = False
+    """Whether the provider said that it took the order, without naming it."""
+    doubts: int = 0
+    """The posts that were in doubt, and turned out to have made no order."""
+    failures: int = 0
+    error: str | None = None
+
+
+class Ordering:
+    """One turn, which either places the order, looks for it or polls it."""
+
+    def __init__(
+        self, turn: Turn, adapter: StapiAdapter, product: Callable[[LinkedApi], Product]
+    ) -> None:
+        self._turn, self._adapter, self._product = turn, adapter, product
+        self._orders = Orders(api_at(turn.service, adapter.url, adapter), adapter)
+        self._state = _State.model_validate(turn.watch.state)
+        self._timeout = timedelta(seconds=turn.service.config.delivery_timeout_s)
+
+    def run(self) -> None:
+        if self._state.order_id is not None:
+            self._poll(self._state.order_id)
+        elif self._state.doubted_until is not None:
+            self._look(self._state.doubted_until)
+        else:
+            self._place()
+
+    @contextmanager
+    def _writing(self, claims_order: bool = False) -> Iterator[Docket]:
+        with self._turn.writing(claims_order) as docket:
+            yield docket
+            self._turn.watch.state = self._state.model_dump(mode="json", exclude_defaults=True)
+
+    def _place(self) -> None:
+        turn, state, api = self._turn, self._state, self._orders.api
+        product = self._described()
+        with self._writing() as docket:
+            assignment, now = turn.assignment, docket.now
+            if _is_needless(docket, assignment):
+                assignment.withdraw()
+            if product is None or not _may_be_placed(assignment, now):
+                self._abandon()
+            elif isinstance(product, CallFailed):
+                self._retry(product, now)
+            elif api.left_s < api.timeout_s:
+                turn.again(now)  # A post that is cut short would only be left in doubt.
+            else:
+                state.body, state.url = self._body(product, now), self._adapter.url
+                settles = timedelta(seconds=_SETTLES_S[min(state.doubts, len(_SETTLES_S) - 1)])
+                state.posting, state.doubted_until = True, now + self._timeout + settles
+        if state.posting:
+            self._post()
+
+    def _described(self) -> Product | CallFailed | None:
+        if not _may_be_placed(self._turn.assignment, self._turn.began_at):
+            return None
+        try:
+            return self._product(self._orders.api)
+        except CallFailed as failure:
+            return failure
+
+    def _body(self, product: Product, now: datetime) -> dict[str, Any]:
+        assignment, planner, terms = self._turn.assignment, self._turn.planner.body, self._adapter
+        start, end = assignment.window_start, assignment.window_end
+        if planner.lead_s is not None:
+            # Tried late, it gives up the start of its window to keep the provider's lead.
+            earliest = now + self._timeout + timedelta(seconds=planner.lead_s)
+            least = timedelta(seconds=max(planner.min_window_s, assignment.terms["duration_s"], 1))
+            start = max(start, min(earliest.replace(microsecond=0), end - least))
+        body = product.asking(
+            start, end, assignment.terms["geometry"], assignment.terms["constraints"]
+        )
+        reference = {terms.reference_parameter: assignment.id} if terms.reference_parameter else {}
+        return body | {"order_parameters": terms.order_parameters | reference}
+
+    def _post(self) -> None:
+        turn, state = self._turn, self._state
+        reply, order = asyncio.run(self._orders.post(state.body))
+        objection = self._orders.objection(reply)
+        with self._writing(claims_order=order is not None) as docket:
+            now, state.posting, state.taken = docket.now, False, was_taken(reply)
+            if reply.refused and not state.taken:
+                state.doubted_until = None
+            else:
+                state.failures = 0  # The first look comes soon, however often it has been tried.
+            if order is not None:
+                self._keep(order, now, now + turn.poll_gap)
+            elif objection is not None:
+                self._take(Report(status=ReportStatus.REJECTED, reason=objection), now)
+                # No order was made, so there is nothing to pay for.
+                turn.assignment.never_arrived = turn.assignment.status is AssignmentStatus.REJECTED
+                turn.again(None)
+            else:
+                self._retry(CallFailed(reply.error or "its answer names no order", reply), now)
+
+    def _look(self, doubted_until: datetime) -> None:
+        turn, state = self._turn, self._state
+        listed, failure = asyncio.run(self._candidates())
+        with self._writing(claims_order=True) as docket:
+            now, state.posting = docket.now, False
+            try:
+                order = self._own(listed)
+            except CallFailed as undecided:
+                order, failure = None, undecided
+            if order is not None:
+                self._keep(order, now, now)
+            elif failure is not None or state.taken:
+                self._retry(failure or CallFailed("it took the order, but does not list it"), now)
+            elif turn.began_at < doubted_until:
+                self._wait(doubted_until, now)
+            else:
+                state.doubted_until, state.doubts = None, state.doubts + 1
+                self._wait(now, now)
+
+    async def _candidates(self) -> tuple[list[Order], CallFailed | None]:
+        """The orders that our post could have made, and why there may be more."""
+        found, failure = [], None
+        try:
+            async for page in self._orders.listed():
+                for order in page:
+                    verdict = order.may_be(self._state.body, self._adapter)
+                    if verdict:
+                        found.append(order)
+                    elif verdict is None:
+                        failure = CallFailed("it lists orders without their place or time")
+        except CallFailed as failed:
+            failure = CallFailed(f"its orders could not be listed: {failed}", failed.reply)
+        return found, failure
+
+    def _own(self, listed: Sequence[Order]) -> Order | None:
+        """The one that is no other assignment's. Raises `CallFailed` if it is too soon to tell."""
+        if not listed:
+            return None
+        with self._turn.service.database.read() as db:
+            states = watches.twins(db, self._turn.assignment, self._adapter.url, _LATEST_START)
+        twins = [_State.model_validate(each) for each in states]
+        known = {twin.order_id for twin in twins}
+        free = [order for order in listed if order.id not in known]
+        undecided = False
+        for order in sorted(free, key=lambda each: not each.echoes(self._state.body)):
+            rivals = [t for t in twins if t.doubted_until and order.may_be(t.body, self._adapter)]
+            if not order.echoes(self._state.body) and any(order.echoes(t.body) for t in rivals):
+                continue
+            if not any(rival.posting for rival in rivals):
+                return order
+            undecided = True
+        if undecided:
+            raise CallFailed("an order just like it is being placed")
+        return None
+
+    def _keep(self, order: Order, now: datetime, first_poll: datetime) -> None:
+        self._state = _State(order_id=order.id, url=self._adapter.url, body=self._state.body)
+        progress = self._orders.progress_of(order.id, [order.status] if order.status else [])
+        self._follow(progress, now)
+        # An order shows only its last status, so the history is read even if that is final.
+        self._turn.again(now if progress.over else first_poll)
+
+    def _poll(self, order_id: str) -> None:
+        turn = self._turn
+        try:
+            progress = asyncio.run(self._progress(order_id))
+        except CallFailed as failure:
+            with self._writing() as docket:
+                self._note(failure)
+                asked = failure.reply.retry_after(turn.service.real_now())
+                due_at = turn.unhurried(docket.now + max(self._gap(docket.now), asked))
+                turn.again(due_at, teaches=False)
+            return
+        with self._writing() as docket:
+            before, self._state.url = turn.assignment.status, self._adapter.url
+            self._follow(progress, docket.now)
+            if progress.over or turn.assignment.status in _ENDED:
+                turn.again(None)
+            elif turn.assignment.status is before:
+                turn.again(turn.unhurried(docket.now + self._gap(docket.now)))
+            else:
+                turn.again(docket.now + turn.poll_gap)
+
+    async def _progress(self, order_id: str) -> Progress:
+        if self._state.url != self._adapter.url:
+            # At another provider, the same id would be another order.
+            order = await self._orders.get(order_id)
+            if not order.may_be(self._state.body, self._adapter):
+                raise CallFailed("its URL has changed, and the order is not at the new one")
+        return await self._orders.progress(order_id)
+
+    def _follow(self, progress: Progress, now: datetime) -> None:
+        assignment = self._turn.assignment
+        self._state.heard_s, self._state.error = now.timestamp(), None
+        for report in progress.reports:
+            self._take(report, now)
+        if progress.called_off and assignment.is_open:
+            assignment.withdraw()
+            assignment.reason = CALLED_OFF
+
+    def _take(self, report: Report, now: datetime) -> None:
+        """Each poll tells the whole history again, and an operator's report may contradict it."""
+        assignment = self._turn.assignment
+        new = {each.href for each in report.results} - {r["href"] for r in assignment.results}
+        if new or assignment.status is not AssignmentStatus.COMPLETED:
+            with suppress(Conflict, Invalid):
+                assignment.take(report, now)
+
+    def _gap(self, now: datetime) -> timedelta:
+        """Polls thin out once only late news can come."""
+        assignment = self._turn.assignment
+        quiet = timedelta(0) if assignment.is_open else now - assignment.updated_at
+        return max(self._turn.poll_gap, min(quiet / 4, _LONGEST_GAP))
+
+    def _retry(self, failure: CallFailed, now: datetime) -> None:
+        turn, assignment = self._turn, self._turn.assignment
+        self._note(failure)
+        self._state.failures += 1
+        due_at = next_try(turn.service, failure.reply, self._state.failures, now, assignment.cutoff)
+        if now >= assignment.cutoff:
+            due_at = turn.unhurried(max(due_at, now + self._gap(now)))
+        self._wait(due_at, now)
+
+    def _wait(self, due_at: datetime, now: datetime) -> None:
+        """For an order that is not known to be placed. One in doubt is sought past its cut-off."""
+        turn = self._turn
+        if now < turn.assignment.cutoff:
+            turn.again(min(due_at, turn.assignment.cutoff))
+        elif self._state.doubted_until is None:
+            self._abandon()
+        else:
+            self._give_up("the order may have been placed", never_arrived=False)
+            turn.again(due_at, teaches=False)
+
+    def _abandon(self) -> None:
+        """No order was made, and none will be."""
+        self._give_up("the order was not placed", never_arrived=True)
+        self._turn.again(None)
+
+    def _give_up(self, told: str, never_arrived: bool) -> None:
+        assignment = self._turn.assignment
+        assignment.give_up(never_arrived)
+        if assignment.status is AssignmentStatus.UNDELIVERABLE:
+            assignment.reason = ": ".join(filter(None, [told, self._state.error]))
+
+    def _note(self, failure: CallFailed) -> None:
+        if str(failure) != self._state.error:
+            fields = {
+                "assignment_id": self._turn.assignment.id,
+                "planner_id": self._turn.planner.id,
+            }
+            log.warning("a call to a provider failed: %s", failure, extra={"fields": fields})
+        self._state.error = str(failure)
+
+
+def _may_be_placed(assignment: Assignment, now: datetime) -> bool:
+    return assignment.status is AssignmentStatus.SENT and now < assignment.cutoff
+
+
+def _is_needless(docket: Docket, assignment: Assignment) -> bool:
+    """Until it is placed, an order can still be taken back."""
+    carries = any(a.rides_on == assignment.id and a.is_open for a in docket.assignments.values())
+    needed = carries or docket.requests[assignment.request_id].needs(assignment)
+    return assignment.status is AssignmentStatus.SENT and not needed

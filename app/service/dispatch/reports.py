@@ -1,0 +1,86 @@
+"""Taking planners' reports."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from ...domain import limits
+from ...domain.assignments import Assignment
+from ...domain.errors import Fault, Invalid, NotFound, Refusal
+from ...domain.records import Caller
+from ...domain.reports import BulkReport, Report
+from ...domain.statuses import AssignmentStatus
+from ...domain.values import parse, printable
+from ...store import assignments, outbox
+from ...store.database import after_commit
+from .. import audit
+from ..context import Service
+from ..records.locked_requests import Docket
+from ..records.views import AssignmentView, assignment_view
+
+
+class Outcome(BaseModel):
+    assignment_id: str | None
+    code: int = Field(description="The HTTP status that this report would have had on its own.")
+    status: AssignmentStatus | None = Field(None, description="The assignment's, afterwards.")
+    errors: list[Fault] = []
+
+
+class Outcomes(BaseModel):
+    items: list[Outcome] = Field(description="One for each report, in order.")
+
+
+def report(service: Service, caller: Caller, assignment_id: str, body: Report) -> AssignmentView:
+    [outcome] = _take(service, caller, [(assignment_id, body)])
+    if isinstance(outcome, Refusal):
+        raise outcome
+    return assignment_view(outcome, service.planners()[outcome.planner_id], caller)
+
+
+def report_many(service: Service, caller: Caller, documents: Sequence[Any]) -> Outcomes:
+    """A bad report spoils only itself."""
+    if len(documents) > limits.BULK_ITEMS:
+        raise Invalid(f"is over the limit of {limits.BULK_ITEMS:,} reports")
+    outcomes: dict[int, Assignment | Refusal] = {}
+    valid: dict[int, tuple[str, Report]] = {}
+    for index, document in enumerate(documents):
+        try:
+            body = parse(BulkReport, document)
+            valid[index] = (body.assignment_id, body)
+        except Invalid as refusal:
+            outcomes[index] = refusal
+    outcomes.update(zip(valid, _take(service, caller, list(valid.values())), strict=True))
+    return Outcomes(items=[_outcome(each, outcomes[n]) for n, each in enumerate(documents)])
+
+
+def _outcome(document: Any, outcome: Assignment | Refusal) -> Outcome:
+    if isinstance(outcome, Assignment):
+        return Outcome(assignment_id=outcome.id, code=200, status=outcome.status)
+    named = document.get("assignment_id") if isinstance(document, dict) else None
+    named = printable(named) if isinstance(named, str) else None
+    return Outcome(assignment_id=named, code=outcome.code, errors=list(outcome.faults))
+
+
+def _take(
+    service: Service, caller: Caller, reports: Sequence[tuple[str, Report]]
+) -> list[Assignment | Refusal]:
+    outcomes: list[Assignment | Refusal] = []
+    with service.database.write() as db:
+        own = assignments.requests_of(db, {key for key, _ in reports}, caller.planner_id)
+        docket = Docket(service, db, own.values())
+        for key, body in reports:
+            try:
+                if key not in own:
+                    raise NotFound("there is no such assignment")
+                docket.assignments[key].take(body, docket.now)
+                outcomes.append(docket.assignments[key])
+                audit.note(service, caller, "assignment.report", key, status=body.status)
+            except Refusal as refusal:
+                outcomes.append(refusal)
+        docket.save()
+        # A planner's reports stand for an answer that was lost, and withdrawals wait for that.
+        carriers = {carrier for key in own if (carrier := docket.assignments[key].message_id)}
+        if caller.planner_id and outbox.close_reported(db, carriers, docket.now):
+            after_commit(db, service.outbox_changed.set)
+    return outcomes

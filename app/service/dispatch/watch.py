@@ -1,0 +1,89 @@
+"""One claimed watch, for as long as it takes to make its calls and record what they showed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from ...adapters.linked import LinkedApi
+from ...domain.adapters import Credentials
+from ...domain.assignments import Assignment
+from ...domain.records import Planner
+from ...domain.values import Period
+from ...store import state, watches
+from ...store.watches import Watch
+from ..context import Service
+from ..records.locked_requests import Docket
+
+AFTER_TIME_OUT = timedelta(days=7)
+"""For how long a late completion is looked for."""
+_CALLS_PER_TURN = 2
+_CLAIM_SLACK = timedelta(seconds=5)
+
+
+class ClaimLost(Exception):
+    """The turn outlasted its claim, and another replica has the watch."""
+
+
+def claim_span(service: Service) -> timedelta:
+    return timedelta(seconds=_CALLS_PER_TURN * service.config.delivery_timeout_s) + _CLAIM_SLACK
+
+
+def api_at(service: Service, url: str, adapter: Credentials) -> LinkedApi:
+    timeout_s = service.config.delivery_timeout_s
+    patience_s = _CALLS_PER_TURN * timeout_s
+    return LinkedApi(service.outbound, url, adapter.credentials, timeout_s, patience_s)
+
+
+@dataclass
+class Turn:
+    service: Service
+    planner: Planner
+    watch: Watch
+    assignment: Assignment
+    """As it stood when last read."""
+    began_at: datetime
+    move: Period | None
+    """The move of the test clock that is under way, if any."""
+
+    @property
+    def poll_gap(self) -> timedelta:
+        return timedelta(seconds=self.service.config.poll_s)
+
+    @contextmanager
+    def writing(self, claims_order: bool = False) -> Iterator[Docket]:
+        """A transaction in which `assignment` and `watch` may be changed. Raises `ClaimLost`."""
+        with self.service.database.write() as db:
+            if not watches.hold(db, self.watch):
+                raise ClaimLost
+            if claims_order:
+                state.lock(db, "orders")
+            docket = Docket(self.service, db, [self.assignment.request_id])
+            self.assignment = docket.assignments[self.assignment.id]
+            yield docket
+            watches.save(db, self.watch)
+            docket.save()
+
+    def again(self, due_at: datetime | None, teaches: bool = True) -> None:
+        """End the turn, within `writing`. None ends the watch.
+
+        An assignment times out here, after a last look. Without `teaches` that look failed, so
+        the time-out says nothing about the planner.
+        """
+        assignment = self.assignment
+        if assignment.is_open and assignment.report_by <= self.began_at:
+            assignment.time_out()
+            if not teaches:
+                assignment.accept_label = assignment.accepted or None
+                assignment.complete_label = None
+        if due_at is not None and assignment.is_open:
+            due_at = min(due_at, assignment.report_by)
+        elif self.began_at >= assignment.report_by + AFTER_TIME_OUT:
+            due_at = None
+        self.watch.due_at, self.watch.claimed_until = due_at, None
+
+    def unhurried(self, due_at: datetime) -> datetime:
+        """For a look that brought no news. Within one move of the test clock, such gaps double."""
+        if self.move is None:
+            return due_at
+        return max(due_at, min(self.began_at + (self.began_at - self.move.start), self.move.end))

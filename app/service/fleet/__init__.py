@@ -1,0 +1,1 @@
+"""The planners, their orbits, the quality table and the estimators."""

@@ -1,0 +1,168 @@
+"""Elements by catalogue number: cached in the database, and fetched within the feed's rules."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+
+from pydantic import BaseModel
+
+from ...adapters import celestrak
+from ...domain.elements import Elements
+from ...domain.planners import PlannerBody, Satellite
+from ...domain.values import digest, time_text
+from ...store import state
+from ...store.database import Connection
+from ..context import Service
+
+log = logging.getLogger(__name__)
+
+REFRESH = timedelta(hours=2)
+"""How often CelesTrak's data changes, and so the least time between two calls for one satellite."""
+PATIENCE_S = 5
+_SHORT_REST = timedelta(minutes=10)
+_FEED = "element_feed"
+_NO_FEED = "no feed of elements is set (SKYMUSTER_ELEMENTS_URL)"
+_one_at_a_time = threading.Lock()
+
+
+class _Wait(BaseModel):
+    """What holds back calls to the feed, or those for one satellite."""
+
+    feed: str | None = None
+    """The digest of its URL, so that a corrected one is tried at once."""
+    until: datetime | None = None
+    error: str | None = None
+
+    def holds(self, feed: str | None, now: datetime) -> bool:
+        return self.feed == feed and self.until is not None and now < self.until
+
+
+class Cached(_Wait):
+    elements: Elements | None = None
+    """The last good set."""
+    fetched_at: datetime | None = None
+
+
+def numbers_of(body: PlannerBody) -> dict[str, int]:
+    """By satellite name. A planner that finds its own opportunities needs no elements."""
+    return {
+        asset.name: asset.catalogue_number
+        for asset in body.assets
+        if isinstance(asset, Satellite) and asset.catalogue_number and not body.finds_its_own
+    }
+
+
+def read(service: Service, bodies: Iterable[PlannerBody]) -> dict[int, Cached]:
+    """By catalogue number. `error` also says why one that is due is not being fetched."""
+    numbers = [number for body in bodies for number in numbers_of(body).values()]
+    if not numbers:
+        return {}
+    with service.database.read() as db:
+        cached, rest = _stored(db, numbers)
+    feed, now = digest(service.config.elements_url), service.now()
+    for each in cached.values():
+        if feed is None:
+            each.error = None if each.elements is None else _NO_FEED
+        elif rest.holds(feed, now) and not each.holds(feed, now):
+            each.error = rest.error
+    return cached
+
+
+def trouble(cached: Cached, has_elements: bool) -> str | None:
+    """What to tell the operator about one satellite."""
+    if cached.error:
+        return cached.error + ("; the last good elements are kept" if has_elements else "")
+    return None if has_elements else "its elements have not come from the feed yet"
+
+
+def freshest(
+    body: PlannerBody, given: Mapping[str, Elements], cached: Mapping[int, Cached]
+) -> dict[str, Elements]:
+    """By satellite name, the later of the set that was given and the feed's."""
+    found = dict(given)
+    for name, number in numbers_of(body).items():
+        fed = cached[number].elements if number in cached else None
+        if fed is not None and (name not in found or fed.epoch > found[name].epoch):
+            found[name] = fed
+    return found
+
+
+def refresh(service: Service, bodies: Iterable[PlannerBody], wait_s: float = 0) -> None:
+    """Fetch what is due, one call at a time and the longest waiting first, for a few seconds.
+
+    `wait_s` is how long to wait for another thread that is doing the same.
+    """
+    url = service.config.elements_url
+    numbers = [number for body in bodies for number in numbers_of(body).values()]
+    # A transaction must not wait for a peer, nor its rollback forget a call that was made.
+    if url is None or not numbers or service.database.is_writing:
+        return
+    feed, now = digest(url), service.now()
+    with service.database.read() as db:
+        cached, rest = _stored(db, numbers)
+    due = [number for number, each in cached.items() if not each.holds(feed, now)]
+    if not due or rest.holds(feed, now) or not _one_at_a_time.acquire(timeout=wait_s):
+        return
+    try:
+        deadline = time.monotonic() + PATIENCE_S
+        for number in sorted(due, key=lambda n: _turn(cached[n])):
+            if time.monotonic() > deadline or service.stopping.is_set():
+                break
+            if _claim(service, number, feed, now):
+                _fetch(service, url, number, now)
+    finally:
+        _one_at_a_time.release()
+
+
+def _turn(cached: Cached) -> tuple[bool, float]:
+    """One that failed comes last, so that a wrong number cannot keep the others waiting."""
+    return cached.error is not None, cached.until.timestamp() if cached.until else 0
+
+
+def _name(number: int) -> str:
+    return f"elements/{number}"
+
+
+def _stored(db: Connection, numbers: list[int]) -> tuple[dict[int, Cached], _Wait]:
+    found = state.read_many(db, [_FEED, *map(_name, numbers)])
+    cached = {number: Cached.model_validate(found.get(_name(number), {})) for number in numbers}
+    return cached, _Wait.model_validate(found.get(_FEED, {}))
+
+
+def _claim(service: Service, number: int, feed: str | None, now: datetime) -> bool:
+    """Record the call before it is made, so that no replica and no restart repeats it."""
+    with service.database.write() as db:
+        rest = _Wait.model_validate(state.lock(db, _FEED))
+        cached = Cached.model_validate(state.read(db, _name(number)))
+        if rest.holds(feed, now) or cached.holds(feed, now):
+            return False
+        cached.feed, cached.until = feed, now + REFRESH
+        state.write(db, _name(number), cached.model_dump(mode="json"))
+    return True
+
+
+def _fetch(service: Service, url: str, number: int, now: datetime) -> None:
+    fetched, failure = None, None
+    try:
+        fetched = celestrak.latest(service.outbound, url, number, PATIENCE_S)
+    except celestrak.FeedFailed as failed:
+        failure = failed
+        log.error("the feed of elements failed for satellite %d: %s", number, failure)
+    with service.database.write() as db:
+        state.lock(db, _FEED)
+        cached = Cached.model_validate(state.read(db, _name(number)))
+        cached.error = None if failure is None else f"the feed of elements failed: {failure}"
+        if fetched and (cached.elements is None or fetched.epoch >= cached.elements.epoch):
+            cached.elements, cached.fetched_at = fetched, now
+        if failure is not None and failure.reply.status != 200:
+            # A 404 is about one number, and no answer is no refusal. Others may lead to a ban.
+            until = now + (_SHORT_REST if failure.reply.status in (404, None) else REFRESH)
+            told = f"the feed of elements failed for satellite {number}: {failure}"
+            error = f"{told}; it is left alone until {time_text(until)}"
+            rest = _Wait(feed=cached.feed, until=until, error=error)
+            state.write(db, _FEED, rest.model_dump(mode="json"))
+            if not failure.reply.sent:
+                cached.until = until
+        state.write(db, _name(number), cached.model_dump(mode="json"))

@@ -1,0 +1,265 @@
+"""Adding, changing and describing planners."""
+
+import json
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ...adapters.webhooks import new_secret, signed_headers
+from ...domain.elements import Elements
+from ...domain.errors import Fault, Forbidden, Invalid, NotFound
+from ...domain.planners import PlannerBody, Satellite
+from ...domain.records import Caller, Planner, Role
+from ...domain.values import Body, Flag, merge_patch, new_id, optional, parse
+from ...formats.orbits.elements import parse_elements
+from ...store import keys, planners
+from ...store.database import Connection, after_commit
+from .. import audit
+from ..access.keys import issue
+from ..context import Service
+from ..paging import Page, Paging, Several, page_of
+from . import element_feed
+
+PlannerStatus = Literal["active", "paused", "retired"]
+SILENCED = "paused because it stopped answering; its next report, or `paused: false`, resumes it"
+
+
+class AdapterView(BaseModel):
+    kind: str
+    url: str | None = optional("Not shown to users.")
+
+
+class OrbitView(BaseModel):
+    asset: str
+    epoch: datetime | None = Field(description="Null until its first elements have come.")
+    age_days: float | None
+    catalogue_number: int | None = optional("Set if it is refreshed from the feed.")
+    fetched_at: datetime | None = optional("When the feed last gave good elements.")
+    error: str | None = optional("Why the feed's last answer is missing or was not used.")
+
+
+class PlannerView(PlannerBody):
+    model_config = ConfigDict(extra="ignore")
+
+    id: str
+    status: PlannerStatus
+    alert: str | None
+    adapter: AdapterView  # type: ignore[assignment]
+    finder_url: str | None = optional("Not shown to users.")
+    orbits: list[OrbitView]
+    created_at: datetime
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_it_was_built(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """A body's rules rest on what a view hides, such as its finder and its adapter's terms."""
+        return data if isinstance(data, cls) else validate(data)
+
+
+class NewPlanner(PlannerView):
+    key: str = Field(description="Shown this once.")
+    webhook_secret: str
+
+
+class PlannerQuery(Paging):
+    status: Several[PlannerStatus] = Field([], description="Any of these.")
+
+
+class Retirement(Body):
+    retired: Flag = Field(description="A retired planner is sent nothing, and keeps its history.")
+
+
+@lru_cache(maxsize=10_000)
+def _parsed(written: str, name: str) -> Elements:
+    return parse_elements(json.loads(written), name)
+
+
+def elements_of(body: PlannerBody) -> dict[str, Elements]:
+    """By satellite name. Raises `Invalid` with a pointer to each set that cannot be read."""
+    found, faults = {}, []
+    for index, asset in enumerate(body.assets):
+        if isinstance(asset, Satellite) and asset.elements is not None:
+            try:
+                found[asset.name] = _parsed(json.dumps(asset.elements), asset.name)
+            except Invalid as refusal:
+                faults.append(Fault(str(refusal), f"#/assets/{index}/elements"))
+                continue
+            stated, held = asset.catalogue_number, found[asset.name].catalogue_number
+            if stated and held and stated != held:
+                detail = f"is {stated}, but the elements are those of {held}"
+                faults.append(Fault(detail, f"#/assets/{index}/catalogue_number"))
+    if faults:
+        raise Invalid.of(faults)
+    return found
+
+
+def _check_orbits(service: Service, body: PlannerBody, before: PlannerBody | None = None) -> None:
+    """A satellite that was already fed stays, so that its planner can be changed without a feed."""
+
+    def only_fed(planner: PlannerBody) -> dict[str, int]:
+        given = elements_of(planner)
+        return {k: n for k, n in element_feed.numbers_of(planner).items() if k not in given}
+
+    new = dict(only_fed(body).items() - (only_fed(before) if before else {}).items())
+    if new and service.config.elements_url is None:
+        detail = "needs a feed of elements: set SKYMUSTER_ELEMENTS_URL, or give its elements"
+        places = [index for index, asset in enumerate(body.assets) if asset.name in new]
+        raise Invalid.of([Fault(detail, f"#/assets/{at}/catalogue_number") for at in places])
+
+
+def _fetch_orbits(service: Service, db: Connection, body: PlannerBody) -> None:
+    after_commit(db, lambda: element_feed.refresh(service, [body], element_feed.PATIENCE_S))
+
+
+def _orbits(service: Service, body: PlannerBody, now: datetime) -> list[OrbitView]:
+    cached, numbers = element_feed.read(service, [body]), element_feed.numbers_of(body)
+    known, orbits = element_feed.freshest(body, elements_of(body), cached), []
+    for name in (a.name for a in body.assets if a.name in known or a.name in numbers):
+        epoch = known[name].epoch if name in known else None
+        age_days = None if epoch is None else round((now - epoch) / timedelta(1), 2)
+        orbit = OrbitView(asset=name, epoch=epoch, age_days=age_days)
+        if number := numbers.get(name):
+            orbit.catalogue_number, orbit.fetched_at = number, cached[number].fetched_at
+            orbit.error = element_feed.trouble(cached[number], name in known)
+        orbits.append(orbit)
+    return orbits
+
+
+def visible_planners(service: Service, caller: Caller) -> list[Planner]:
+    return [p for p in service.planners().values() if caller.planner_id in (None, p.id)]
+
+
+def find(service: Service, caller: Caller, id_or_name: str) -> Planner:
+    for planner in sorted(visible_planners(service, caller), key=lambda p: p.id != id_or_name):
+        if id_or_name in (planner.id, planner.name):
+            return planner
+    raise NotFound("there is no such planner")
+
+
+def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> PlannerView:
+    orbits = _orbits(service, planner.body, now)
+    stale = next((f"{each.asset}: {each.error}" for each in orbits if each.error), None)
+    members = {
+        **dict(planner.body),
+        "id": planner.id,
+        "status": planner.status,
+        "paused": planner.body.paused or planner.silenced_at is not None,
+        "cancellable": planner.body.withdrawable,
+        "alert": SILENCED if planner.silenced_at else stale,
+        "adapter": AdapterView(**planner.document["adapter"]),
+        "orbits": orbits,
+        "created_at": planner.created_at,
+    }
+    if caller.role is Role.USER:
+        members |= {"adapter": AdapterView(kind=planner.body.adapter.kind), "finder_url": None}
+    return PlannerView.model_construct(**members)
+
+
+def read(service: Service, caller: Caller, planner_id: str) -> PlannerView:
+    return _view(service, find(service, caller, planner_id), caller, service.now())
+
+
+def listing(service: Service, caller: Caller, query: PlannerQuery) -> Page[PlannerView]:
+    now = service.now()
+    wanted = [
+        p for p in visible_planners(service, caller) if not query.status or p.status in query.status
+    ]
+    return page_of([_view(service, planner, caller, now) for planner in wanted], query)
+
+
+def create(service: Service, caller: Caller, body: PlannerBody) -> NewPlanner:
+    _check_orbits(service, body)
+    now = service.now()
+    planner = Planner(
+        new_id("pln"), body.name, body.model_dump(mode="json"), 0, {}, now, now, None, None
+    )
+    with service.database.write() as db:
+        planners.add(db, planner, new_secret())
+        key = issue(service, Role.PLANNER, planner.name)
+        audit.note(service, caller, "planner.create", planner.id, name=planner.name)
+        _fetch_orbits(service, db, body)
+    members: dict[str, Any] = dict(_view(service, planner, caller, now))
+    return NewPlanner.model_construct(**members, key=key.key, webhook_secret=key.webhook_secret)
+
+
+def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, Any]) -> PlannerView:
+    """Merge a patch into the planner. What it was already sent stands."""
+    with service.database.write() as db:
+        planner = planners.lock(db, find(service, caller, planner_id).id)
+        now = service.now()
+        body = _patched(planner, {name: patch[name] for name in patch.keys() - {"retired"}})
+        _check_orbits(service, body, planner.body)
+        if caller.role is Role.PLANNER:
+            _check_own_change(planner.body, body, patch)
+        columns: dict[str, Any] = {"name": body.name, "document": body.model_dump(mode="json")}
+        if "retired" in patch:
+            retired = parse(Retirement, {"retired": patch["retired"]}).retired
+            columns["retired_at"] = (planner.retired_at or now) if retired else None
+        if patch.keys() & {"paused", "retired"}:
+            columns |= {"silenced_at": None, "resumed_at": now}
+        planner = planners.change(db, planner.id, **columns)
+        plain = {"name", "capacity", "fee", "refundable", "paused", "retired"} & patch.keys()
+        stored = planner.document | {"retired": planner.retired_at is not None}
+        shown = {name: stored[name] for name in plain}
+        audit.note(service, caller, "planner.update", planner.id, fields=sorted(patch), **shown)
+        if "assets" in patch:
+            _fetch_orbits(service, db, body)
+    return _view(service, planner, caller, now)
+
+
+def _patched(planner: Planner, patch: dict[str, Any]) -> PlannerBody:
+    document = dict(planner.document)
+    adapter, assets = patch.get("adapter"), patch.get("assets")
+    if isinstance(adapter, dict) and "kind" in adapter:
+        del document["adapter"]
+    if "service_area" in patch:
+        document["service_area"] = None
+    if (
+        assets
+        and isinstance(assets, list)
+        and all(isinstance(a, dict) and "kind" not in a for a in assets)
+    ):
+        patch = patch | {"assets": _assets_patched_by_name(document["assets"], assets)}
+    return parse(PlannerBody, merge_patch(document, patch))
+
+
+def _assets_patched_by_name(
+    assets: list[dict[str, Any]], patches: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    assets, names = list(assets), [asset["name"] for asset in assets]
+    for index, patch in enumerate(patches):
+        if patch.get("name") not in names:
+            detail = "must name one of the planner's assets, or give a whole asset with its kind"
+            raise Invalid(detail, f"#/assets/{index}/name")
+        at = names.index(patch["name"])
+        assets[at] = assets[at] | patch
+    return assets
+
+
+def terms(body: PlannerBody, *but: str) -> dict[str, Any]:
+    """A planner's description without its orbits, which change daily, and the fields named."""
+    return body.model_dump(
+        exclude={"assets": {"__all__": {"elements"}}, **dict.fromkeys(but, True)}
+    )
+
+
+def _check_own_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any]) -> None:
+    if (
+        "retired" in patch
+        or "paused" in patch
+        or terms(old, "availability") != terms(new, "availability")
+    ):
+        raise Forbidden(
+            "a planner may change only its satellites' elements and its availability; "
+            "ask an operator"
+        )
+
+
+def sign(service: Service, planner: Planner, body: str) -> dict[str, str]:
+    """Headers for a call to a planner that does not go through the outbox."""
+    with service.database.read() as db:
+        secrets = keys.signing_secrets(db, None, planner.id, service.real_now())
+    return signed_headers(new_id("msg"), body, secrets, service.real_now())

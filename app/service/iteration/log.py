@@ -1,0 +1,124 @@
+"""The record of each iteration."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...domain.assignments import Assignment
+from ...domain.errors import NotFound
+from ...domain.values import Amount, Period, instant
+from ...planning.plan import Plan
+from ...store import iterations
+from ...store.database import Connection
+from ..context import Service
+from ..paging import Page, Paging, page
+from ..snapshot.plan_input import Situation
+from ..snapshot.search import Search
+
+IterationStatus = Literal["completed", "failed"]
+
+
+class PhasePrice(BaseModel):
+    planner: str
+    phase: Period
+    room: int = Field(description="Before this iteration's sends.")
+    price: float = Field(description="The expected value that one more place would add.")
+
+
+class IterationView(BaseModel):
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    id: str
+    status: IterationStatus = "completed"
+    slot: datetime | None = Field(description="Null for an extra iteration.")
+    urgent: bool = Field(False, description="True if it planned only new urgent requests.")
+    started_at: datetime
+    policy: str
+    requests: int = 0
+    opportunities: int = 0
+    sent: int = 0
+    rides: int = Field(0, description="Requests that were put on another's scene, at no cost.")
+    dropped: int = Field(0, description="Planned, but overtaken by a change or by a cut-off.")
+    spent: Amount = Decimal(0)
+    objective: float = 0
+    bound: float = 0
+    gap: float = Field(0, description="Bound less objective, as a share of what sends could add.")
+    money_price: float = Field(0, description="The value that one more unit of money would add.")
+    prices: list[PhasePrice] = Field([], description="One for each due phase.")
+    stage_s: dict[str, float] = {}
+    warnings: list[str] = []
+
+
+class IterationQuery(Paging):
+    status: IterationStatus | None = None
+
+
+def listing(service: Service, query: IterationQuery) -> Page[IterationView]:
+    with service.database.read() as db:
+        found, after = iterations.page(db, query.status, query.span)
+    return page([IterationView(**record) for record in found], after)
+
+
+def read(service: Service, iteration_id: str) -> IterationView:
+    with service.database.read() as db:
+        record = iterations.get(db, iteration_id)
+    if record is None:
+        raise NotFound("there is no such iteration")
+    return IterationView(**record)
+
+
+def store(
+    db: Connection, record: IterationView, slot: datetime | None, problem: bytes | None = None
+) -> None:
+    columns = {"id": record.id, "status": record.status, "started_at": record.started_at}
+    iterations.add(db, slot=slot, record=record.model_dump(mode="json"), **columns)
+    if problem is not None:
+        iterations.add_problem(db, record.id, record.started_at, problem)
+
+
+def describe(
+    record: IterationView,
+    situation: Situation,
+    planned: Plan,
+    published: Sequence[Assignment],
+) -> None:
+    searched, surveyed = situation.searched, situation.surveyed
+    snapshot, phases = surveyed.snapshot, surveyed.snapshot.phases
+    record.requests, record.opportunities = len(snapshot.queue), len(snapshot.opportunities)
+    record.rides = sum(each.rides_on is not None for each in published)
+    record.sent = len(published) - record.rides
+    record.dropped = len(planned.sends) - record.sent
+    record.spent = sum((each.fee for each in published), Decimal(0))
+    record.objective, record.bound = planned.objective, planned.bound
+    added = planned.bound - planned.idle
+    record.gap = max(planned.bound - planned.objective, 0) / added if added > 1e-9 else 0.0
+    record.money_price = planned.money_price
+    record.prices = [
+        PhasePrice(
+            planner=searched.fleet[phases.planner[row]].name,
+            phase=Period(start=instant(phases.start_s[row]), end=instant(phases.end_s[row])),
+            room=phases.room[row],
+            price=planned.phase_prices[row],
+        )
+        for row in np.flatnonzero(phases.due)
+    ]
+    record.warnings += [*searched.warnings, *surveyed.sky.warnings]
+    record.warnings += planned.warnings
+    if not snapshot.income and (names := _unpayable(searched, snapshot.wallet)):
+        record.warnings.append(
+            f"there is no budget for the fees of {', '.join(names)}, so they get nothing: "
+            "set per_iteration, add a credit, or resume the budget"
+        )
+
+
+def _unpayable(searched: Search, wallet: float) -> list[str]:
+    return [
+        planner.name
+        for planner in searched.fleet
+        if planner.status == "active"
+        and any(planner.body.fee_of(s) > wallet for a in planner.body.assets for s in a.sensors)
+    ]

@@ -1,0 +1,78 @@
+"""Planning urgent requests at once, for the phases that the next iteration would be too late for.
+
+Only they are planned, so it is quick however long the queue, and the policy learns nothing from it.
+"""
+
+import threading
+from collections.abc import Sequence
+
+from ...domain.values import new_id
+from ...store import requests, state
+from ..context import Service
+from ..fleet.estimators import recall
+from ..snapshot.caps import within_allowances
+from ..snapshot.odds import PATIENCE_S
+from ..snapshot.phases import anything_due
+from ..snapshot.plan_input import options, situation_of
+from ..snapshot.search import search
+from . import log, replay
+from .lease import Lease, hold_lease
+from .log import IterationView
+from .publish import publish
+
+
+class Hurrier:
+    def __init__(self, service: Service) -> None:
+        self._service, self._busy = service, threading.Lock()
+        self._seen: set[tuple[str, int]] = set()
+
+    def run(self, wait_s: float = 0) -> None:
+        """Plan those that are new, changed, or back in the queue since the last call."""
+        service = self._service
+        with self._busy:
+            waiting = self._waiting()
+            if waiting - self._seen and self._anything_due():
+                with hold_lease(service, wait_s) as lease:
+                    # A whole iteration, or another replica, may have served them meanwhile.
+                    fresh = (waiting := self._waiting()) - self._seen
+                    try:
+                        _plan(service, lease, [key for key, _ in fresh])
+                    finally:
+                        self._seen = self._waiting() & waiting
+                    return
+            self._seen = waiting
+
+    def _waiting(self) -> set[tuple[str, int]]:
+        with self._service.database.read() as db:
+            return requests.urgent_waiting(db, self._service.now())
+
+    def _anything_due(self) -> bool:
+        service = self._service
+        return anything_due(service.planners().values(), service.config.schedule, service.now())
+
+
+def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
+    """Nothing is recorded unless something is to be sent."""
+    if not request_ids:
+        return
+    now, schedule = service.now(), service.config.schedule
+    with service.database.read() as db:
+        fleet = list(service.roster.read(db).values())
+        backlog = within_allowances(db, requests.backlog_of(db, request_ids))
+        remembered = state.read(db, "policy")
+    if not len(backlog := backlog.take(backlog.urgent)):
+        return
+    searched = search(service, now, fleet, backlog, lambda cycle: schedule.due(cycle, now))
+    learned = recall(service, fleet, now)
+    situation = situation_of(service, now, searched, learned, PATIENCE_S)
+    planned, _ = situation.plan(remembered, options(service))
+    if not len(planned.sends) and not situation.tickets:
+        return
+    record = IterationView(
+        id=new_id("itr"), slot=None, urgent=True, started_at=now, policy=service.config.policy
+    )
+    with service.database.write() as db:
+        lease.confirm(db)
+        published = publish(service, db, record.id, situation, planned)
+        log.describe(record, situation, planned, published)
+        log.store(db, record, None, replay.packed(record.id, searched, planned))

@@ -1,0 +1,65 @@
+"""Assignments as lists of work: a planner's inbox, and what one iteration sent."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ...domain.assignments import Assignment
+from ...domain.records import Caller
+from ...formats.geo.kml_writer import Placemark, kml
+from ...store import workload
+from ..context import Service
+from ..fleet.planners import find
+from ..iteration.log import IterationView
+from ..paging import Page, Paging, page
+from ..records.views import AssignmentView, assignment_view
+
+_LATEST_CLOSED = 20
+
+
+@dataclass(frozen=True)
+class Inbox:
+    waiting: Page[AssignmentView]
+    total: int
+    closed: list[AssignmentView]
+
+
+def _views(service: Service, caller: Caller, found: Iterable[Assignment]) -> list[AssignmentView]:
+    planners = service.planners()
+    return [assignment_view(each, planners[each.planner_id], caller) for each in found]
+
+
+def inbox(service: Service, caller: Caller, planner: str, paging: Paging) -> Inbox:
+    planner_id, skip = find(service, caller, planner).id, int(paging.next or 0)
+    with service.database.read() as db:
+        waiting = workload.waiting(db, planner_id, skip, paging.limit)
+        total = workload.count_waiting(db, planner_id)
+        closed = workload.closed(db, planner_id, _LATEST_CLOSED)
+    after = skip + paging.limit if skip + paging.limit < total else None
+    listed = page(_views(service, caller, waiting), after)
+    return Inbox(listed, total, _views(service, caller, closed))
+
+
+def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
+    """All the open assignments, for a navigation app."""
+    found = find(service, caller, planner)
+    with service.database.read() as db:
+        waiting = workload.waiting(db, found.id, 0, workload.count_waiting(db, found.id))
+    placemarks = (
+        Placemark(
+            name=f"{each.asset} {each.sensor} {each.id[-6:]}",
+            description=each.instructions,
+            geometry=each.geometry.model_dump(),
+            window=each.window,
+            data={"id": each.id, "status": each.status, "priority": f"{each.priority:g}"},
+        )
+        for each in _views(service, caller, waiting)
+    )
+    return kml(f"Assignments of {found.name}", placemarks)
+
+
+def sent_by(
+    service: Service, caller: Caller, iteration: IterationView, paging: Paging
+) -> Page[AssignmentView]:
+    with service.database.read() as db:
+        found, after = workload.of_iteration(db, iteration.id, iteration.started_at, paging.span)
+    return page(_views(service, caller, found), after)

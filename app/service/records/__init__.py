@@ -1,0 +1,1 @@
+"""The one way to change a request or an assignment, and how others see them."""

@@ -1,0 +1,227 @@
+"""Locked requests with their assignments. Every change to either is saved through here."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from copy import copy
+from decimal import Decimal
+from typing import Any
+
+from ...domain.assignments import Assignment
+from ...domain.errors import NotFound
+from ...domain.parents import follow_parts
+from ...domain.records import Caller, Message, Request
+from ...domain.statuses import UNFINISHED, Kind, RequestStatus
+from ...store import assignments, families, money, outbox, requests
+from ...store.database import Connection, after_commit
+from ..context import Service
+from . import messages
+from .views import status_entry, told
+
+_STOPS_ITS_PARTS = (RequestStatus.CANCELLED, RequestStatus.COMPLETED)
+
+
+class Docket:
+    """Change the records, then `save`: riders, withdrawals, parents, money and messages follow.
+
+    Beside the requests named, it holds their parents and those that share a scene with them.
+    """
+
+    def __init__(self, service: Service, db: Connection, request_ids: Iterable[str]) -> None:
+        self._service, self._db = service, db
+        self.requests: dict[str, Request] = {}
+        self.assignments: dict[str, Assignment] = {}
+        self.of_request: dict[str, list[Assignment]] = defaultdict(list)
+        self.not_withdrawn: list[Assignment] = []
+        """After `save`, the orders that are no longer needed and could not be taken back."""
+        self._requests_before: dict[str, Request] = {}
+        self._assignments_before: dict[str, Assignment] = {}
+        self._events: dict[str, str] = {}
+        self._stopped: set[str] = set()
+        families.take_turn(db, named := set(request_ids))
+        self.extend(named)
+        # Read after any wait for the locks, so that a request's history never runs backwards.
+        self.now = service.now()
+
+    def extend(self, request_ids: Iterable[str]) -> None:
+        """Lock and hold more requests."""
+        wanted = set(request_ids) - self.requests.keys()
+        while new := families.with_companions(self._db, wanted) - self.requests.keys():
+            locked: dict[str, Request] = {}
+            for rank in families.in_order_of_locking(self._db, new):
+                locked |= requests.lock(self._db, rank - self.requests.keys())
+            self.requests |= locked
+            self._requests_before |= {key: copy(each) for key, each in locked.items()}
+            loaded = assignments.of_requests(self._db, locked)
+            for assignment in loaded:
+                self.add(assignment)
+                self._assignments_before[assignment.id] = copy(assignment)
+            # A ride may have begun while we waited for the locks.
+            wanted = {each.request_id for each in loaded if each.scene and each.is_open}
+
+    def own(self, caller: Caller, request_id: str) -> Request:
+        return visible(caller, self.requests.get(request_id))
+
+    def open_parts(self, parents: Iterable[Request]) -> list[Request]:
+        """The unfinished parts of these, now held too."""
+        ids = families.parts(self._db, [each.id for each in parents], unfinished=True)
+        self.extend(ids)
+        return [part for key in ids if (part := self.requests[key]).status in UNFINISHED]
+
+    def add(self, assignment: Assignment) -> None:
+        self.assignments[assignment.id] = assignment
+        self.of_request[assignment.request_id].append(assignment)
+
+    def note(self, request: Request, event: str) -> None:
+        """Put a user's act into the request's history, even if its status stays."""
+        self._events[request.id] = event
+
+    def save(self) -> None:
+        self._cancel_needless_parts()
+        self._write()
+        # Writing may have completed an area with parts to spare.
+        while self._cancel_needless_parts():
+            self._write()
+
+    def _cancel_needless_parts(self) -> bool:
+        cancelled = False
+        while parents := [
+            each
+            for each in self.requests.values()
+            if each.kind and each.status in _STOPS_ITS_PARTS and each.id not in self._stopped
+        ]:
+            self._stopped.update(each.id for each in parents)
+            for part in self.open_parts(parents):
+                part.status, cancelled = RequestStatus.CANCELLED, True
+        return cancelled
+
+    def _write(self) -> None:
+        for rider in self.assignments.values():
+            if carrier := self.assignments.get(rider.rides_on or ""):
+                rider.follow(carrier)
+        withdrawn = self._withdraw()
+        new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
+        entries = self._fee_entries()
+        posted = [messages.assignments_sent(each, self.now) for each in self._pushed(new)]
+        posted += [messages.assignments_withdrawn(g, self.now) for g in self._pushed(withdrawn)]
+        changed = [
+            self.assignments[key]
+            for key, before in self._assignments_before.items()
+            if self.assignments[key] != before
+        ]
+        for assignment in changed:
+            assignment.updated_at = self.now
+        assignments.add(self._db, new)
+        assignments.save(self._db, changed)
+        if entries:
+            money.save(self._db, money.lock(self._db), self.now, entries)
+        posted += self._save_requests([*changed, *new])
+        if posted:
+            outbox.add(self._db, posted)
+            after_commit(self._db, self._service.outbox_changed.set)
+        self._assignments_before |= {each.id: copy(each) for each in (*changed, *new)}
+        self._events.clear()
+
+    def _pushed(self, listed: list[Assignment]) -> list[list[Assignment]]:
+        """By message, those whose planner takes webhooks now, however it first learned of them."""
+        planners = self._service.planners() if listed else {}
+        groups = defaultdict(list)
+        for each in listed:
+            if each.rides_on is None and planners[each.planner_id].body.adapter.kind == "webhook":
+                groups[each.planner_id, each.phase_start, each.message_id].append(each)
+        return list(groups.values())
+
+    def _withdraw(self) -> list[Assignment]:
+        """Take back the open assignments that can no longer add to any request's value."""
+        needless = []
+        for request in self.requests.values():
+            own = self.of_request[request.id]
+            request.follow(own, self.now)
+            needless += [each for each in own if each.is_open and not request.needs(each)]
+        for rider in (each for each in needless if each.rides_on):
+            rider.withdraw()
+        carrying = {each.rides_on for each in self.assignments.values() if each.is_open}
+        planners = self._service.planners() if needless else {}
+        withdrawn, self.not_withdrawn = [], []
+        for each in (each for each in needless if each.is_open):
+            if planners[each.planner_id].body.withdrawable and each.id not in carrying:
+                each.withdraw()
+                withdrawn.append(each)
+            else:
+                self.not_withdrawn.append(each)
+        return withdrawn
+
+    def _fee_entries(self) -> list[dict[str, Any]]:
+        entries = []
+        for assignment in self.assignments.values():
+            if kind := assignment.next_entry():
+                assignment.last_entry = kind
+                entries.append(
+                    {
+                        "kind": kind,
+                        "amount": assignment.fee,
+                        "assignment_id": assignment.id,
+                        "request_id": assignment.request_id,
+                        "planner_id": assignment.planner_id,
+                        "account": self.requests[assignment.request_id].account,
+                    }
+                )
+        return entries
+
+    def _save_requests(self, touched: list[Assignment]) -> list[Message]:
+        """Write the requests that changed, parts first, with their history. Returns callbacks."""
+        names = self._service.planner_names() if touched or self.not_withdrawn else {}
+        news = defaultdict(list)
+        for each in touched:
+            news[each.request_id].append(told(each, names[each.planner_id]))
+        for each in self.not_withdrawn:
+            news[each.request_id].append(f"{names[each.planner_id]}: could not be withdrawn")
+        with_results = {each.request_id for each in touched if self._gained_results(each)}
+        history, callbacks = [], []
+        for kind in (None, Kind.AREA, Kind.SERIES):
+            rank = [each for each in self.requests.values() if each.kind is kind]
+            self._follow(rank, kind)
+            changed = []
+            for request in rank:
+                events = self._events_of(request, request.id in with_results)
+                if request.id in with_results and request.parent_id:
+                    with_results.add(request.parent_id)
+                if events or request != self._requests_before[request.id]:
+                    request.updated_at = self.now
+                    changed.append(request)
+                if event := self._events.get(request.id) or next(iter(events), None):
+                    detail = "; ".join(news[request.id]) or None
+                    history.append(status_entry(request, event, self.now, detail))
+                if request.body["callback_url"]:
+                    callbacks += [messages.callback(each, request, self.now) for each in events]
+            requests.save(self._db, changed)
+            self._requests_before |= {each.id: copy(each) for each in changed}
+        requests.add_statuses(self._db, history)
+        return callbacks
+
+    def _follow(self, rank: list[Request], kind: Kind | None) -> None:
+        tallies = families.tallies(self._db, [each.id for each in rank if kind])
+        for request in rank:
+            own = self.of_request[request.id]
+            if kind is None:
+                request.follow(own, self.now)
+            else:
+                spent = sum((each.spent for each in own), Decimal(0))
+                follow_parts(request, tallies[request.id], spent, self.now)
+
+    def _events_of(self, request: Request, more_results: bool) -> list[str]:
+        moved = request.status is not self._requests_before[request.id].status
+        events = [str(request.status)] if moved else []
+        if more_results and not (moved and request.status is RequestStatus.COMPLETED):
+            events.append("results")
+        return events
+
+    def _gained_results(self, assignment: Assignment) -> bool:
+        before = self._assignments_before.get(assignment.id)
+        return before is not None and len(assignment.results) > len(before.results)
+
+
+def visible(caller: Caller, request: Request | None) -> Request:
+    """Another account's request looks just like one that does not exist."""
+    if request is None or caller.only_account not in (None, request.account):
+        raise NotFound("there is no such request")
+    return request

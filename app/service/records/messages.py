@@ -1,0 +1,71 @@
+"""The webhooks that changes give rise to, ready for the outbox."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel
+
+from ...adapters.webhooks import envelope
+from ...domain.assignments import Assignment
+from ...domain.records import Message, Request
+from ...domain.values import Period, new_id
+from .views import PhaseAssignments, request_view, sent_assignment
+
+SENT = "assignments.sent"
+WITHDRAWN = "assignments.withdrawn"
+KEEP_TRYING = timedelta(hours=76)
+
+
+def assignments_sent(assignments: Sequence[Assignment], now: datetime) -> Message:
+    """For one planner and phase. It is tried until the cut-off."""
+    message = _to_planner(SENT, assignments, now, assignments[0].cutoff)
+    for assignment in assignments:
+        assignment.message_id = message.id
+    return message
+
+
+def assignments_withdrawn(assignments: Sequence[Assignment], now: datetime) -> Message:
+    """For assignments of one message, which this one follows."""
+    until = max(assignments[0].report_by, now + timedelta(hours=1))
+    return _to_planner(WITHDRAWN, assignments, now, until)
+
+
+def _to_planner(
+    kind: str, assignments: Sequence[Assignment], now: datetime, until: datetime
+) -> Message:
+    first = assignments[0]
+    data = PhaseAssignments(
+        phase=Period(start=first.phase_start, end=first.phase_end),
+        assignments=[sent_assignment(each) for each in assignments],
+    )
+    message = _message(kind, data, first.planner_id, "", now, until)
+    message.planner_id, message.stream = first.planner_id, first.message_id or message.id
+    return message
+
+
+def callback(event: str, request: Request, now: datetime) -> Message:
+    url = request.body["callback_url"]
+    peer = f"{request.account} {urlsplit(url).netloc.lower()[:300]}"
+    data = request_view(request)
+    message = _message(f"request.{event}", data, peer, request.id, now, now + KEEP_TRYING)
+    message.account, message.url = request.account, url
+    return message
+
+
+def _message(
+    kind: str, data: BaseModel, peer: str, stream: str, now: datetime, until: datetime
+) -> Message:
+    return Message(
+        id=new_id("msg"),
+        type=kind,
+        body=envelope(kind, now, data.model_dump(mode="json")),
+        peer=peer,
+        stream=stream,
+        planner_id=None,
+        account=None,
+        url=None,
+        created_at=now,
+        due_at=now,
+        expires_at=until,
+    )

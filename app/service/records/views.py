@@ -1,0 +1,147 @@
+"""Requests and assignments as others see them, in answers and in webhooks alike."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...domain.assignments import Assignment
+from ...domain.geometry import Geometry
+from ...domain.records import Caller, Planner, Request, Role
+from ...domain.reports import Result
+from ...domain.requests import Constraints, RequestBody
+from ...domain.statuses import AssignmentStatus, Kind, RequestStatus
+from ...domain.values import Amount, Period, optional
+
+
+class Progress(BaseModel):
+    """Counts of an area's parts, or of the occurrences of a series."""
+
+    total: int
+    completed: int
+    missed: int
+    cancelled: int
+    open: int
+    upcoming: int = Field(description="Not yet created.")
+
+
+class RequestView(RequestBody):
+    """A request as submitted, and how it stands."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    id: str
+    account: str
+    status: RequestStatus
+    spent: Amount = Field(description="Fees charged for it, less refunds.")
+    value: float | None = Field(description="What its best completed assignment earned.")
+    first_probability: float | None = Field(
+        description="Its odds at submission, recorded by the first iteration after it."
+    )
+    resubmission_of: str | None
+    kind: Kind | None = Field(None, description="Set if it is planned through its parts.")
+    parent_id: str | None = None
+    weight: float | None = Field(None, description="What a part's value is multiplied by.")
+    completed_share: float | None = Field(
+        None, description="Of an area's ground, or of all the occurrences of a series."
+    )
+    progress: Progress | None = None
+    next_at: datetime | None = Field(
+        None, description="The start of the next occurrence that is still to be created."
+    )
+    warnings: list[str] = Field([], description="About the call that gave this answer.")
+    created_at: datetime
+    updated_at: datetime
+
+
+_STANDING = RequestView.model_fields.keys() - RequestBody.model_fields.keys() - {"warnings"}
+
+
+def request_view(request: Request, warnings: Sequence[str] = ()) -> RequestView:
+    standing = {name: getattr(request, name) for name in _STANDING}
+    if request.kind is None and request.body["geometry"]["type"] != "Point":
+        standing["completed_share"] = float(request.status is RequestStatus.COMPLETED)
+    return RequestView(**request.body, **standing, warnings=list(warnings))
+
+
+class SentAssignment(BaseModel):
+    """What a planner is asked to do. It never says who asked."""
+
+    id: str
+    request_id: str
+    geometry: Geometry
+    window: Period
+    respond_by: datetime = Field(description="When to have accepted or rejected it.")
+    report_by: datetime = Field(description="When it times out unless completed or failed.")
+    asset: str
+    sensor: str
+    duration_s: float
+    priority: float
+    constraints: Constraints
+    instructions: str | None = optional()
+    fee: Amount
+
+
+class AssignmentView(SentAssignment):
+    planner: str
+    phase: Period
+    status: AssignmentStatus
+    reason: str | None
+    collected_at: datetime | None
+    cloud_percent: float | None
+    results: list[Result]
+    rides_on: str | None = Field(
+        None, description="The assignment whose scene serves it, unless that is another account's."
+    )
+    withdrawable: bool = Field(True, description="False if a cancelled request leaves it standing.")
+    created_at: datetime
+    updated_at: datetime
+
+
+def terms_of(request: Request) -> dict[str, Any]:
+    """All that a planner may know of a request."""
+    shared = ("geometry", "duration_s", "priority", "constraints", "instructions")
+    return {name: request.body[name] for name in shared}
+
+
+def _members(model: type[BaseModel], assignment: Assignment) -> dict[str, Any]:
+    stored = model.model_fields.keys() & assignment.__dataclass_fields__.keys()
+    return {
+        **{name: getattr(assignment, name) for name in stored},
+        **assignment.terms,
+        "window": Period(start=assignment.window_start, end=assignment.window_end),
+        "phase": Period(start=assignment.phase_start, end=assignment.phase_end),
+        "respond_by": assignment.phase_start,
+    }
+
+
+def sent_assignment(assignment: Assignment) -> SentAssignment:
+    return SentAssignment(**_members(SentAssignment, assignment))
+
+
+def assignment_view(assignment: Assignment, planner: Planner, caller: Caller) -> AssignmentView:
+    members = _members(AssignmentView, assignment)
+    if caller.role is not Role.OPERATOR and (assignment.scene or {}).get("foreign"):
+        members["rides_on"] = None
+    withdrawable = planner.body.withdrawable or assignment.rides_on is not None
+    return AssignmentView(**members, planner=planner.name, withdrawable=withdrawable)
+
+
+class PhaseAssignments(BaseModel):
+    phase: Period
+    assignments: list[SentAssignment]
+
+
+def status_entry(
+    request: Request, event: str, now: datetime, detail: str | None = None
+) -> dict[str, Any]:
+    entry = {"request_id": request.id, "status": request.status, "timestamp": now}
+    return entry | {"event": event, "detail": detail}
+
+
+def told(assignment: Assignment, planner: str) -> str:
+    reason = f" ({assignment.reason[:200]})" if assignment.reason else ""
+    spoiled = ", but over the cloud limit" if assignment.clouded and not assignment.counts else ""
+    shared = ", in a shared scene" if assignment.rides_on else ""
+    return f"{planner}: {assignment.status.replace('_', ' ')}{shared}{reason}{spoiled}"

@@ -1,0 +1,1 @@
+"""What users do to requests: submit, read, change and cancel them."""

@@ -1,0 +1,151 @@
+"""What a user may do to a request that is under way: confirm, update, cancel."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, Field, model_validator
+
+from ...domain import limits
+from ...domain.errors import Conflict, Invalid, NotFound
+from ...domain.geometry import Point
+from ...domain.records import Caller, Request
+from ...domain.requests import RequestBody
+from ...domain.statuses import UNFINISHED, Kind, RequestStatus
+from ...domain.values import Body, Label, merge_patch, parse
+from ...store import requests
+from .. import audit
+from ..context import Service
+from ..records.locked_requests import Docket, visible
+from ..records.views import RequestView, request_view
+from .admission import Admission, check_callback
+from .rewrite import Rewriting
+
+
+class Selection(Body):
+    """Either `ids` or a `tag`."""
+
+    ids: list[Label] | None = Field(None, max_length=limits.BULK_ITEMS)
+    tag: Label | None = None
+
+    @model_validator(mode="after")
+    def _names_one(self) -> Self:
+        if (self.ids is None) == (self.tag is None):
+            raise ValueError("give either ids or a tag")
+        return self
+
+
+class Cancelled(BaseModel):
+    cancelled: int
+    ids: list[str]
+    skipped: dict[str, str] = Field(description="Why each other id was left as it is.")
+    warnings: list[str] = Field([], description="Of orders that could not be withdrawn.")
+
+
+def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
+    with service.database.write() as db:
+        docket = Docket(service, db, [request_id])
+        request = _unfinished(docket, caller, request_id)
+        if request.status is RequestStatus.RESERVED:
+            if request.parent_id is not None:
+                raise Conflict("it is held by its parent; confirm or resume that")
+            old = parse(RequestBody, request.body)
+            new = old.model_copy(update={"reserve_until": None})
+            Rewriting(service, db, docket).rewrite(request, old, new, "confirmed")
+            docket.save()
+            audit.note(service, caller, "request.confirm", request_id)
+    return request_view(request)
+
+
+def update(service: Service, caller: Caller, request_id: str, patch: dict[str, Any]) -> RequestView:
+    """Merge a patch into the request and its parts, and withdraw what no longer fits them."""
+    if "callback_url" in patch:
+        # Names are looked up before any lock is taken.
+        with service.database.read() as db:
+            check_callback(service, _patched(visible(caller, requests.get(db, request_id)), patch))
+    with service.database.write() as db:
+        docket, admission = Docket(service, db, [request_id]), Admission(service, caller)
+        request = _unfinished(docket, caller, request_id)
+        old = parse(RequestBody, request.body)
+        new = admission.admit(_patched(request, patch), old).opened(docket.now)
+        _check_change(docket.requests.get(request.parent_id or ""), old, new)
+        if new != old:
+            Rewriting(service, db, docket).rewrite(request, old, new, "updated")
+            docket.save()
+            audit.note(service, caller, "request.update", request_id, fields=sorted(patch))
+    standing = _standing_orders(service, docket, {request.id})
+    return request_view(request, [*admission.warnings, *standing])
+
+
+def _patched(request: Request, patch: dict[str, Any]) -> RequestBody:
+    # A geometry is replaced whole, since a Feature does not merge into a Point.
+    replaced = ("geometry", "tile_km") if "geometry" in patch else ()
+    kept = parse(RequestBody, request.body).model_dump(mode="json", exclude={*replaced})
+    body = parse(RequestBody, merge_patch(dict.fromkeys(replaced[1:]) | kept, patch))
+    if replaced and "tile_km" not in patch and not isinstance(body.geometry, Point):
+        return body.model_copy(update={"tile_km": request.body.get("tile_km")})
+    return body
+
+
+def _check_change(parent: Request | None, old: RequestBody, new: RequestBody) -> None:
+    if (new.reserve_until is None) != (old.reserve_until is None):
+        detail = "can only be moved, while the request is reserved; confirm ends a reservation"
+        raise Invalid(detail, "#/reserve_until")
+    if (new.repeat is None) != (old.repeat is None):
+        raise Invalid("can be changed, but not added or removed; submit a new request", "#/repeat")
+    if parent is not None:
+        shape = ("geometry", "tile_km") if parent.kind is Kind.AREA else ()
+        for name in ("window", "max_spend", "reserve_until", *shape):
+            if getattr(new, name) != getattr(old, name):
+                raise Invalid(
+                    f"belongs to the whole {parent.kind}; change {parent.id}", f"#/{name}"
+                )
+
+
+def _standing_orders(service: Service, docket: Docket, ids: set[str]) -> list[str]:
+    def is_own(request_id: str | None) -> bool:
+        held = docket.requests.get(request_id or "")
+        return request_id in ids or (held is not None and is_own(held.parent_id))
+
+    planners = {each.planner_id for each in docket.not_withdrawn if is_own(each.request_id)}
+    names = service.planner_names() if planners else {}
+    told = "an order with {} could not be withdrawn: it may still be collected, and its fee stands"
+    return sorted(told.format(names[each]) for each in planners)
+
+
+def cancel(service: Service, caller: Caller, request_id: str) -> RequestView:
+    with service.database.write() as db:
+        docket = Docket(service, db, [request_id])
+        request = docket.own(caller, request_id)
+        if request.status is not RequestStatus.CANCELLED:
+            _unfinished(docket, caller, request_id).status = RequestStatus.CANCELLED
+            docket.save()
+            audit.note(service, caller, "request.cancel", request_id)
+    return request_view(request, _standing_orders(service, docket, {request.id}))
+
+
+def cancel_many(service: Service, caller: Caller, selection: Selection) -> Cancelled:
+    with service.database.write() as db:
+        tagged = requests.Filter(caller.only_account, UNFINISHED, [selection.tag or ""])
+        wanted = requests.ids(db, tagged) if selection.ids is None else selection.ids
+        docket = Docket(service, db, wanted)
+        cancelled, skipped = [], {}
+        for request_id in dict.fromkeys(wanted):
+            try:
+                _unfinished(docket, caller, request_id).status = RequestStatus.CANCELLED
+                cancelled.append(request_id)
+            except (NotFound, Conflict) as refusal:
+                skipped[request_id] = str(refusal)
+        docket.save()
+        audit.note(service, caller, "requests.cancel", selection.tag, count=len(cancelled))
+    warnings = _standing_orders(service, docket, set(cancelled))
+    return Cancelled(cancelled=len(cancelled), ids=cancelled, skipped=skipped, warnings=warnings)
+
+
+def _unfinished(docket: Docket, caller: Caller, request_id: str) -> Request:
+    request = docket.own(caller, request_id)
+    request.follow(docket.of_request[request_id], docket.now)  # Its time may have just run out.
+    idle = request.status in (RequestStatus.RESERVED, RequestStatus.QUEUED)
+    if idle and request.expires_at <= docket.now:
+        raise Conflict("the request's time is over")
+    if request.status not in UNFINISHED:
+        raise Conflict(f"the request is already {request.status}")
+    return request

@@ -1,0 +1,142 @@
+"""Looking up requests, their history and results, and assignments."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from ...domain.errors import NotFound
+from ...domain.records import Caller, Request, Role
+from ...domain.statuses import AssignmentStatus, RequestStatus
+from ...domain.values import Body, Instant, Label, Name
+from ...store import assignments, families, requests
+from ...store.rows import Span
+from ..context import Service
+from ..paging import Page, Paging, Several, page, page_of
+from ..records.locked_requests import visible
+from ..records.views import AssignmentView, RequestView, assignment_view, request_view
+
+
+class RequestFilter(Body):
+    status: Several[RequestStatus] = Field([], description="Any of these.")
+    tag: list[Label] = Field([], max_length=10, description="All of these.")
+    reference: Name | None = None
+    account: Label | None = Field(None, description="For operators.")
+    parent_id: Label | None = Field(None, description="The parts of this area or series.")
+    parts: bool | None = Field(None, description="False leaves parts out; true lists only parts.")
+
+    def within(self, caller: Caller) -> requests.Filter:
+        if caller.only_account is not None and self.account not in (None, caller.account):
+            raise NotFound("there is no such account")
+        account = caller.only_account or self.account
+        return requests.Filter(
+            account, self.status, self.tag, self.reference, self.parent_id, self.parts
+        )
+
+
+class RequestQuery(Paging, RequestFilter):
+    pass
+
+
+class StatusQuery(Paging):
+    since: Instant | None = Field(None, description="From this time on, inclusive.")
+    status: Several[RequestStatus] = Field([], description="Any of these.")
+
+
+class AssignmentQuery(Paging):
+    status: Several[AssignmentStatus] = Field([], description="Any of these.")
+    request_id: Label | None = None
+    updated_since: Instant | None = Field(None, description="From this time on, inclusive.")
+
+
+class StatusEntry(BaseModel):
+    status: RequestStatus
+    timestamp: datetime
+    event: str = Field(description="`submitted`, `confirmed`, `updated`, `results` or the status.")
+    detail: str | None
+
+
+class ResultView(BaseModel):
+    href: str
+    type: str | None = None
+    request_id: str = Field(description="The part's, where this is an area's or a series' list.")
+    assignment_id: str
+    planner: str
+    sensor: str
+    collected_at: datetime | None
+    cloud_percent: float | None
+    footprint: dict[str, Any] | None
+    meets_request: bool = Field(
+        description="False if it is over the cloud limit, or was ordered before an update."
+    )
+
+
+def find_request(service: Service, caller: Caller, request_id: str) -> Request:
+    with service.database.read() as db:
+        return visible(caller, requests.get(db, request_id))
+
+
+def request(service: Service, caller: Caller, request_id: str) -> RequestView:
+    return request_view(find_request(service, caller, request_id))
+
+
+def request_page(service: Service, caller: Caller, query: RequestQuery) -> Page[RequestView]:
+    with service.database.read() as db:
+        found, after = requests.page(db, query.within(caller), query.span)
+    return page([request_view(each) for each in found], after)
+
+
+def statuses(
+    service: Service, caller: Caller, request_id: str, query: StatusQuery
+) -> Page[StatusEntry]:
+    find_request(service, caller, request_id)
+    with service.database.read() as db:
+        found, after = requests.statuses(db, request_id, query.since, query.status, query.span)
+    return page([StatusEntry(**row._mapping) for row in found], after)
+
+
+def results(service: Service, caller: Caller, request_id: str, paging: Paging) -> Page[ResultView]:
+    find_request(service, caller, request_id)
+    with service.database.read() as db:
+        own = assignments.of_requests(db, families.family(db, request_id))
+    planners = service.planners()
+    found = [
+        ResultView(
+            **result,
+            request_id=each.request_id,
+            assignment_id=each.id,
+            planner=planners[each.planner_id].name,
+            sensor=each.sensor,
+            collected_at=each.collected_at,
+            cloud_percent=each.cloud_percent,
+            footprint=each.footprint,
+            meets_request=each.counts,
+        )
+        for each in own
+        for result in each.results
+    ]
+    return page_of(found, paging)
+
+
+def assignment_page(
+    service: Service, caller: Caller, query: AssignmentQuery
+) -> Page[AssignmentView]:
+    wanted = {"request_id": query.request_id, "updated_since": query.updated_since}
+    return _assignments(service, caller, query.span, statuses=query.status, **wanted)
+
+
+def assignment(service: Service, caller: Caller, assignment_id: str) -> AssignmentView:
+    for found in _assignments(service, caller, Span(1), id=assignment_id).items:
+        return found
+    raise NotFound("there is no such assignment")
+
+
+def _assignments(
+    service: Service, caller: Caller, span: Span, **wanted: Any
+) -> Page[AssignmentView]:
+    account = caller.account if caller.role is Role.USER else None
+    with service.database.read() as db:
+        own = assignments.Filter(account, caller.planner_id, **wanted)
+        found, after = assignments.page(db, own, span)
+    planners = service.planners()
+    return page([assignment_view(each, planners[each.planner_id], caller) for each in found], after)

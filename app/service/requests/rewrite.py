@@ -1,0 +1,123 @@
+"""Giving a request a new body, and bringing its assignments and its parts into line."""
+
+from collections.abc import Sequence
+
+from ...domain import tiles
+from ...domain.assignments import Assignment
+from ...domain.records import Request
+from ...domain.requests import Constraints, RequestBody
+from ...domain.statuses import Kind, RequestStatus
+from ...domain.values import instant, parse
+from ...store import families, requests
+from ...store.database import Connection
+from ..context import Service
+from ..records.locked_requests import Docket
+from . import parts
+
+
+class Rewriting:
+    """It changes the docket, which the caller then saves."""
+
+    def __init__(self, service: Service, db: Connection, docket: Docket) -> None:
+        self._service, self._db, self._docket = service, db, docket
+
+    def rewrite(self, request: Request, old: RequestBody, new: RequestBody, event: str) -> None:
+        reshaped = (new.geometry, new.tile_km) != (old.geometry, old.tile_km)
+        pieces = parts.cut(new) if reshaped and new.repeat is None else []
+        own = self._docket.of_request[request.id]
+        names = self._service.planner_names() if own else {}
+        for each in own:
+            each.counts &= not pieces and _still_serves(each, names[each.planner_id], old, new)
+        if old.reserve_until and not new.reserve_until:
+            request.status = RequestStatus.QUEUED
+        request.rewrite(new)
+        requests.save_body(self._db, request, new, self._docket.now)
+        self._docket.note(request, event)
+        if request.kind is Kind.SERIES:
+            self._series(request, old, new, event)
+        elif pieces or (reshaped and request.kind is Kind.AREA):
+            self._recut(request, new, pieces or [tiles.Tile(new.geometry, 1.0)])
+        elif request.kind is Kind.AREA:
+            self._hand_down(request, old, new, self._docket.open_parts([request]), event)
+
+    def _hand_down(
+        self, parent: Request, old: RequestBody, new: RequestBody, own: list[Request], event: str
+    ) -> None:
+        """Change in each part what changed in the parent. What was set on a part alone stays."""
+        before, after = (parts.handed_down(parent, body, "") for body in (old, new))
+        changes = {name: value for name, value in after if value != getattr(before, name)}
+        if parent.kind is Kind.SERIES:
+            changes.pop("window", None)
+        for part in own if changes else ():
+            was = parse(RequestBody, part.body)
+            if "name" in changes:
+                label = (was.name or f"({part.occurrence})").rpartition("(")[2].removesuffix(")")
+                changes["name"] = parts.handed_down(parent, new, label).name
+            self.rewrite(part, was, was.model_copy(update=changes), event)
+
+    def _recut(self, area: Request, body: RequestBody, pieces: Sequence[tiles.Tile]) -> None:
+        """The old parts keep their results and their cost, but count no more."""
+        old = [row.id for row in families.shares(self._db, area.id)]
+        self._docket.extend(old)
+        self._drop(self._docket.open_parts([area]))
+        for key in old:
+            self._docket.requests[key].share = 0.0
+        area.kind, before = Kind.AREA, families.count_parts(self._db, area.id)
+        parts.store(self._db, parts.area_parts(area, body, pieces, self._docket.now, before))
+
+    def _drop(self, dropped: Sequence[Request]) -> None:
+        for part in dropped:
+            part.status, part.share = RequestStatus.CANCELLED, 0.0
+
+    def _series(self, parent: Request, old: RequestBody, new: RequestBody, event: str) -> None:
+        parts.check_size(new, parts.horizon(self._service))
+        recurrence, now, kept = new.recurrence(), self._docket.now, []
+        paused = bool(new.repeat and new.repeat.paused)
+        for occurrence in self._docket.open_parts([parent]):
+            window = parse(RequestBody, occurrence.body).window
+            number = recurrence.first_starting_from(window.start or now)
+            moved = recurrence != old.recurrence() and (window.start, window.end) != (
+                recurrence.start_if_any(number),
+                recurrence.end(number),
+            )
+            if window.end <= now:
+                continue
+            if moved:
+                self._drop([occurrence])
+            else:
+                kept.append(occurrence)
+        self._hand_down(parent, old, new, kept, event)
+        if paused != bool(old.repeat and old.repeat.paused):
+            self._hold(kept, paused)
+        ends_s = [
+            end_s
+            for key, share, end_s in families.ends(self._db, parent.id)
+            if (self._docket.requests[key].share if key in self._docket.requests else share)
+        ]
+        first = recurrence.first_unfinished(now)
+        if ends_s:
+            # Stored times are rounded, and the next occurrence may start as the last one ends.
+            first = max(first, recurrence.first_starting_from(instant(max(ends_s) - 0.002)))
+        parent.next_at = recurrence.start_if_any(first)
+        parts.extend(self._service, self._db, self._docket, parent)
+
+    def _hold(self, held: list[Request], paused: bool) -> None:
+        """While held, an occurrence is not planned, and is no miss if its time runs out."""
+        for occurrence in held:
+            occurrence.share = float(not paused)
+        for request in (*held, *self._docket.open_parts(held)):
+            request.status = RequestStatus.RESERVED if paused else RequestStatus.QUEUED
+
+
+def _still_serves(assignment: Assignment, planner: str, old: RequestBody, new: RequestBody) -> bool:
+    sensors = {sensor.casefold() for sensor in new.sensors}
+    return (
+        new.geometry == old.geometry
+        and new.welcomes(planner)
+        and (new.target_type or "").casefold() == (old.target_type or "").casefold()
+        and (not sensors or assignment.sensor.casefold() in sensors)
+        and new.duration_s <= assignment.terms["duration_s"]
+        and parse(Constraints, assignment.terms["constraints"]).within(new.constraints)
+        and (new.window.start or assignment.window_start) <= assignment.window_start
+        and assignment.window_end <= new.window.end
+    )

@@ -1,0 +1,180 @@
+"""Starting the service, and what then runs by itself or when the test clock moves."""
+
+import gc
+import logging
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
+from pydantic import BaseModel
+
+from ..domain.errors import Conflict, Invalid, NotFound, Refusal
+from ..domain.phases import Schedule
+from ..domain.records import Budget, Caller
+from ..domain.values import Body, Instant, Period, time_text
+from ..store import iterations, money, outbox, schema, state
+from . import audit
+from .access import keys
+from .context import Service
+from .dispatch import expiry
+from .dispatch.outbox import Courier
+from .dispatch.watcher import Watcher
+from .iteration.lease import LeaseBusy
+from .iteration.log import IterationView
+from .iteration.run import LEASE_WAIT_S, iterate_if_due, iterate_now
+from .iteration.urgent import Hurrier
+
+log = logging.getLogger(__name__)
+
+_WATCH_S = 2
+_HURRY_S = 1
+_AFTER_FAILURE = timedelta(seconds=30)
+_LONGEST_MOVE = timedelta(days=400)
+
+
+class ClockMove(Body):
+    now: Instant
+
+
+class ClockView(BaseModel):
+    now: datetime
+    iterations: int
+
+
+def prepare(service: Service) -> str | None:
+    """Make the database ready. Returns the operator's key if one had to be made."""
+    schema.migrate(service.database)
+    with service.database.write() as db:
+        if service.config.test_clock is not None:
+            state.advance_clock(db, service.config.test_clock)
+        now = service.now()
+        # A new service has missed nothing, so its first iteration is at the next slot.
+        iterations.create_lease(db, service.config.schedule.slot(now))
+        money.create(db, Budget(service.config.budget, None, "USD", False, Decimal(0), now))
+        state.lock(db, "startup")  # So that replicas that start together make one key.
+        return keys.ensure_operator(service)
+
+
+class _Slots(BaseTrigger):  # type: ignore[misc]
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return self._schedule.next_slot(previous_fire_time or now)
+
+
+class Runner:
+    """The scheduler, the courier and the watcher.
+
+    The scheduler is only an alarm clock: the lease decides.
+    """
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._courier = Courier(service)
+        self._watcher = Watcher(service)
+        self._hurrier = Hurrier(service)
+        defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 2}
+        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
+        self._moving_clock = threading.Lock()
+        self._rest_until = service.real_now()
+
+    def start(self) -> None:
+        service, add, now = self._service, self._scheduler.add_job, self._service.real_now()
+        self._courier.start()
+        self._watcher.start()
+        iterate = self._job(self._iterate)
+        if service.config.test_clock is None:
+            add(iterate, _Slots(service.config.schedule))
+            add(self._job(lambda: expiry.expire(service)), "interval", seconds=_WATCH_S)
+        # This catches up after a start, and takes over from a replica that died with the lease.
+        add(iterate, "interval", seconds=_WATCH_S, next_run_time=now)
+        add(self._job(self._hurry), "interval", seconds=_HURRY_S)
+        add(self._job(service.database.end_stalled_writers), "interval", seconds=_WATCH_S)
+        add(self._job(lambda: expiry.prune(service)), "interval", hours=1, next_run_time=now)
+        add(gc.collect, "interval", minutes=10)
+        self._scheduler.start()
+
+    def stop(self) -> None:
+        """An iteration under way finishes if it is publishing, and otherwise writes nothing."""
+        self._service.stopping.set()
+        self._scheduler.shutdown()
+        self._watcher.join()
+        self._courier.join()
+
+    def _job(self, work: Callable[[], object]) -> Callable[[], None]:
+        running = threading.Lock()
+
+        def run() -> None:
+            if not running.acquire(blocking=False):
+                return
+            try:
+                work()
+            except LeaseBusy:
+                pass
+            except Refusal as refusal:
+                log.warning("a background job waits: %s", refusal)
+            finally:
+                running.release()
+
+        return run
+
+    def _iterate(self) -> None:
+        if self._moving_clock.locked() or self._service.real_now() < self._rest_until:
+            return
+        try:
+            iterate_if_due(self._service)
+        except Refusal:
+            raise
+        except Exception:
+            self._rest_until = self._service.real_now() + _AFTER_FAILURE
+            raise
+
+    def _hurry(self) -> None:
+        if not self._moving_clock.locked():
+            self._hurrier.run()
+
+    def iterate_now(self, caller: Caller) -> IterationView:
+        """Under the test clock, this also waits for the deliveries and the orders."""
+        record = iterate_now(self._service, caller)
+        if self._service.config.test_clock is not None:
+            self._watcher.drain()
+            self._courier.drain()
+        return record
+
+    def move_clock(self, caller: Caller, move: ClockMove) -> ClockView:
+        """Move the test clock forward, stopping for each iteration, delivery and order."""
+        service = self._service
+        if service.config.test_clock is None:
+            raise NotFound("the clock moves only where SKYMUSTER_TEST_CLOCK is set")
+        with self._moving_clock:
+            if move.now < service.now():
+                raise Conflict(f"it is {time_text(service.now())}, and never goes back", "#/now")
+            if move.now > service.now() + _LONGEST_MOVE:
+                raise Invalid(f"is over the limit of {_LONGEST_MOVE.days} days ahead", "#/now")
+            with self._watcher.moving(Period(start=service.now(), end=move.now)):
+                count = int(self._catch_up())
+                while (now := service.now()) < move.now:
+                    with service.database.write() as db:
+                        stops = [outbox.next_due(db, now), self._watcher.next_stop(now), move.now]
+                        slot = service.config.schedule.next_slot(now)
+                        state.advance_clock(db, min(slot, *filter(None, stops)))
+                    count += self._catch_up()
+            expiry.prune(service)
+            audit.note(service, caller, "clock.move", now=time_text(move.now))
+        return ClockView(now=now, iterations=count)
+
+    def _catch_up(self) -> bool:
+        """Do all that is due by the clock as it stands. True if that included an iteration."""
+        self._watcher.drain()
+        self._courier.drain()
+        expiry.expire(self._service)
+        ran = iterate_if_due(self._service, LEASE_WAIT_S) is not None
+        self._hurrier.run(LEASE_WAIT_S)
+        self._watcher.drain()
+        self._courier.drain()
+        expiry.expire(self._service)
+        return ran

@@ -1,0 +1,107 @@
+"""The passes of systematic planners, which happen unasked, and the fees that they spare.
+
+Planning sees them as assignments in flight, so they take no room and none of a request's sends.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ...allocation.program import ranks
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
+from ...estimation.estimators import Estimators, outcome_features
+from ...opportunities.widening import widened
+from ...planning.candidates import predict
+from ...planning.snapshot import InFlight
+from .draft import draft
+from .search import Search
+
+CONFIRMED_WITHIN = timedelta(hours=24)
+"""A pass that is still unconfirmed after this long spares no more fees."""
+ENOUGH = 0.5
+"""A fee is spared while free passes are expected to earn this share of what it could buy."""
+
+_MOST_PASSES = 8
+_SAME_PASS = timedelta(minutes=10)
+
+
+def expected(
+    searched: Search,
+    rows: Ints,
+    cloud: Floats,
+    sent: Iterable[Assignment],
+    estimators: Mapping[str, Estimators],
+    now: datetime,
+) -> list[Assignment]:
+    """Drafts for each request's next few passes among these rows, but for those in `sent`."""
+    assigned = defaultdict(list)
+    for each in sent:
+        assigned[each.request_id, each.planner_id].append(each)
+    backlog, passes = searched.backlog, searched.found.take(rows)
+    near = ranks(passes.target * len(searched.fleet) + passes.offer) < _MOST_PASSES
+    passes, cloud = widened(searched.targets, searched.offers, passes.take(near)), cloud[near]
+    duration_s = backlog.duration_s[passes.target]
+    features = outcome_features(passes.difficulty, duration_s, passes.coverage)
+    means = [estimators[planner.id].complete.mean for planner in searched.fleet]
+    chance = predict(means, passes.offer, features) * (1 - cloud)
+    drafts = []
+    for row in range(len(passes)):
+        planner, request_id = searched.fleet[passes.offer[row]], backlog.id[passes.target[row]]
+        new = draft(planner, request_id, passes, row, features[row], chance[row], now)
+        if not any(_same_pass(new, old) for old in assigned.get((request_id, planner.id), ())):
+            drafts.append(new)
+    return drafts
+
+
+def _same_pass(new: Assignment, old: Assignment) -> bool:
+    """Fresh elements move a pass a little."""
+    return old.window_start - _SAME_PASS <= new.best_at <= old.window_end + _SAME_PASS
+
+
+def to_record(in_flight: Sequence[Assignment], until: datetime) -> list[int]:
+    """The passes with no id that become assignments now: near ones, and each planner's next.
+
+    Later ones wait for fresher elements.
+    """
+    awaited = {(each.request_id, each.planner_id) for each in in_flight if each.id}
+    chosen = []
+    for row, each in enumerate(in_flight):
+        pair = each.request_id, each.planner_id
+        if not (each.id or each.rides_on) and (each.window_start <= until or pair not in awaited):
+            awaited.add(pair)
+            chosen.append(row)
+    return chosen
+
+
+class Promise:
+    """What each request may expect of free passes, and until when that is worth waiting for."""
+
+    def __init__(
+        self,
+        now: datetime,
+        backlog: Backlog,
+        passes: InFlight,
+        at_s: Floats,
+        estimators: Sequence[Estimators],
+    ) -> None:
+        """`at_s` is the time of each pass, and `estimators` go by planner position."""
+        means = [learned.complete.mean for learned in estimators]
+        chance = predict(means, passes.planner, passes.features) * (1 - passes.cloud)
+        settled_s = at_s + CONFIRMED_WITHIN.total_seconds()
+        chance *= (settled_s > now.timestamp()) & ~backlog.urgent[passes.request]
+        missed, self._until_s = np.ones(len(backlog)), np.zeros(len(backlog))
+        np.multiply.at(missed, passes.request, 1 - chance)
+        np.maximum.at(self._until_s, passes.request, settled_s)
+        earned = np.bincount(passes.request, chance * passes.value, len(backlog))
+        tries = np.bincount(passes.request, chance, len(backlog))
+        self._expected = (1 - missed) * earned / np.maximum(tries, 1e-12)
+
+    def spares(self, request: Ints, value: Floats, fee: Floats, cutoff_s: Floats) -> Bools:
+        """The paid opportunities that are passed over for now."""
+        expected = self._expected[request]
+        enough = (expected > 0) & (expected >= ENOUGH * value)
+        return (fee > 0) & enough & (cutoff_s < self._until_s[request])

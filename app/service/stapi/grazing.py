@@ -1,0 +1,63 @@
+"""Limits on the grazing angle, which is the satellite's elevation as seen from the place."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from ...domain.elements import Elements
+from ...domain.geometry import Point
+from ...domain.requests import RequestBody
+from ...domain.values import instant
+from ...opportunities.search import Look, search
+from ...opportunities.sites import Sites
+from ...opportunities.tracks import health
+from ..context import Service
+from ..fleet.planners import elements_of
+
+_MU_KM3_S2 = 398_600.4418
+_POLAR_RADIUS_KM = 6356.75
+_TILT_DEG = 0.2  # The most that a vertical leans from the Earth's centre.
+_SWAY_KM = 15  # How far a satellite may rise over the apogee of its mean elements.
+_UNKNOWN_ORBIT_KM = 7200.0
+
+
+def at_least(service: Service, request: RequestBody, grazing_deg: float) -> RequestBody:
+    """The request with the off-nadir limit that keeps its highest satellite, and so all, above."""
+    radii_km = []
+    for planner in service.planners().values():
+        orbits = {} if planner.retired_at else elements_of(planner.body)
+        radii_km += [
+            _apogee_km(orbits[asset.name])
+            for asset in planner.body.assets
+            if asset.name in orbits and any(each.key in request.sensors for each in asset.sensors)
+        ]
+    shrink = min(_POLAR_RADIUS_KM / max(radii_km, default=_UNKNOWN_ORBIT_KM), 1)
+    sine = shrink * math.cos(math.radians(grazing_deg + _TILT_DEG))
+    limit_deg = max(math.floor(math.degrees(math.asin(sine)) * 100) / 100, 0.01)
+    limit_deg = min(limit_deg, request.constraints.max_off_nadir_deg or 90)
+    constraints = request.constraints.model_copy(update={"max_off_nadir_deg": limit_deg})
+    return request.model_copy(update={"constraints": constraints})
+
+
+def _apogee_km(elements: Elements) -> float:
+    rate_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
+    return math.cbrt(_MU_KM3_S2 / rate_rad_s**2) * (1 + elements.eccentricity) + _SWAY_KM
+
+
+def times_below(
+    elements: Elements, place: Point, start: datetime, end: datetime, grazing_deg: float
+) -> Iterator[tuple[datetime, datetime]]:
+    """The parts of a span in which the satellite is no higher than this."""
+    state = health(elements, start.timestamp(), end.timestamp())
+    if not state.usable:
+        return
+    sites = Sites.at(*np.array([[place.lon_deg], [place.lat_deg], [place.altitude_m]]))
+    edges_s = [state.start_s]
+    for steep in search(
+        [Look(elements, np.arange(1), state.start_s, state.end_s, grazing_deg)], sites
+    ):
+        edges_s += np.column_stack([steep.start_s, steep.end_s]).ravel().tolist()
+    edges = [instant(each) for each in [*edges_s, state.end_s]]
+    yield from ((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
