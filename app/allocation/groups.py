@@ -26,7 +26,7 @@ class _Level(Columns):
 
 
 @dataclass(frozen=True)
-class Search:
+class GroupSearch:
     seen: Groups
     net: Floats
     """The worth of each group seen, less its charges."""
@@ -63,7 +63,7 @@ def all_groups(market: Market) -> Groups:
     return _as_groups(market, levels)
 
 
-def search(market: Market, prices: Floats, *, exact: bool) -> Search:
+def search(market: Market, prices: Floats, *, exact: bool) -> GroupSearch:
     """Grow each row's best group a member at a time; if `exact`, then branch and bound."""
     charges = market.charges(prices)
     first = _first_level(market, charges)
@@ -95,7 +95,7 @@ def search(market: Market, prices: Floats, *, exact: bool) -> Search:
             np.maximum.at(best, level.row, level.net)
             levels.append(level.take(level.net >= best[level.row]) if branching else level)
     net = np.concatenate([level.net for level in levels])
-    return Search(_as_groups(market, levels), net, best, np.maximum(ceiling, best))
+    return GroupSearch(_as_groups(market, levels), net, best, np.maximum(ceiling, best))
 
 
 def _over_the_count(later: Ints, level: _Level) -> Bools:

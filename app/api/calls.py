@@ -49,7 +49,9 @@ class Call:
         else:
             seal = self.key if holds_secrets else None
             repeatable = Repeatable(self.service, self.caller, key, self._fingerprint(), seal)
-            answer = repeatable.run(run, refuse) if one_transaction else repeatable.run_apart(run)
+            answer = (
+                repeatable.run(run, refuse) if one_transaction else repeatable.run_in_steps(run)
+            )
         headers = {"Idempotent-Replayed": "true"} if answer.replayed else {}
         media_type = "application/json" if answer.status < 400 else MEDIA_TYPE
         return Response(answer.body, answer.status, headers, media_type)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from ..simulation.experiment import BOUND, STUDIES, Outcome, Trial, run_trials, trials_of
+from ..simulation.experiment import BOUND, STUDIES, Trial, TrialResult, run_trials, trials_of
 from ..simulation.findings import Findings
 from ..simulation.run import POLICIES
 
@@ -82,15 +82,15 @@ def command(
     click.echo(f"Saved in {out}", err=True)
 
 
-def _line(outcome: Outcome) -> str:
+def _line(outcome: TrialResult) -> str:
     return json.dumps({**vars(outcome), "trial": asdict(outcome.trial)}) + "\n"
 
 
-def _read(weeks: Path) -> dict[Trial, Outcome]:
+def _read(weeks: Path) -> dict[Trial, TrialResult]:
     # What follows the last line break was cut short when the experiment was stopped.
     try:
         lines = map(json.loads, weeks.read_text(encoding="utf-8").split("\n")[:-1])
-        outcomes = [Outcome(**{**line, "trial": Trial(**line["trial"])}) for line in lines]
+        outcomes = [TrialResult(**{**line, "trial": Trial(**line["trial"])}) for line in lines]
     except (ValueError, TypeError, KeyError):
         raise click.ClickException(f"{weeks} was not written by this command") from None
     return {outcome.trial: outcome for outcome in outcomes}

@@ -62,7 +62,7 @@ class Assignment:
     status: AssignmentStatus = AssignmentStatus.SENT
     message_id: str | None = None
     last_entry: Entry | None = None
-    counts: bool = True
+    meets_request: bool = True
     """False once it cannot complete its request: that was changed, or the image is too cloudy."""
     accepted: bool = False
     withdrawn: bool = False
@@ -122,7 +122,7 @@ class Assignment:
         if self.status is not AssignmentStatus.COMPLETED and self.needs_clear_sky:
             limit = self.terms["constraints"].get("max_cloud_percent", 100)
             self.clouded = (self.cloud_percent or 0) > limit
-            self.counts &= not self.clouded
+            self.meets_request &= not self.clouded
 
     def ride(self, request_id: str, quality: float, foreign: bool) -> "Assignment":
         """Another request's ride on this open assignment, with no id or terms yet. It is free."""
@@ -135,7 +135,7 @@ class Assignment:
             quality=quality,
             message_id=None,
             last_entry=None,
-            counts=True,
+            meets_request=True,
             accept_label=None,
             complete_label=None,
             reported_at=None,

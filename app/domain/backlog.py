@@ -38,7 +38,7 @@ class Backlog(Columns):
     min_sun_elevation_deg: Floats
     max_gsd_m: Floats
     max_cloud_percent: Floats
-    taste: NDArray[np.object_]
+    preferences_key: NDArray[np.object_]
     """Its target type and sensors, then any planners that it allows and excludes, as a JSON list.
 
     Requests with one taste value planners and sensors alike.
@@ -98,7 +98,7 @@ class Backlog(Columns):
 
 
 _SHARING = get_args(Sharing)
-_TEXTS = ("id", "taste", "account", "parent_id", "instructions_digest")
+_TEXTS = ("id", "preferences_key", "account", "parent_id", "instructions_digest")
 _TYPES = {**dict.fromkeys(_TEXTS, object), "revision": np.intp, "urgent": bool}
 _ABSENT = {
     "half_life_s": inf,
@@ -115,15 +115,20 @@ _ABSENT = {
 }
 
 
-def taste_of(body: RequestBody) -> str:
+def preferences_key_of(body: RequestBody) -> str:
     lists = body.sensors, body.allow_planners, body.exclude_planners
-    return _taste(body.target_type, *map(tuple, lists))
+    return _preferences_key(body.target_type, *map(tuple, lists))
 
 
 @lru_cache(maxsize=256)
-def _taste(target_type: str | None, sensors: tuple[str, ...], *planners: tuple[str, ...]) -> str:
-    taste = [target_type and target_type.casefold(), sorted({each.casefold() for each in sensors})]
-    return json.dumps(taste + [sorted(set(names)) for names in planners if any(planners)])
+def _preferences_key(
+    target_type: str | None, sensors: tuple[str, ...], *planners: tuple[str, ...]
+) -> str:
+    preferences_key = [
+        target_type and target_type.casefold(),
+        sorted({each.casefold() for each in sensors}),
+    ]
+    return json.dumps(preferences_key + [sorted(set(names)) for names in planners if any(planners)])
 
 
 def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
@@ -144,7 +149,7 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
         "min_sun_elevation_deg": limits.min_sun_elevation_deg,
         "max_gsd_m": limits.max_gsd_m,
         "max_cloud_percent": limits.max_cloud_percent,
-        "taste": taste_of(body),
+        "preferences_key": preferences_key_of(body),
         "side_km": min(place.side_km, body.tile_km or inf),
         "radius_km": place.radius_km,
         "max_parallel": body.max_parallel,

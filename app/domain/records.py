@@ -86,7 +86,7 @@ class Request:
         self.spent = sum((each.spent for each in assignments), Decimal(0))
         if self.status is RequestStatus.CANCELLED:
             return
-        counted = [each for each in assignments if each.counts]
+        counted = [each for each in assignments if each.meets_request]
         statuses = {each.status for each in counted}
         if AssignmentStatus.COMPLETED in statuses:
             self.status = RequestStatus.COMPLETED
@@ -111,7 +111,7 @@ class Request:
         """Whether that assignment's completion could still add to its value."""
         if (
             self.status in (RequestStatus.CANCELLED, RequestStatus.RESERVED)
-            or not assignment.counts
+            or not assignment.meets_request
         ):
             return False
         return self.value is None or self.worth(assignment) > self.value

@@ -19,7 +19,7 @@ def sensor_quality(targets: Targets, quality: Quality, sensor: Sensor) -> Floats
     sharp = (np.inf if sensor.gsd_m is None else sensor.gsd_m) <= targets.max_gsd_m
     if sensor.swath_km is not None:
         sharp &= targets.side_km <= sensor.swath_km * (1 + _ROUNDING)
-    return np.where(sharp, quality[sensor.key][targets.taste], np.nan)
+    return np.where(sharp, quality[sensor.key][targets.preferences_key], np.nan)
 
 
 def sensor_kind(sensor: Sensor) -> tuple[str, float | None, float | None]:
@@ -36,14 +36,14 @@ def takes(targets: Targets, offer: Offer) -> Bools:
 def allowed(targets: Targets, offer: Offer) -> Bools:
     if offer.barred is None:
         return np.ones(len(targets), dtype=bool)
-    return ~offer.barred[targets.taste]
+    return ~offer.barred[targets.preferences_key]
 
 
 def asked_for(targets: Targets, offer: Offer) -> Bools:
     """A systematic image serves only a request that states a resolution or names its sensors."""
     if not offer.planner.is_systematic:
         return np.ones(len(targets), dtype=bool)
-    named = offer.names_sensors is not None and offer.names_sensors[targets.taste]
+    named = offer.names_sensors is not None and offer.names_sensors[targets.preferences_key]
     return np.asarray(np.isfinite(targets.max_gsd_m) | named)
 
 

@@ -22,14 +22,14 @@ from .row_runs import batches, heads
 
 _OPEN = -1
 """The club of all who share with other accounts. Each account is a club too."""
-_CLUBS_APART_KM = 4 * EARTH_RADIUS_KM
+_GROUPS_APART_KM = 4 * EARTH_RADIUS_KM
 _PAIRS_AT_ONCE = 250_000
 _LEADERS = 2
 _ROUNDS = 6
 
 
 @dataclass(frozen=True)
-class Parties(Columns):
+class SharingRequests(Columns):
     """Requests, as far as sharing cares. An absent limit is infinite, on the loose side."""
 
     lon_deg: Floats
@@ -45,7 +45,7 @@ class Parties(Columns):
     urgent: Bools
     sharing: Floats
     """0 for no sharing, 1 within its account, 2 with other accounts too."""
-    taste: Ints
+    preferences_key: Ints
     """Its column of `Sensors.quality`."""
     account: Ints
     """From 0."""
@@ -56,9 +56,11 @@ class Parties(Columns):
     """False for one that only carries: a closed request whose scene is still in flight."""
 
     @classmethod
-    def of(cls, backlog: Backlog, taste: Ints, waiting: Bools | None = None) -> "Parties":
+    def of(
+        cls, backlog: Backlog, preferences_key: Ints, waiting: Bools | None = None
+    ) -> "SharingRequests":
         own: dict[str, Any] = {
-            "taste": taste,
+            "preferences_key": preferences_key,
             "account": _numbered(backlog.account),
             "parent": _numbered(backlog.parent_id),
             "instructions": _numbered(backlog.instructions_digest),
@@ -128,29 +130,31 @@ class Riders(Columns):
     """Of the scene's sensor, for the rider."""
 
 
-def all_riders(parties: Parties, sensors: Sensors, scenes: Scenes) -> Riders:
+def all_riders(sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> Riders:
     """Every ride on these scenes. The work grows with the number of requests inside each."""
-    rows = _shared(parties, sensors, scenes)
-    return _in_order(list(_Index(parties, sensors, scenes).riders(rows)) if len(rows) else [])
+    rows = _shared(sharers, sensors, scenes)
+    return _in_order(list(_Index(sharers, sensors, scenes).riders(rows)) if len(rows) else [])
 
 
-def candidate_riders(parties: Parties, sensors: Sensors, scenes: Scenes, phase: Ints) -> Riders:
+def candidate_riders(
+    sharers: SharingRequests, sensors: Sensors, scenes: Scenes, phase: Ints
+) -> Riders:
     """Every ride on enough of these scenes, each possible in its `phase`, to show what is shared.
 
     Where more than two carriers of a phase lie close together, the two with the strictest terms
     lead, since they can carry the most. Those whom no leader carries choose leaders in turn, a few
     times over. So n requests on one spot give about 2n rides in a phase, and not n squared.
     """
-    rows = _shared(parties, sensors, scenes)
+    rows = _shared(sharers, sensors, scenes)
     if not len(rows):
         return _in_order([])
-    index = _Index(parties, sensors, scenes)
+    index = _Index(sharers, sensors, scenes)
     rows = rows[index.has_company(rows)]
     carrier, sensor = scenes.carrier[rows], scenes.sensor[rows]
     cell = np.floor(index.place_km[carrier] / (sensors.swath_km[sensor, None] / 2)).astype(np.int64)
-    club = np.where(index.is_open(rows), _OPEN, parties.account[carrier])
-    crowd = _mixed(phase[rows], sensor, club, parties.urgent[carrier], *cell.T)
-    order = np.argsort(_strictness(parties)[carrier], kind="stable")
+    group = np.where(index.is_open(rows), _OPEN, sharers.account[carrier])
+    crowd = _mixed(phase[rows], sensor, group, sharers.urgent[carrier], *cell.T)
+    order = np.argsort(_strictness(sharers)[carrier], kind="stable")
     order = order[np.argsort(crowd[order], kind="stable")]
     rows, crowd = rows[order], crowd[order]
 
@@ -161,10 +165,10 @@ def candidate_riders(parties: Parties, sensors: Sensors, scenes: Scenes, phase: 
         new = _in_order(list(index.riders(rows[leads])))
         found.append(new)
         # An urgent request cannot count on a send that is decided after its own.
-        sure = new.take(parties.urgent[scenes.carrier[new.scene]] | ~parties.urgent[new.rider])
-        carried = phase[sure.scene] * len(parties) + sure.rider
+        sure = new.take(sharers.urgent[scenes.carrier[new.scene]] | ~sharers.urgent[new.rider])
+        carried = phase[sure.scene] * len(sharers) + sure.rider
         rows, crowd = rows[~leads], crowd[~leads]
-        left = ~np.isin(phase[rows] * len(parties) + scenes.carrier[rows], carried)
+        left = ~np.isin(phase[rows] * len(sharers) + scenes.carrier[rows], carried)
         rows, crowd = rows[left], crowd[left]
         if not len(rows):
             break
@@ -174,38 +178,38 @@ def candidate_riders(parties: Parties, sensors: Sensors, scenes: Scenes, phase: 
 class _Index:
     """The waiting requests by place, once for each club that they are in."""
 
-    def __init__(self, parties: Parties, sensors: Sensors, scenes: Scenes) -> None:
+    def __init__(self, sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> None:
         from scipy.spatial import KDTree
 
-        self._parties, self._sensors, self._scenes = parties, sensors, scenes
-        self.place_km = EARTH_RADIUS_KM * directions(parties.lon_deg, parties.lat_deg)
-        own, anyone = (np.flatnonzero(parties.waiting & (parties.sharing >= n)) for n in (1, 2))
+        self._sharers, self._sensors, self._scenes = sharers, sensors, scenes
+        self.place_km = EARTH_RADIUS_KM * directions(sharers.lon_deg, sharers.lat_deg)
+        own, anyone = (np.flatnonzero(sharers.waiting & (sharers.sharing >= n)) for n in (1, 2))
         self._member = np.concatenate([own, anyone])
-        club = np.concatenate([parties.account[own], np.full(len(anyone), _OPEN)])
-        self._tree = KDTree(self._points(self._member, club))
+        group = np.concatenate([sharers.account[own], np.full(len(anyone), _OPEN)])
+        self._tree = KDTree(self._points(self._member, group))
 
     def is_open(self, rows: Ints) -> Bools:
         """Whether these scenes may carry other accounts' requests."""
-        willing = self._parties.sharing[self._scenes.carrier[rows]] >= 2
+        willing = self._sharers.sharing[self._scenes.carrier[rows]] >= 2
         return np.asarray(willing & self._sensors.shareable[self._scenes.sensor[rows]])
 
     def has_company(self, rows: Ints) -> Bools:
         """False for scenes that surely hold nobody but their carrier."""
-        parties, carrier = self._parties, self._scenes.carrier[rows]
+        sharers, carrier = self._sharers, self._scenes.carrier[rows]
         everyone = np.flatnonzero(np.bincount(carrier))
-        nearest_km = np.full((2, len(parties)), np.inf)
+        nearest_km = np.full((2, len(sharers)), np.inf)
         reach_km = self._reach_km(rows)
-        for n, some in enumerate((everyone, everyone[parties.sharing[everyone] >= 2])):
-            points = self._points(some, np.full(len(some), _OPEN) if n else parties.account[some])
+        for n, some in enumerate((everyone, everyone[sharers.sharing[everyone] >= 2])):
+            points = self._points(some, np.full(len(some), _OPEN) if n else sharers.account[some])
             # A crowd on one spot is a single leaf of the tree, so it is looked into only once.
             points, inverse = np.unique(points, axis=0, return_inverse=True)
             two_km, _ = self._tree.query(points, k=2, distance_upper_bound=1.01 * reach_km.max())
-            nearest_km[n, some] = two_km[inverse.ravel(), parties.waiting[some].astype(np.intp)]
+            nearest_km[n, some] = two_km[inverse.ravel(), sharers.waiting[some].astype(np.intp)]
         near = nearest_km[:, carrier] <= reach_km
         return np.asarray(near[0] | (near[1] & self.is_open(rows)))
 
     def riders(self, rows: Ints) -> Iterator[Riders]:
-        account, carrier = self._parties.account, self._scenes.carrier
+        account, carrier = self._sharers.account, self._scenes.carrier
         for scene, rider in self._near(rows, account[carrier[rows]]):
             yield self._fitting(scene, rider)
         rows = rows[self.is_open(rows)]
@@ -213,15 +217,15 @@ class _Index:
             stranger = account[rider] != account[carrier[scene]]
             yield self._fitting(scene[stranger], rider[stranger])
 
-    def _points(self, party: Ints, club: Ints) -> Floats:
-        return np.column_stack([self.place_km[party], club * _CLUBS_APART_KM])
+    def _points(self, sharer: Ints, group: Ints) -> Floats:
+        return np.column_stack([self.place_km[sharer], group * _GROUPS_APART_KM])
 
     def _reach_km(self, rows: Ints) -> Floats:
         """A chord is never longer than its arc, so this finds all within half the swath."""
         return np.asarray(self._sensors.swath_km[self._scenes.sensor[rows]] / 2 + 1e-6)
 
-    def _near(self, rows: Ints, club: Ints) -> Iterator[tuple[Ints, Ints]]:
-        points, reach_km = self._points(self._scenes.carrier[rows], club), self._reach_km(rows)
+    def _near(self, rows: Ints, group: Ints) -> Iterator[tuple[Ints, Ints]]:
+        points, reach_km = self._points(self._scenes.carrier[rows], group), self._reach_km(rows)
         counts = self._tree.query_ball_point(points, reach_km, return_length=True)
         for part in batches(counts, _PAIRS_AT_ONCE):
             lists = self._tree.query_ball_point(points[part], reach_km[part], return_sorted=False)
@@ -230,14 +234,14 @@ class _Index:
 
     def _fitting(self, scene: Ints, rider: Ints) -> Riders:
         """Those of these pairs, which may share, whose scene satisfies its rider."""
-        who, sensors, scenes = self._parties, self._sensors, self._scenes
+        who, sensors, scenes = self._sharers, self._sensors, self._scenes
         carrier, sensor = scenes.carrier[scene], scenes.sensor[scene]
         chord_km = np.linalg.norm(self.place_km[rider] - self.place_km[carrier], axis=1)
         distance_km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord_km / 2 / EARTH_RADIUS_KM, 1))
         off_nadir = np.minimum(who.max_off_nadir_deg[carrier], sensors.max_off_nadir_deg[sensor])
         sun = np.maximum(who.min_sun_elevation_deg[carrier], sensors.min_sun_elevation_deg[sensor])
         cloud = np.where(sensors.needs_clear_sky[sensor], who.max_cloud_percent[carrier], 0)
-        quality, told = sensors.quality[sensor, who.taste[rider]], who.instructions[rider]
+        quality, told = sensors.quality[sensor, who.preferences_key[rider]], who.instructions[rider]
         # Only equal outlines have the very same middle and radius.
         twin = (chord_km == 0) & (who.radius_km[rider] == who.radius_km[carrier])
         fits = (
@@ -257,22 +261,22 @@ class _Index:
         return Riders(scene, rider, quality).take(fits)
 
 
-def _shared(parties: Parties, sensors: Sensors, scenes: Scenes) -> Ints:
+def _shared(sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> Ints:
     """The scenes that may carry anyone."""
     wide = sensors.swath_km[scenes.sensor] > 0
-    return np.flatnonzero(wide & (parties.sharing[scenes.carrier] >= 1))
+    return np.flatnonzero(wide & (sharers.sharing[scenes.carrier] >= 1))
 
 
-def _strictness(parties: Parties) -> Ints:
+def _strictness(sharers: SharingRequests) -> Ints:
     """Each request's place in an order in which none can carry an earlier one that differs."""
     keys = (
-        parties.end_s - parties.start_s,
-        parties.instructions < 0,
-        parties.max_cloud_percent,
-        parties.max_gsd_m,
-        -parties.min_sun_elevation_deg,
-        parties.max_off_nadir_deg,
-        -parties.duration_s,
+        sharers.end_s - sharers.start_s,
+        sharers.instructions < 0,
+        sharers.max_cloud_percent,
+        sharers.max_gsd_m,
+        -sharers.min_sun_elevation_deg,
+        sharers.max_off_nadir_deg,
+        -sharers.duration_s,
     )
     return np.argsort(np.lexsort(keys))
 

@@ -23,14 +23,14 @@ class Targets(Columns):
     max_off_nadir_deg: Floats
     min_sun_elevation_deg: Floats
     max_gsd_m: Floats
-    taste: Ints
+    preferences_key: Ints
     """Its entry in each array of `Quality`."""
     side_km: Floats = field(default_factory=lambda: np.zeros(0))
     """The least swath that covers it. By default 0, as for a point."""
 
     def __post_init__(self) -> None:
-        if np.size(self.side_km) != np.size(self.taste):
-            object.__setattr__(self, "side_km", np.zeros(len(self.taste)))
+        if np.size(self.side_km) != np.size(self.preferences_key):
+            object.__setattr__(self, "side_km", np.zeros(len(self.preferences_key)))
 
 
 Quality = Mapping[str, Floats]

@@ -23,7 +23,7 @@ class Links(Columns):
 
 
 @dataclass(frozen=True)
-class Stakes:
+class CandidateSends:
     rows: Ints
     """Rows of the snapshot's opportunities, rising. `cost` goes by position in this."""
     links: Links
@@ -38,18 +38,18 @@ class Stakes:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ClearSkyChances:
     """For each opportunity and assignment in flight, the chance of a result under a clear sky."""
 
-    ahead: Floats
+    opportunities: Floats
     in_flight: Floats
 
 
-def outlook_of(snapshot: Snapshot) -> Outlook:
+def clear_sky_chances(snapshot: Snapshot) -> ClearSkyChances:
     accept, complete = outcomes(snapshot, snapshot.opportunities)
     flight_accept, flight_complete = outcomes(snapshot, snapshot.in_flight)
     flight_accept[snapshot.in_flight.accepted] = 1
-    return Outlook(accept * complete, flight_accept * flight_complete)
+    return ClearSkyChances(accept * complete, flight_accept * flight_complete)
 
 
 def outcomes(snapshot: Snapshot, chances: Chances) -> tuple[Floats, Floats]:
@@ -95,15 +95,15 @@ def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats
 
     With `in_all`, it is the most that they can have paid by then, over every refill.
     """
-    ahead, purses, drawn = snapshot.opportunities, snapshot.purses, snapshot.queue.purses
-    request = ahead.request[rows]
+    opportunities, purses, drawn = snapshot.opportunities, snapshot.purses, snapshot.queue.purses
+    request = opportunities.request[rows]
     least = np.full(len(request), np.inf)
     if purses is None or drawn is None:
         return least
     at_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)
     for column in drawn.T:
         some = np.flatnonzero((column >= 0)[request])
-        purse, phase = column[request[some]], ahead.phase[rows][some]
+        purse, phase = column[request[some]], opportunities.phase[rows][some]
         left, per_day = np.maximum(purses.left[purse], 0), purses.per_day[purse]
         waited = np.where(snapshot.phases.due[phase], -1.0, at_s[phase] - purses.refill_s[purse])
         refills = np.where(waited >= 0, np.maximum(waited, 0) // _DAY_S + 1, 0)
@@ -114,15 +114,15 @@ def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats
 
 def usable(snapshot: Snapshot) -> Bools:
     """The opportunities whose phase has room, whose fee can be paid by then, and within caps."""
-    ahead, queue = snapshot.opportunities, snapshot.queue
+    opportunities, queue = snapshot.opportunities, snapshot.queue
     fullest = max(snapshot.wallet, snapshot.max_wallet) * (1 + 1e-12)
     most = np.where(snapshot.phases.room > 0, np.minimum(funds(snapshot), fullest), -1.0)
-    able = np.asarray(ahead.fee <= most[ahead.phase])
+    able = np.asarray(opportunities.fee <= most[opportunities.phase])
     if queue.parallel is not None and (full := queue.parallel < 1).any():
-        able &= ~(full[ahead.request] & snapshot.phases.due[ahead.phase])
+        able &= ~(full[opportunities.request] & snapshot.phases.due[opportunities.phase])
     if snapshot.purses is not None and queue.purses is not None:
-        short = np.append(snapshot.purses.left < ahead.fee.max(initial=0), False)
-        rows = np.flatnonzero(np.asarray(short[queue.purses].any(axis=1))[ahead.request])
+        short = np.append(snapshot.purses.left < opportunities.fee.max(initial=0), False)
+        rows = np.flatnonzero(np.asarray(short[queue.purses].any(axis=1))[opportunities.request])
         for part in np.array_split(rows, 1 + len(rows) // 500_000):
-            able[part] &= ahead.fee[part] <= allowance(snapshot, part, in_all=False)
+            able[part] &= opportunities.fee[part] <= allowance(snapshot, part, in_all=False)
     return able

@@ -6,7 +6,7 @@ This serves the odds alone. A request is taken to need one send, from any of its
 import numpy as np
 
 from ..domain.arrays import Floats, Ints
-from .candidates import Outlook
+from .candidates import ClearSkyChances
 from .snapshot import Snapshot
 from .state import State, phase_keys
 
@@ -20,23 +20,25 @@ _LUCK = 0.25
 _BLOCK = 1_000_000
 
 
-def _bands(snapshot: Snapshot, outlook: Outlook, rows: Ints | slice) -> Ints:
+def _bands(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints | slice) -> Ints:
     """0 for the highest worths."""
-    ahead = snapshot.opportunities
-    worth = outlook.ahead[rows] * (1 - ahead.cloud[rows]) * ahead.value[rows]
+    opportunities = snapshot.opportunities
+    worth = (
+        clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows]) * opportunities.value[rows]
+    )
     return np.clip(-np.log(np.maximum(worth, 1e-9)) / _BAND, 0, _BANDS - 1).astype(np.intp)
 
 
-def with_crowds(snapshot: Snapshot, state: State, outlook: Outlook) -> State:
+def with_crowds(snapshot: Snapshot, state: State, clear_sky: ClearSkyChances) -> State:
     """The state with, for each overrun phase, the band that gets its last place."""
-    ahead, phases = snapshot.opportunities, snapshot.phases
-    share = 1 / np.maximum(np.bincount(ahead.request), 1)
+    opportunities, phases = snapshot.opportunities, snapshot.phases
+    share = 1 / np.maximum(np.bincount(opportunities.request), 1)
     rivals, demand = np.zeros((2, len(phases) * _BANDS))
-    for first in range(0, len(ahead), _BLOCK):
+    for first in range(0, len(opportunities), _BLOCK):
         rows = slice(first, first + _BLOCK)
-        cell = ahead.phase[rows] * _BANDS + _bands(snapshot, outlook, rows)
+        cell = opportunities.phase[rows] * _BANDS + _bands(snapshot, clear_sky, rows)
         rivals += np.bincount(cell, minlength=len(rivals))
-        demand += np.bincount(cell, share[ahead.request[rows]], len(rivals))
+        demand += np.bincount(cell, share[opportunities.request[rows]], len(rivals))
     rivals, demand = rivals.reshape(-1, _BANDS), demand.reshape(-1, _BANDS)
     overrun = ~phases.due & (phases.room > 0) & (demand.sum(axis=1) >= _OVERRUN * phases.room)
     keys, crowds = list(phase_keys(snapshot)), {}
@@ -50,12 +52,12 @@ def with_crowds(snapshot: Snapshot, state: State, outlook: Outlook) -> State:
     return {**state, "crowds": crowds}
 
 
-def most_likely(snapshot: Snapshot, state: State, outlook: Outlook, rows: Ints) -> Floats:
+def most_likely(snapshot: Snapshot, state: State, clear_sky: ClearSkyChances, rows: Ints) -> Floats:
     """The highest chance of a send that these opportunities have in their phases' crowds."""
     if not (crowds := state.get("crowds")):
         return np.ones(len(rows))
     keys = (f"{snapshot.planners[planner].key} {start}" for planner, start in phase_keys(snapshot))
     table = np.array([crowds.get(key, (_BANDS, 1, 1)) for key in keys], dtype=float)
     last, tied, below = table[snapshot.opportunities.phase[rows]].T
-    band = _bands(snapshot, outlook, rows)
+    band = _bands(snapshot, clear_sky, rows)
     return np.select([band < last, band == last], [1.0, tied], below)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
-from .candidates import Outlook, Stakes, iterations_until, next_phases, usable
+from .candidates import CandidateSends, ClearSkyChances, iterations_until, next_phases, usable
 from .chains import Chains, blocks
 from .links import links_of
 from .shared_sky import Results
@@ -47,54 +47,66 @@ class _Links:
 
 
 def look_ahead(
-    snapshot: Snapshot, outlook: Outlook, state: State, room: Ints, wallet: float
-) -> tuple[Stakes, Floats, State]:
+    snapshot: Snapshot, clear_sky: ClearSkyChances, state: State, room: Ints, wallet: float
+) -> tuple[CandidateSends, Floats, State]:
     """The stakes of each planner's next phases, the price of every phase, and the new state."""
-    ahead, phases = snapshot.opportunities, snapshot.phases
-    ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
+    opportunities, phases = snapshot.opportunities, snapshot.phases
+    ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
     is_next = next_phases(snapshot)
-    rows = np.flatnonzero(ordinary & is_next[ahead.phase])
+    rows = np.flatnonzero(ordinary & is_next[opportunities.phase])
     offered = links_of(snapshot, rows)
     nothing = np.zeros(len(snapshot.queue))
-    alive = Results.of(snapshot, outlook, offered.take(slice(0)), nothing, 0).all_fail
-    mean_value = float(ahead.value[ordinary].mean()) if ordinary.any() else 0.0
+    alive = Results.of(snapshot, clear_sky, offered.take(slice(0)), nothing, 0).all_fail
+    mean_value = float(opportunities.value[ordinary].mean()) if ordinary.any() else 0.0
 
     wanted = _fees_wanted(snapshot, rows, alive, room)
     pressure, best_yield, state = with_demand(
-        snapshot, state, wanted, _best_yield(snapshot, outlook, rows)
+        snapshot, state, wanted, _best_yield(snapshot, clear_sky, rows)
     )
-    money_price = _money_price(snapshot, ahead.fee[ordinary], mean_value, wallet, pressure)
+    money_price = _money_price(snapshot, opportunities.fee[ordinary], mean_value, wallet, pressure)
     money_price = min(money_price, _MOST_OF_BEST_YIELD * best_yield)
-    pieces = _links(snapshot, outlook, ordinary, money_price)
+    pieces = _links(snapshot, clear_sky, ordinary, money_price)
     prices = _capacity_prices(snapshot, state, pieces, alive, room, mean_value)
 
     carry_on, later_prices = np.zeros(len(snapshot.queue)), np.where(is_next, np.inf, prices)
     for links in pieces:
         _, later = links.chains.carry_on(links.net - later_prices[links.phase], 1 - links.chance)
         carry_on[links.request] = PATIENCE * later
-    results = Results.of(snapshot, outlook, offered, carry_on, money_price)
-    stakes = Stakes(
+    results = Results.of(snapshot, clear_sky, offered, carry_on, money_price)
+    candidates = CandidateSends(
         rows=rows,
         links=offered,
         worth=results,
-        cost=ahead.fee[rows] * phases.due[ahead.phase[rows]],
+        cost=opportunities.fee[rows] * phases.due[opportunities.phase[rows]],
         idle=float(results.idle[~snapshot.queue.urgent].sum()),
         money_price=money_price,
     )
-    return stakes, prices, with_prices(snapshot, state, prices)
+    return candidates, prices, with_prices(snapshot, state, prices)
 
 
-def _links(snapshot: Snapshot, outlook: Outlook, kept: Bools, money_price: float) -> list[_Links]:
-    ahead, phases = snapshot.opportunities, snapshot.phases
+def _links(
+    snapshot: Snapshot, clear_sky: ClearSkyChances, kept: Bools, money_price: float
+) -> list[_Links]:
+    opportunities, phases = snapshot.opportunities, snapshot.phases
     turn = np.empty(len(phases), dtype=np.intp)
     turn[np.argsort(phases.cutoff_s, kind="stable")] = np.arange(len(phases))
     order = np.flatnonzero(kept)
-    order = order[np.argsort((ahead.request * len(turn) + turn[ahead.phase])[order], kind="stable")]
+    order = order[
+        np.argsort(
+            (opportunities.request * len(turn) + turn[opportunities.phase])[order], kind="stable"
+        )
+    ]
     pieces = []
-    for rows in blocks(ahead.request, order):
-        request, chance = ahead.request[rows], outlook.ahead[rows] * (1 - ahead.cloud[rows])
-        net, chains = chance * ahead.value[rows] - money_price * ahead.fee[rows], Chains(request)
-        pieces.append(_Links(ahead.phase[rows], chance, net, chains, request[chains.first]))
+    for rows in blocks(opportunities.request, order):
+        request, chance = (
+            opportunities.request[rows],
+            clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows]),
+        )
+        net, chains = (
+            chance * opportunities.value[rows] - money_price * opportunities.fee[rows],
+            Chains(request),
+        )
+        pieces.append(_Links(opportunities.phase[rows], chance, net, chains, request[chains.first]))
     return pieces
 
 
@@ -129,20 +141,22 @@ def _demand(links: _Links, alive: Floats, prices: Floats, unit: float) -> Floats
 
 def _fees_wanted(snapshot: Snapshot, rows: Ints, alive: Floats, room: Ints) -> Floats:
     """What each due phase would be paid for these opportunities if money were free."""
-    ahead = snapshot.opportunities
-    due = rows[snapshot.phases.due[ahead.phase[rows]]]
-    phase, needed = ahead.phase[due], alive[ahead.request[due]]
+    opportunities = snapshot.opportunities
+    due = rows[snapshot.phases.due[opportunities.phase[rows]]]
+    phase, needed = opportunities.phase[due], alive[opportunities.request[due]]
     sends = np.bincount(phase, needed, len(room))
-    fees = np.bincount(phase, needed * ahead.fee[due], len(room))
+    fees = np.bincount(phase, needed * opportunities.fee[due], len(room))
     return np.asarray(fees * np.minimum(1, room / np.maximum(sends, 1e-9)))
 
 
-def _best_yield(snapshot: Snapshot, outlook: Outlook, rows: Ints) -> float:
+def _best_yield(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> float:
     """The most expected value that a unit of money buys among these opportunities."""
-    ahead = snapshot.opportunities
-    paid = rows[ahead.fee[rows] > 0]
-    worth = outlook.ahead[paid] * (1 - ahead.cloud[paid]) * ahead.value[paid]
-    return float((worth / ahead.fee[paid]).max(initial=0))
+    opportunities = snapshot.opportunities
+    paid = rows[opportunities.fee[rows] > 0]
+    worth = (
+        clear_sky.opportunities[paid] * (1 - opportunities.cloud[paid]) * opportunities.value[paid]
+    )
+    return float((worth / opportunities.fee[paid]).max(initial=0))
 
 
 def _money_price(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..domain.arrays import Floats, Ints
-from .candidates import Outlook, iterations_until, outcomes
+from .candidates import ClearSkyChances, iterations_until, outcomes
 from .plan import Options
 from .send_chances import SCENARIOS, in_order_of_sending, send_chances
 from .snapshot import Chances, Snapshot
@@ -44,50 +44,50 @@ class Odds:
         `standing`, it must still be open when the phase starts, or the send is withdrawn.
         """
         snapshot = self._snapshot
-        ahead, phases = snapshot.opportunities, snapshot.phases
+        opportunities, phases = snapshot.opportunities, snapshot.phases
         success = np.append(
             self.flight_p_accept * self.flight_p_complete,
             self.p_send * self.p_accept * self.p_complete,
         )
-        request = np.append(snapshot.in_flight.request, ahead.request)
-        known = request + 1j * np.append(flight_end_s, phases.end_s[ahead.phase])
+        request = np.append(snapshot.in_flight.request, opportunities.request)
+        known = request + 1j * np.append(flight_end_s, phases.end_s[opportunities.phase])
         order = np.argsort(known, kind="stable")
         missed = np.append(0, np.cumsum(np.log(np.maximum(1 - success[order], 1e-12))))
-        sent_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)[ahead.phase]
+        sent_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)[opportunities.phase]
         if standing:
-            sent_s = np.maximum(sent_s, phases.start_s[ahead.phase] + 1e-3)
-        first = np.searchsorted(known[order], ahead.request + 0j)
-        last = np.searchsorted(known[order], ahead.request + 1j * sent_s, side="right")
+            sent_s = np.maximum(sent_s, phases.start_s[opportunities.phase] + 1e-3)
+        first = np.searchsorted(known[order], opportunities.request + 0j)
+        last = np.searchsorted(known[order], opportunities.request + 1j * sent_s, side="right")
         return np.asarray(self.p_send * np.exp(missed[last] - missed[first]))
 
     def by_planner(self, request: int) -> dict[int, float]:
         """By planner position, the chance that it is the first to complete the request."""
-        ahead, flight = self._snapshot.opportunities, self._snapshot.in_flight
+        opportunities, flight = self._snapshot.opportunities, self._snapshot.in_flight
         held = np.flatnonzero(flight.request == request)
-        rows = self._order[ahead.request[self._order] == request]
+        rows = self._order[opportunities.request[self._order] == request]
         success = np.append(
             self.flight_p_accept[held] * self.flight_p_complete[held],
             self.p_send[rows] * self.p_accept[rows] * self.p_complete[rows],
         )
         first = success * np.cumprod(np.append(1.0, 1 - success))[:-1]
         first *= self.probability[request] / max(first.sum(), 1e-300)
-        planner = np.append(flight.planner[held], ahead.planner[rows])
-        everyone = np.union1d(planner, ahead.planner[ahead.request == request])
+        planner = np.append(flight.planner[held], opportunities.planner[rows])
+        everyone = np.union1d(planner, opportunities.planner[opportunities.request == request])
         return {int(own): float(first[planner == own].sum()) for own in everyone}
 
 
 def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = True) -> Odds:
     """The odds of every request in the snapshot."""
-    ahead, flight = snapshot.opportunities, snapshot.in_flight
-    accept, complete = outcomes(snapshot, ahead)
+    opportunities, flight = snapshot.opportunities, snapshot.in_flight
+    accept, complete = outcomes(snapshot, opportunities)
     flight_accept, flight_complete = outcomes(snapshot, flight)
     flight_accept[flight.accepted] = 1
     clear = np.concatenate([flight_accept * flight_complete, accept * complete])
     sky = _Sky(snapshot)
-    outlook = Outlook(clear[len(flight) :], clear[: len(flight)])
-    order = in_order_of_sending(snapshot, outlook)
+    clear_sky = ClearSkyChances(clear[len(flight) :], clear[: len(flight)])
+    order = in_order_of_sending(snapshot, clear_sky)
     tried = np.ones((SCENARIOS, len(clear)), dtype=np.float32)
-    tried[:, len(flight) :] = send_chances(snapshot, state, options, outlook, accept, order)
+    tried[:, len(flight) :] = send_chances(snapshot, state, options, clear_sky, accept, order)
     probability = np.mean([sky.any_result(own[None] * clear)[0] for own in tried], axis=0)
     low, high = _interval(snapshot, sky, tried) if intervals else (probability, probability)
     return Odds(
@@ -96,7 +96,7 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
         high=np.maximum(high, probability),
         p_send=tried[:, len(flight) :].mean(axis=0, dtype=float),
         p_accept=accept,
-        p_complete=complete * (1 - ahead.cloud),
+        p_complete=complete * (1 - opportunities.cloud),
         flight_p_accept=flight_accept,
         flight_p_complete=flight_complete * (1 - flight.cloud),
         _snapshot=snapshot,
@@ -108,11 +108,11 @@ class _Sky:
     """The assignments in flight and then the opportunities, grouped by the cloud they share."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        ahead, flight = snapshot.opportunities, snapshot.in_flight
+        opportunities, flight = snapshot.opportunities, snapshot.in_flight
         self.requests = len(snapshot.queue)
-        self.request = np.concatenate([flight.request, ahead.request])
-        self.cloud = np.concatenate([flight.cloud, ahead.cloud])
-        cell = np.concatenate([flight.sky_cell, ahead.sky_cell])
+        self.request = np.concatenate([flight.request, opportunities.request])
+        self.cloud = np.concatenate([flight.cloud, opportunities.cloud])
+        cell = np.concatenate([flight.sky_cell, opportunities.sky_cell])
         shared = np.flatnonzero((cell >= 0) & (self.cloud > 0))
         self._shared = shared[np.argsort(self.request[shared] + 1j * cell[shared], kind="stable")]
         keys = np.stack([self.request[self._shared], cell[self._shared]])
@@ -138,7 +138,7 @@ class _Sky:
 
 def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tuple[Floats, Floats]:
     """The 5th and 95th percentiles over the estimators' posteriors and the scenarios."""
-    ahead, flight = snapshot.opportunities, snapshot.in_flight
+    opportunities, flight = snapshot.opportunities, snapshot.in_flight
     random = np.random.default_rng(0)
     beliefs = [(own.estimators.accept, own.estimators.complete) for own in snapshot.planners]
     draws = np.zeros((len(beliefs), 2, _DRAWS, 4))
@@ -157,7 +157,7 @@ def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tupl
     batches = min(_DRAWS, 1 + _DRAWS * len(sky.request) // _CELLS_AT_ONCE)
     for some in np.array_split(np.arange(_DRAWS), batches):
         held = np.where(flight.accepted, 1, drawn(flight, 0, some)) * drawn(flight, 1, some)
-        clear = np.hstack([held, drawn(ahead, 0, some) * drawn(ahead, 1, some)])
+        clear = np.hstack([held, drawn(opportunities, 0, some) * drawn(opportunities, 1, some)])
         results.append(sky.any_result(tried[some % len(tried)] * clear))
     low, high = np.quantile(np.vstack(results), [0.05, 0.95], axis=0)
     return low, high

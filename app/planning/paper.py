@@ -5,66 +5,75 @@ import numpy as np
 from ..allocation.worth import best_of, headroom
 from ..domain.arrays import Floats, Ints
 from ..estimation.estimators import Rows
-from .candidates import Outlook, Stakes, next_phases, predict, usable
+from .candidates import CandidateSends, ClearSkyChances, next_phases, predict, usable
 from .links import links_of
 from .snapshot import Snapshot
 
 
-def paper_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:
+def paper_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> CandidateSends:
     """Eq. 2 and Algorithm 1. Next phases, later ones and those in flight are disjoint."""
-    ahead, flight = snapshot.opportunities, snapshot.in_flight
-    chance = outlook.ahead * (1 - ahead.cloud)
-    ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
-    is_next = next_phases(snapshot)[ahead.phase]
+    opportunities, flight = snapshot.opportunities, snapshot.in_flight
+    chance = clear_sky.opportunities * (1 - opportunities.cloud)
+    ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
+    is_next = next_phases(snapshot)[opportunities.phase]
     rows, later = np.flatnonzero(ordinary & is_next), np.flatnonzero(ordinary & ~is_next)
     means = [planner.estimators.send.mean for planner in snapshot.planners]
-    p_send = predict(means, ahead.planner[later], send_features(snapshot, outlook, later))
+    p_send = predict(means, opportunities.planner[later], send_features(snapshot, clear_sky, later))
     request, value, missed = _merged(
-        ahead.request[later], ahead.value[later], 1 - p_send * chance[later]
+        opportunities.request[later], opportunities.value[later], 1 - p_send * chance[later]
     )
     links = links_of(snapshot, rows)
     expected, added = headroom(
         len(snapshot.queue),
         np.concatenate([request, flight.request]),
         np.concatenate([value, flight.value]),
-        np.concatenate([1 - missed, outlook.in_flight * (1 - flight.cloud)]),
+        np.concatenate([1 - missed, clear_sky.in_flight * (1 - flight.cloud)]),
         links.request,
         links.value,
     )
     idle = float(expected[~snapshot.queue.urgent].sum())
-    return Stakes(rows, links, best_of(added, chance[links.opportunity]), ahead.fee[rows], idle)
+    return CandidateSends(
+        rows, links, best_of(added, chance[links.opportunity]), opportunities.fee[rows], idle
+    )
 
 
-def myopic_stakes(snapshot: Snapshot) -> Stakes:
+def myopic_candidates(snapshot: Snapshot) -> CandidateSends:
     """A group is worth its best value, as if every send succeeded and no other were made."""
-    ahead = snapshot.opportunities
-    ordinary = usable(snapshot) & ~snapshot.queue.urgent[ahead.request]
-    rows = np.flatnonzero(ordinary & next_phases(snapshot)[ahead.phase])
+    opportunities = snapshot.opportunities
+    ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
+    rows = np.flatnonzero(ordinary & next_phases(snapshot)[opportunities.phase])
     links = links_of(snapshot, rows)
-    return Stakes(rows, links, best_of(links.value, np.ones(len(links))), ahead.fee[rows], 0.0)
+    return CandidateSends(
+        rows, links, best_of(links.value, np.ones(len(links))), opportunities.fee[rows], 0.0
+    )
 
 
-def send_rows(snapshot: Snapshot, outlook: Outlook, sends: Ints) -> dict[int, Rows]:
+def send_rows(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> dict[int, Rows]:
     """By planner, one row for each opportunity in a due phase, labelled by whether it was sent."""
-    ahead = snapshot.opportunities
-    due = np.flatnonzero(snapshot.phases.due[ahead.phase])
+    opportunities = snapshot.opportunities
+    due = np.flatnonzero(snapshot.phases.due[opportunities.phase])
     label = np.zeros(len(due), dtype=bool)
     label[np.searchsorted(due, sends)] = True
-    cutoff_s = snapshot.phases.cutoff_s[ahead.phase[due]]
-    rows, planner = Rows(send_features(snapshot, outlook, due), label, cutoff_s), ahead.planner[due]
+    cutoff_s = snapshot.phases.cutoff_s[opportunities.phase[due]]
+    rows, planner = (
+        Rows(send_features(snapshot, clear_sky, due), label, cutoff_s),
+        opportunities.planner[due],
+    )
     return {int(own): rows.take(planner == own) for own in np.flatnonzero(np.bincount(planner))}
 
 
-def send_features(snapshot: Snapshot, outlook: Outlook, rows: Ints) -> Floats:
+def send_features(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> Floats:
     """A constant, the worth alone, and the worth accepted on all planners and on this one."""
-    ahead, flight = snapshot.opportunities, snapshot.in_flight
+    opportunities, flight = snapshot.opportunities, snapshot.in_flight
     features = np.zeros((len(rows), 4))
     features[:, 0] = 1
-    features[:, 1] = outlook.ahead[rows] * (1 - ahead.cloud[rows]) * ahead.value[rows]
+    features[:, 1] = (
+        clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows]) * opportunities.value[rows]
+    )
     held = np.flatnonzero(flight.accepted)
     if len(held):
-        request, planners = ahead.request[rows], len(snapshot.planners)
-        value, chance = flight.value[held], outlook.in_flight[held] * (1 - flight.cloud[held])
+        request, planners = opportunities.request[rows], len(snapshot.planners)
+        value, chance = flight.value[held], clear_sky.in_flight[held] * (1 - flight.cloud[held])
         none = np.zeros(0, dtype=np.intp), np.zeros(0)
         anywhere, _ = headroom(len(snapshot.queue), flight.request[held], value, chance, *none)
         features[:, 2] = anywhere[request]
@@ -72,7 +81,7 @@ def send_features(snapshot: Snapshot, outlook: Outlook, rows: Ints) -> Floats:
         pairs, pair = np.unique(keys, return_inverse=True)
         here, _ = headroom(len(pairs), pair, value, chance, *none)
         some = np.flatnonzero(features[:, 2])
-        wanted = request[some] * planners + ahead.planner[rows[some]]
+        wanted = request[some] * planners + opportunities.planner[rows[some]]
         place = np.minimum(np.searchsorted(pairs, wanted), len(pairs) - 1)
         features[some, 3] = here[place] * (pairs[place] == wanted)
     return features

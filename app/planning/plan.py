@@ -6,16 +6,16 @@ import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
 from ..estimation.estimators import Rows
-from .candidates import Links, Outlook, Stakes, next_phases, outlook_of
+from .candidates import CandidateSends, ClearSkyChances, Links, clear_sky_chances, next_phases
 from .crowds import with_crowds
 from .links import links_of, with_riders
 from .lookahead import look_ahead
-from .paper import myopic_stakes, paper_stakes, send_rows
-from .rounds import Auction, Round, Settled, Supplies, worth_of
+from .paper import myopic_candidates, paper_candidates, send_rows
+from .rounds import ChosenSends, Round, SendChooser, Supplies, worth_of
 from .snapshot import Snapshot
 from .state import State as State
 from .state import with_bars, with_leads
-from .urgent import money_to_keep, urgent_stakes
+from .urgent import money_to_keep, urgent_candidates
 
 POLICIES: tuple[str, ...] = ("lookahead", "paper")
 """Those that the service may select. `plan` also knows the baseline `myopic`."""
@@ -51,34 +51,34 @@ class Plan:
 
 def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, State]:
     """Choose the sends for the due phases, within their room, the wallet and the caps."""
-    ahead, phases = snapshot.opportunities, snapshot.phases
-    outlook, left = outlook_of(snapshot), Supplies.of(snapshot)
-    turns: list[tuple[Stakes, Settled]] = []
+    opportunities, phases = snapshot.opportunities, snapshot.phases
+    clear_sky, left = clear_sky_chances(snapshot), Supplies.of(snapshot)
+    turns: list[tuple[CandidateSends, ChosenSends]] = []
     riders = None
     if snapshot.queue.urgent.any():
-        first = urgent_stakes(snapshot, outlook)
-        turns.append((first, _auction(snapshot, outlook, first, options).settle(left)))
+        first = urgent_candidates(snapshot, clear_sky)
+        turns.append((first, _chooser(snapshot, clear_sky, first, options).choose(left)))
         taken = _sends(snapshot, *turns[0])
-        left = left.less(snapshot, taken, ahead.fee[taken], money_to_keep(snapshot))
+        left = left.less(snapshot, taken, opportunities.fee[taken], money_to_keep(snapshot))
         riders = links_of(snapshot, taken).take(slice(len(taken), None))
-        snapshot, outlook = (
-            with_riders(snapshot, outlook, riders) if riders else (snapshot, outlook)
+        snapshot, clear_sky = (
+            with_riders(snapshot, clear_sky, riders) if riders else (snapshot, clear_sky)
         )
 
     prices: Floats = np.zeros(len(phases))
     if options.policy == "lookahead":
-        stakes, prices, state = look_ahead(snapshot, outlook, state, left.room, left.wallet)
+        candidates, prices, state = look_ahead(snapshot, clear_sky, state, left.room, left.wallet)
     elif options.policy == "paper":
-        stakes = paper_stakes(snapshot, outlook)
+        candidates = paper_candidates(snapshot, clear_sky)
     elif options.policy == "myopic":
-        stakes = myopic_stakes(snapshot)
+        candidates = myopic_candidates(snapshot)
     else:
         raise ValueError(f"there is no policy called {options.policy}")
-    barred = _riding(snapshot, stakes.rows, riders) if riders else None
-    settled = _auction(snapshot, outlook, stakes, options).settle(left, barred)
-    turns.append((stakes, settled))
+    barred = _riding(snapshot, candidates.rows, riders) if riders else None
+    selection = _chooser(snapshot, clear_sky, candidates, options).choose(left, barred)
+    turns.append((candidates, selection))
 
-    sends = np.concatenate([_best_first(snapshot, outlook, _sends(snapshot, *t)) for t in turns])
+    sends = np.concatenate([_best_first(snapshot, clear_sky, _sends(snapshot, *t)) for t in turns])
     rounds = [own for _, turn in turns for own in turn.rounds]
     priced = [(told, turn.rounds[0].answer) for told, turn in turns]
     idle = sum(own.idle for own, _ in turns)
@@ -94,68 +94,81 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
         ),
         money_price=max(own.money_price + told.money_price for told, own in priced),
         warnings=[late] if timed_out else [],
-        send_rows=send_rows(snapshot, outlook, sends) if options.policy == "paper" else {},
+        send_rows=send_rows(snapshot, clear_sky, sends) if options.policy == "paper" else {},
         rounds=rounds,
     )
-    wanted = np.bincount(ahead.phase, minlength=len(phases))
+    wanted = np.bincount(opportunities.phase, minlength=len(phases))
     quiet = not result.money_price and bool((wanted <= phases.room).all())
-    state = with_crowds(snapshot, with_leads(snapshot, state, sends), outlook)
-    return result, with_bars(snapshot, state, *_bars(snapshot, stakes, settled), quiet)
+    state = with_crowds(snapshot, with_leads(snapshot, state, sends), clear_sky)
+    return result, with_bars(snapshot, state, *_bars(snapshot, candidates, selection), quiet)
 
 
-def _auction(snapshot: Snapshot, outlook: Outlook, stakes: Stakes, options: Options) -> Auction:
-    return Auction(
-        snapshot, outlook, stakes, options.max_planners, options.time_limit_s, options.whole_program
+def _chooser(
+    snapshot: Snapshot, clear_sky: ClearSkyChances, candidates: CandidateSends, options: Options
+) -> SendChooser:
+    return SendChooser(
+        snapshot,
+        clear_sky,
+        candidates,
+        options.max_planners,
+        options.time_limit_s,
+        options.whole_program,
     )
 
 
 def _riding(snapshot: Snapshot, rows: Ints, riders: Links) -> Bools:
     """Which of these opportunities are in a phase in which their request has one of these rides."""
-    ahead, phases = snapshot.opportunities, len(snapshot.phases)
-    seated = riders.request * phases + ahead.phase[riders.opportunity]
-    return np.isin(ahead.request[rows] * phases + ahead.phase[rows], seated)
+    opportunities, phases = snapshot.opportunities, len(snapshot.phases)
+    seated = riders.request * phases + opportunities.phase[riders.opportunity]
+    return np.isin(opportunities.request[rows] * phases + opportunities.phase[rows], seated)
 
 
-def _sends(snapshot: Snapshot, stakes: Stakes, settled: Settled) -> Ints:
-    rows = stakes.rows[settled.chosen]
+def _sends(snapshot: Snapshot, candidates: CandidateSends, selection: ChosenSends) -> Ints:
+    rows = candidates.rows[selection.chosen]
     return rows[snapshot.phases.due[snapshot.opportunities.phase[rows]]]
 
 
-def _best_first(snapshot: Snapshot, outlook: Outlook, sends: Ints) -> Ints:
-    ahead = snapshot.opportunities
-    worth = outlook.ahead[sends] * (1 - ahead.cloud[sends]) * ahead.value[sends]
+def _best_first(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> Ints:
+    opportunities = snapshot.opportunities
+    worth = (
+        clear_sky.opportunities[sends]
+        * (1 - opportunities.cloud[sends])
+        * opportunities.value[sends]
+    )
     return sends[np.argsort(-worth, kind="stable")]
 
 
-def _bars(snapshot: Snapshot, stakes: Stakes, settled: Settled) -> tuple[Ints, Floats, Ints]:
+def _bars(
+    snapshot: Snapshot, candidates: CandidateSends, selection: ChosenSends
+) -> tuple[Ints, Floats, Ints]:
     """The due phases that were wanted, what a send had to add to get in, and how many tried.
 
     The bar is the highest of three: the price of a place and its fee, what the weakest send in a
     contested phase adds, and the most that a request left with nothing would have added.
     """
-    ahead, phases = snapshot.opportunities, snapshot.phases
-    answer, links = settled.rounds[0].answer, stakes.links
-    due = np.flatnonzero(phases.due[ahead.phase[stakes.rows]])
-    rows = stakes.rows[due]
-    phase, fee = ahead.phase[rows], ahead.fee[rows]
+    opportunities, phases = snapshot.opportunities, snapshot.phases
+    answer, links = selection.rounds[0].answer, candidates.links
+    due = np.flatnonzero(phases.due[opportunities.phase[candidates.rows]])
+    rows = candidates.rows[due]
+    phase, fee = opportunities.phase[rows], opportunities.fee[rows]
     rivals = np.bincount(phase, minlength=len(phases))
     mean_fee = np.bincount(phase, fee, len(phases)) / np.maximum(rivals, 1)
-    bars = answer.room_prices + (answer.money_price + stakes.money_price) * mean_fee
+    bars = answer.room_prices + (answer.money_price + candidates.money_price) * mean_fee
 
-    added = stakes.worth(due[:, None]) + stakes.money_price * fee
-    sent = np.isin(due, settled.chosen, kind="table")
-    if len(rides := settled.served[settled.served >= len(stakes.rows)]):
-        carrier = np.searchsorted(stakes.rows, links.opportunity[rides])
-        added += np.bincount(carrier, stakes.worth(rides[:, None]), len(stakes.rows))[due]
+    added = candidates.worth(due[:, None]) + candidates.money_price * fee
+    sent = np.isin(due, selection.chosen, kind="table")
+    if len(rides := selection.served[selection.served >= len(candidates.rows)]):
+        carrier = np.searchsorted(candidates.rows, links.opportunity[rides])
+        added += np.bincount(carrier, candidates.worth(rides[:, None]), len(candidates.rows))[due]
     weakest = np.full(len(phases), np.inf)
     np.minimum.at(weakest, phase[sent], added[sent])
     full = np.bincount(phase[sent], minlength=len(phases)) >= np.maximum(phases.room, 1)
     bars = np.maximum(bars, np.where(full & (rivals > phases.room), weakest, 0))
     served = np.zeros(len(snapshot.queue), dtype=bool)
-    served[links.request[settled.served]] = True
-    left = ~served[ahead.request[rows]]
+    served[links.request[selection.served]] = True
+    left = ~served[opportunities.request[rows]]
     if snapshot.queue.purses is not None:
-        left &= ~_out_of_funds(snapshot, rows, _sends(snapshot, stakes, settled))
+        left &= ~_out_of_funds(snapshot, rows, _sends(snapshot, candidates, selection))
     np.maximum.at(bars, phase[left], added[left])
     wanted = np.flatnonzero(rivals)
     return wanted, bars[wanted], rivals[wanted]
@@ -166,8 +179,10 @@ def _out_of_funds(snapshot: Snapshot, rows: Ints, sends: Ints) -> Bools:
 
     That they were left out says nothing of how hard it is for others to get in.
     """
-    ahead, purses = snapshot.opportunities, snapshot.queue.purses
+    opportunities, purses = snapshot.opportunities, snapshot.queue.purses
     assert purses is not None
-    funds = np.append(Supplies.of(snapshot).less(snapshot, sends, ahead.fee[sends]).funds, np.inf)
-    least = funds[purses[ahead.request[rows]]].min(axis=1, initial=np.inf)
-    return np.asarray(ahead.fee[rows] > least * (1 + 1e-12))
+    funds = np.append(
+        Supplies.of(snapshot).less(snapshot, sends, opportunities.fee[sends]).funds, np.inf
+    )
+    least = funds[purses[opportunities.request[rows]]].min(axis=1, initial=np.inf)
+    return np.asarray(opportunities.fee[rows] > least * (1 + 1e-12))

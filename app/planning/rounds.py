@@ -9,7 +9,7 @@ from ..allocation.pools import Offers, Pooled, pool
 from ..allocation.program import Allocation, Caps, Choices, Program, within_caps
 from ..allocation.worth import Valuation
 from ..domain.arrays import Bools, Floats, Ints
-from .candidates import Outlook, Stakes
+from .candidates import CandidateSends, ClearSkyChances
 from .links import chance_of
 from .snapshot import Snapshot
 
@@ -32,10 +32,10 @@ class Supplies:
 
     def less(self, snapshot: Snapshot, rows: Ints, cost: Floats, kept: float = 0) -> "Supplies":
         """After sends of these opportunities at this cost, and with so much money `kept` back."""
-        ahead, purses, funds = snapshot.opportunities, snapshot.queue.purses, self.funds
-        for purse in () if purses is None else purses[ahead.request[rows]].T:
+        opportunities, purses, funds = snapshot.opportunities, snapshot.queue.purses, self.funds
+        for purse in () if purses is None else purses[opportunities.request[rows]].T:
             funds = np.maximum(funds - np.bincount(purse + 1, cost, len(funds) + 1)[1:], 0)
-        room = self.room - np.bincount(ahead.phase[rows], minlength=len(self.room))
+        room = self.room - np.bincount(opportunities.phase[rows], minlength=len(self.room))
         return Supplies(room, max(0.0, self.wallet - float(cost.sum()) - kept), funds)
 
 
@@ -55,7 +55,7 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Settled:
+class ChosenSends:
     rounds: list[Round]
     """The first has the prices."""
     chosen: Ints
@@ -72,54 +72,54 @@ def worth_of(valuation: Valuation, answer: Allocation) -> float:
 
 
 @dataclass(frozen=True)
-class Auction:
+class SendChooser:
     """The allocation of one set of stakes."""
 
     snapshot: Snapshot
-    outlook: Outlook
-    stakes: Stakes
+    clear_sky: ClearSkyChances
+    candidates: CandidateSends
     max_planners: int
     time_limit_s: float
     whole_program: bool
 
-    def settle(self, supplies: Supplies, barred: Bools | None = None) -> Settled:
+    def choose(self, supplies: Supplies, barred: Bools | None = None) -> ChosenSends:
         """The best sends, but for those of the stakes' rows that are `barred`.
 
         A request that gave up its own send for a ride, and is left with nothing, gets the send
         back in a further round for the room and money that remain.
         """
-        stakes, links = self.stakes, self.stakes.links
-        count, caps = len(stakes.rows), self._caps()
-        limit = self.snapshot.opportunities.phase[stakes.rows]
+        candidates, links = self.candidates, self.candidates.links
+        count, caps = len(candidates.rows), self._caps()
+        limit = self.snapshot.opportunities.phase[candidates.rows]
         if len(links) == count and barred is None:
             only = self._round(
-                Choices(links.request, limit, stakes.cost), stakes.worth, caps, supplies
+                Choices(links.request, limit, candidates.cost), candidates.worth, caps, supplies
             )
-            return Settled([only], only.answer.chosen, only.answer.chosen)
+            return ChosenSends([only], only.answer.chosen, only.answer.chosen)
 
-        send = np.searchsorted(stakes.rows, links.opportunity)
-        gain = stakes.worth(np.arange(len(links))[:, None]) + stakes.money_price * links.fee
-        expected = links.value * chance_of(self.snapshot, self.outlook, links)
+        send = np.searchsorted(candidates.rows, links.opportunity)
+        gain = candidates.worth(np.arange(len(links))[:, None]) + candidates.money_price * links.fee
+        expected = links.value * chance_of(self.snapshot, self.clear_sky, links)
         offers = Offers(send, links.request, expected, gain)
         live = np.ones(count, dtype=bool) if barred is None else ~barred
         waiting, apart = np.ones(len(self.snapshot.queue), dtype=bool), self._apart(caps)
         rounds: list[Round] = []
         chosen, served = [], []
         for _ in range(_MOST_ROUNDS):
-            live &= (supplies.room[limit] > 0) & (stakes.cost <= supplies.wallet * (1 + 1e-12))
+            live &= (supplies.room[limit] > 0) & (candidates.cost <= supplies.wallet * (1 + 1e-12))
             if caps is not None:
-                live &= within_caps(caps, supplies.funds, stakes.cost)
+                live &= within_caps(caps, supplies.funds, candidates.cost)
             if rounds and not live.any():
                 break
             sends, own = np.flatnonzero(live), np.flatnonzero(live[send] & waiting[links.request])
             some = replace(offers.take(own), send=np.searchsorted(sends, send[own]))
-            valuation = stakes.worth.take(own)
+            valuation = candidates.worth.take(own)
             row = links.request[sends]
             if len(own) > len(sends):
                 pools = pool(some, valuation, limit[sends], links.fee[sends], apart[sends])
                 sends, row, own = sends[pools.sends], pools.row, own[pools.credited]
                 valuation = pools.worth
-            choices = Choices(row, limit[sends], stakes.cost[sends])
+            choices = Choices(row, limit[sends], candidates.cost[sends])
             within = None if caps is None else caps.take(sends)
             last = self._round(choices, valuation, within, supplies)
             rounds.append(replace(last, request=links.request[sends]))
@@ -129,9 +129,9 @@ class Auction:
             live[sends] = False
             live &= waiting[links.request[:count]]
             supplies = supplies.less(
-                self.snapshot, stakes.rows[chosen[-1]], stakes.cost[chosen[-1]]
+                self.snapshot, candidates.rows[chosen[-1]], candidates.cost[chosen[-1]]
             )
-        return Settled(rounds, np.concatenate(chosen), np.concatenate(served))
+        return ChosenSends(rounds, np.concatenate(chosen), np.concatenate(served))
 
     def _round(
         self, choices: Choices, worth: Valuation, caps: Caps | None, supplies: Supplies
@@ -145,10 +145,10 @@ class Auction:
 
     def _caps(self) -> Caps | None:
         """A provisional send counts as parallel if it is cut off before a due one could be over."""
-        queue, phases, rows = self.snapshot.queue, self.snapshot.phases, self.stakes.rows
+        queue, phases, rows = self.snapshot.queue, self.snapshot.phases, self.candidates.rows
         if queue.parallel is None and queue.purses is None:
             return None
-        request, most = self.stakes.links.request[: len(rows)], np.full(len(rows), np.inf)
+        request, most = self.candidates.links.request[: len(rows)], np.full(len(rows), np.inf)
         if queue.parallel is not None:
             phase, over_s = self.snapshot.opportunities.phase[rows], np.full(len(queue), -np.inf)
             due, parallel = phases.due[phase], queue.parallel[request]
@@ -160,8 +160,8 @@ class Auction:
 
     def _apart(self, caps: Caps | None) -> Bools:
         """The sends of requests that could be given too many if these lay in several rows."""
-        rows, queue = self.stakes.rows, self.snapshot.queue
-        request = self.stakes.links.request[: len(rows)]
+        rows, queue = self.candidates.rows, self.snapshot.queue
+        request = self.candidates.links.request[: len(rows)]
         due = self.snapshot.phases.due[self.snapshot.opportunities.phase[rows]]
         apart = np.bincount(request[due], minlength=len(queue)) > self.max_planners
         if caps is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..domain.arrays import Floats, Ints
-from .candidates import Outlook, allowance, funds, iterations_until, predict, usable
+from .candidates import ClearSkyChances, allowance, funds, iterations_until, predict, usable
 from .chains import Chains, blocks
 from .crowds import most_likely
 from .lookahead import PATIENCE
@@ -28,32 +28,32 @@ _BEHIND_ANOTHER = 0.25
 """The share of its gain that a send keeps while an earlier one is accepted and not yet over."""
 
 
-def in_order_of_sending(snapshot: Snapshot, outlook: Outlook) -> Ints:
+def in_order_of_sending(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Ints:
     """The usable opportunities by request, then iteration, then falling worth."""
-    ahead = snapshot.opportunities
+    opportunities = snapshot.opportunities
     rows = np.flatnonzero(usable(snapshot))
-    worth = (outlook.ahead * (1 - ahead.cloud) * ahead.value)[rows]
-    when = iterations_until(snapshot)[ahead.phase[rows]] + 0.5 / (1 + worth)
-    return rows[np.argsort(ahead.request[rows] + 1j * when, kind="stable")]
+    worth = (clear_sky.opportunities * (1 - opportunities.cloud) * opportunities.value)[rows]
+    when = iterations_until(snapshot)[opportunities.phase[rows]] + 0.5 / (1 + worth)
+    return rows[np.argsort(opportunities.request[rows] + 1j * when, kind="stable")]
 
 
 def send_chances(
     snapshot: Snapshot,
     state: State,
     options: Options,
-    outlook: Outlook,
+    clear_sky: ClearSkyChances,
     accept: Floats,
     order: Ints,
 ) -> NDArray[np.float32]:
     """By scenario, the chance that each opportunity is sent if its request is still open."""
-    ahead = snapshot.opportunities
+    opportunities = snapshot.opportunities
     bars = _bars(snapshot, state, options)
-    sent = np.zeros((SCENARIOS, len(ahead)), dtype=np.float32)
-    for rows in blocks(ahead.request, order):
-        block = _Block(snapshot, outlook, accept, rows)
+    sent = np.zeros((SCENARIOS, len(opportunities)), dtype=np.float32)
+    for rows in blocks(opportunities.request, order):
+        block = _Block(snapshot, clear_sky, accept, rows)
         gain = block.paper_gain() if options.policy == "paper" else None
-        urgent = snapshot.queue.urgent[ahead.request[rows]]
-        most = np.where(urgent, 1.0, most_likely(snapshot, state, outlook, rows))
+        urgent = snapshot.queue.urgent[opportunities.request[rows]]
+        most = np.where(urgent, 1.0, most_likely(snapshot, state, clear_sky, rows))
         for scenario, own in enumerate(bars):
             sent[scenario, rows] = most * block.sends(own, gain, options.max_planners)
     return sent
@@ -74,12 +74,18 @@ def _bars(snapshot: Snapshot, state: State, options: Options) -> Floats:
 class _Block:
     """Some requests' usable opportunities, in order of sending."""
 
-    def __init__(self, snapshot: Snapshot, outlook: Outlook, accept: Floats, rows: Ints) -> None:
-        ahead, phases = snapshot.opportunities, snapshot.phases
-        self._snapshot, self._outlook, self._rows = snapshot, outlook, rows
-        self._request, self._phase = ahead.request[rows], ahead.phase[rows]
-        self._chance = outlook.ahead[rows] * (1 - ahead.cloud[rows])
-        self._value, self._fee, self._accept = ahead.value[rows], ahead.fee[rows], accept[rows]
+    def __init__(
+        self, snapshot: Snapshot, clear_sky: ClearSkyChances, accept: Floats, rows: Ints
+    ) -> None:
+        opportunities, phases = snapshot.opportunities, snapshot.phases
+        self._snapshot, self._clear_sky, self._rows = snapshot, clear_sky, rows
+        self._request, self._phase = opportunities.request[rows], opportunities.phase[rows]
+        self._chance = clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows])
+        self._value, self._fee, self._accept = (
+            opportunities.value[rows],
+            opportunities.fee[rows],
+            accept[rows],
+        )
         self._ordinary = ~snapshot.queue.urgent[self._request]
         self._funds = funds(snapshot)[self._phase]
         if snapshot.purses is not None:
@@ -97,7 +103,7 @@ class _Block:
         """About what each send adds in Algorithm 1, with later ones weighed by Ps."""
         snapshot, rows = self._snapshot, self._rows
         means = [planner.estimators.send.mean for planner in snapshot.planners]
-        features = send_features(snapshot, self._outlook, rows)
+        features = send_features(snapshot, self._clear_sky, rows)
         later = (predict(means, snapshot.opportunities.planner[rows], features) * self._chance)[
             ::-1
         ]

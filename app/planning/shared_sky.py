@@ -6,7 +6,7 @@ import numpy as np
 
 from ..allocation.program import ranks
 from ..domain.arrays import Columns, Floats, Ints
-from .candidates import Links, Outlook
+from .candidates import ClearSkyChances, Links
 from .snapshot import Snapshot
 
 _CELLS_AT_ONCE = 2_000_000
@@ -61,16 +61,22 @@ class Results:
     def of(
         cls,
         snapshot: Snapshot,
-        outlook: Outlook,
+        clear_sky: ClearSkyChances,
         links: Links,
         fallback: Floats,
         money_price: float,
     ) -> "Results":
-        ahead, flight, rows = snapshot.opportunities, snapshot.in_flight, links.opportunity
+        opportunities, flight, rows = snapshot.opportunities, snapshot.in_flight, links.opportunity
         new = Tries(
-            links.request, links.value, outlook.ahead[rows], ahead.cloud[rows], ahead.sky_cell[rows]
+            links.request,
+            links.value,
+            clear_sky.opportunities[rows],
+            opportunities.cloud[rows],
+            opportunities.sky_cell[rows],
         )
-        old = Tries(flight.request, flight.value, outlook.in_flight, flight.cloud, flight.sky_cell)
+        old = Tries(
+            flight.request, flight.value, clear_sky.in_flight, flight.cloud, flight.sky_cell
+        )
         shared = any(((own.sky_cell >= 0) & (own.cloud > 0)).any() for own in (new, old))
         return cls(new, money_price * links.fee, old, fallback, shared)
 

@@ -4,39 +4,47 @@ import numpy as np
 
 from ..allocation.program import ranks
 from ..allocation.worth import best_of, headroom
-from .candidates import Outlook, Stakes, funds, usable
+from .candidates import CandidateSends, ClearSkyChances, funds, usable
 from .links import chance_of, links_of
 from .snapshot import Snapshot
 
 
-def urgent_stakes(snapshot: Snapshot, outlook: Outlook) -> Stakes:
+def urgent_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> CandidateSends:
     """Their sends in due phases, valued as if there were no later phase and money were free."""
-    ahead, flight, urgent = snapshot.opportunities, snapshot.in_flight, snapshot.queue.urgent
-    rows = np.flatnonzero(urgent[ahead.request] & snapshot.phases.due[ahead.phase])
+    opportunities, flight, urgent = (
+        snapshot.opportunities,
+        snapshot.in_flight,
+        snapshot.queue.urgent,
+    )
+    rows = np.flatnonzero(urgent[opportunities.request] & snapshot.phases.due[opportunities.phase])
     links = links_of(snapshot, rows, urgent=True)
     expected, added = headroom(
         len(urgent),
         flight.request,
         flight.value,
-        outlook.in_flight * (1 - flight.cloud),
+        clear_sky.in_flight * (1 - flight.cloud),
         links.request,
         links.value,
     )
-    worth = best_of(added, chance_of(snapshot, outlook, links))
-    return Stakes(rows, links, worth, ahead.fee[rows], float(expected[urgent].sum()))
+    worth = best_of(added, chance_of(snapshot, clear_sky, links))
+    return CandidateSends(
+        rows, links, worth, opportunities.fee[rows], float(expected[urgent].sum())
+    )
 
 
 def money_to_keep(snapshot: Snapshot) -> float:
     """What must stay in the wallet for each urgent request to pay for its next opportunity."""
-    ahead, phases = snapshot.opportunities, snapshot.phases
-    waiting = snapshot.queue.urgent[ahead.request] & ~phases.due[ahead.phase]
+    opportunities, phases = snapshot.opportunities, snapshot.phases
+    waiting = snapshot.queue.urgent[opportunities.request] & ~phases.due[opportunities.phase]
     rows = np.flatnonzero(waiting & usable(snapshot))
-    rows = rows[np.lexsort((phases.cutoff_s[ahead.phase[rows]], ahead.request[rows]))]
-    rows = rows[ranks(ahead.request[rows]) == 0]
-    rows = rows[np.argsort(ahead.phase[rows], kind="stable")]
-    rows = rows[ranks(ahead.phase[rows]) < phases.room[ahead.phase[rows]]]
-    rows = rows[np.argsort(phases.cutoff_s[ahead.phase[rows]], kind="stable")]
+    rows = rows[
+        np.lexsort((phases.cutoff_s[opportunities.phase[rows]], opportunities.request[rows]))
+    ]
+    rows = rows[ranks(opportunities.request[rows]) == 0]
+    rows = rows[np.argsort(opportunities.phase[rows], kind="stable")]
+    rows = rows[ranks(opportunities.phase[rows]) < phases.room[opportunities.phase[rows]]]
+    rows = rows[np.argsort(phases.cutoff_s[opportunities.phase[rows]], kind="stable")]
     if not len(rows) or np.isinf(snapshot.wallet):
         return 0.0
-    earned = funds(snapshot)[ahead.phase[rows]] - snapshot.wallet
-    return max(0.0, float((np.cumsum(ahead.fee[rows]) - earned).max()))
+    earned = funds(snapshot)[opportunities.phase[rows]] - snapshot.wallet
+    return max(0.0, float((np.cumsum(opportunities.fee[rows]) - earned).max()))

@@ -12,7 +12,7 @@ from ..store import state
 from ..store.database import Database
 from ..store.planners import Roster
 from .config import Config
-from .group_commit import Batcher, Submission
+from .group_commit import GroupCommit, Submission
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Service:
     roster: Roster = field(default_factory=Roster)
     unfinished_counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     """By account: its last count of unfinished requests, and the newest request of any by then."""
-    submissions: dict[str, Batcher[Submission]] = field(default_factory=dict)
+    submissions: dict[str, GroupCommit[Submission]] = field(default_factory=dict)
     """By account."""
     outbox_changed: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Event = field(default_factory=threading.Event)

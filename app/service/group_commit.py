@@ -19,7 +19,7 @@ class Submission:
     warnings: list[str] = field(default_factory=list)
 
 
-class Batcher(Generic[Item]):
+class GroupCommit(Generic[Item]):
     """No call waits for company: a batch is whatever arrived while the one before was stored."""
 
     def __init__(self) -> None:

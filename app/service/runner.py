@@ -25,12 +25,12 @@ from .dispatch.watcher import Watcher
 from .iteration.lease import LeaseBusy
 from .iteration.log import IterationView
 from .iteration.run import LEASE_WAIT_S, iterate_if_due, iterate_now
-from .iteration.urgent import Hurrier
+from .iteration.urgent import UrgentPlanning
 
 log = logging.getLogger(__name__)
 
 _WATCH_S = 2
-_HURRY_S = 1
+_URGENT_S = 1
 _AFTER_FAILURE = timedelta(seconds=30)
 _LONGEST_MOVE = timedelta(days=400)
 
@@ -76,7 +76,7 @@ class Runner:
         self._service = service
         self._courier = Courier(service)
         self._watcher = Watcher(service)
-        self._hurrier = Hurrier(service)
+        self._urgent = UrgentPlanning(service)
         defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 2}
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
         self._moving_clock = threading.Lock()
@@ -92,7 +92,7 @@ class Runner:
             add(self._job(lambda: expiry.expire(service)), "interval", seconds=_WATCH_S)
         # This catches up after a start, and takes over from a replica that died with the lease.
         add(iterate, "interval", seconds=_WATCH_S, next_run_time=now)
-        add(self._job(self._hurry), "interval", seconds=_HURRY_S)
+        add(self._job(self._plan_urgent), "interval", seconds=_URGENT_S)
         add(self._job(service.database.end_stalled_writers), "interval", seconds=_WATCH_S)
         add(self._job(lambda: expiry.prune(service)), "interval", hours=1, next_run_time=now)
         add(gc.collect, "interval", minutes=10)
@@ -133,9 +133,9 @@ class Runner:
             self._rest_until = self._service.real_now() + _AFTER_FAILURE
             raise
 
-    def _hurry(self) -> None:
+    def _plan_urgent(self) -> None:
         if not self._moving_clock.locked():
-            self._hurrier.run()
+            self._urgent.run()
 
     def iterate_now(self, caller: Caller) -> IterationView:
         """Under the test clock, this also waits for the deliveries and the orders."""
@@ -173,7 +173,7 @@ class Runner:
         self._courier.drain()
         expiry.expire(self._service)
         ran = iterate_if_due(self._service, LEASE_WAIT_S) is not None
-        self._hurrier.run(LEASE_WAIT_S)
+        self._urgent.run(LEASE_WAIT_S)
         self._watcher.drain()
         self._courier.drain()
         expiry.expire(self._service)

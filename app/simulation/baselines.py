@@ -24,13 +24,13 @@ def most_valuable(snapshot: Snapshot, one_at_a_time: bool) -> Ints:
 
     A broker sends `one_at_a_time`: nothing for a request that has an assignment in flight.
     """
-    ahead = snapshot.opportunities
-    rows = np.flatnonzero(snapshot.phases.due[ahead.phase] & (ahead.cloud <= 0.5))
-    rows = rows[np.argsort(-ahead.value[rows], kind="stable")]
+    opportunities = snapshot.opportunities
+    rows = np.flatnonzero(snapshot.phases.due[opportunities.phase] & (opportunities.cloud <= 0.5))
+    rows = rows[np.argsort(-opportunities.value[rows], kind="stable")]
     room, wallet = snapshot.phases.room.tolist(), snapshot.wallet
     busy = set(snapshot.in_flight.request.tolist())
     sends = []
-    lines = (rows, ahead.request[rows], ahead.phase[rows], ahead.fee[rows])
+    lines = (rows, opportunities.request[rows], opportunities.phase[rows], opportunities.fee[rows])
     for row, request, phase, fee in zip(*(column.tolist() for column in lines), strict=True):
         if room[phase] and fee <= wallet and not (one_at_a_time and request in busy):
             room[phase] -= 1

@@ -50,7 +50,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
     trial: Trial
     figures: dict[str, float | None]
     odds: list[float] = field(default_factory=list)
@@ -86,7 +86,7 @@ def trials_of(
     ]
 
 
-def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[Outcome]:
+def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[TrialResult]:
     """Their outcomes in order. They do not depend on the number of processes."""
     if jobs == 1:
         yield from map(run_trial, trials)
@@ -98,7 +98,7 @@ def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[Outcome]:
         pool.shutdown(cancel_futures=True)
 
 
-def run_trial(trial: Trial) -> Outcome:
+def run_trial(trial: Trial) -> TrialResult:
     world = _world(trial.world, trial.case, trial.seed, trial.overlap)
     if not trial.sharing:
         world = replace(world, rides=None)
@@ -108,7 +108,7 @@ def run_trial(trial: Trial) -> Outcome:
     elif trial.wish == "urgent":
         world = world.with_requests(urgent=marked)
     if trial.policy == BOUND:
-        return Outcome(trial, {"value_per_request": upper_bound(world)})
+        return TrialResult(trial, {"value_per_request": upper_bound(world)})
 
     late = world.requests.known_s > world.start_s + 24 * HOUR_S
     late &= world.known_at < world.iterations
@@ -122,7 +122,9 @@ def run_trial(trial: Trial) -> Outcome:
         "marked_completed_share": float(served.sum() / marked.sum()),
         "marked_wait_h": float(run.wait_s[served].mean() / HOUR_S) if served.any() else None,
     }
-    return Outcome(trial, figures, run.odds[late].round(6).tolist(), run.completed[late].tolist())
+    return TrialResult(
+        trial, figures, run.odds[late].round(6).tolist(), run.completed[late].tolist()
+    )
 
 
 @lru_cache(maxsize=1)

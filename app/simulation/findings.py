@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..estimation.calibration import Reliability, reliability
-from .experiment import BOUND, HALF_LIFE_H, WISHES, Outcome
+from .experiment import BOUND, HALF_LIFE_H, WISHES, TrialResult
 from .plots import Series, plot
 
 _EVERY = range(1, 13)
@@ -40,7 +40,7 @@ class Estimate:
 
 
 class Findings:
-    def __init__(self, outcomes: Iterable[Outcome]) -> None:
+    def __init__(self, outcomes: Iterable[TrialResult]) -> None:
         self._outcomes = list(outcomes)
 
     def mean(self, figure: str = "value_per_request", **trial: Any) -> Estimate:
@@ -67,7 +67,7 @@ class Findings:
 
     def reliabilities(self) -> dict[tuple[str, str], Reliability]:
         """By world and policy."""
-        pooled: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
+        pooled: dict[tuple[str, str], list[TrialResult]] = defaultdict(list)
         for outcome in self._outcomes:
             if outcome.odds:
                 pooled[outcome.trial.world, outcome.trial.policy].append(outcome)
@@ -181,7 +181,7 @@ class Findings:
                     rows.append([world.upper(), policy, value, *cells])
         return rows
 
-    def _matching(self, trial: dict[str, Any]) -> list[Outcome]:
+    def _matching(self, trial: dict[str, Any]) -> list[TrialResult]:
         return [o for o in self._outcomes if trial.items() <= vars(o.trial).items()]
 
     def _values(self, name: str, **trial: Any) -> list[Any]:

@@ -8,7 +8,7 @@ from ..domain.arrays import Floats
 from ..domain.extents import directions
 from ..domain.requests import pairing_value
 from ..opportunities.fit import EARTH_RADIUS_KM
-from ..opportunities.scenes import Parties, Scenes, Sensors, all_riders
+from ..opportunities.scenes import Scenes, Sensors, SharingRequests, all_riders
 from ..planning.snapshot import Rides
 from .fleet import EAST_DEG, NORTH_DEG, SOUTH_DEG, WEST_DEG
 from .world import Requests, WorldOpportunities
@@ -58,7 +58,7 @@ def rides_of(requests: Requests, found: WorldOpportunities, quality: Floats) -> 
     """Every ride, by the service's own rule. `quality` is by planner and target type."""
     count, loose = len(requests), np.full(len(requests), np.inf)
     nobody = np.full(count, -1)
-    parties = Parties(
+    sharers = SharingRequests(
         lon_deg=requests.lon_deg,
         lat_deg=requests.lat_deg,
         radius_km=np.zeros(count),
@@ -71,7 +71,7 @@ def rides_of(requests: Requests, found: WorldOpportunities, quality: Floats) -> 
         max_cloud_percent=loose,
         urgent=requests.urgent,
         sharing=np.ones(count),
-        taste=requests.target_type,
+        preferences_key=requests.target_type,
         account=nobody + 1,
         parent=nobody,
         instructions=nobody,
@@ -80,6 +80,6 @@ def rides_of(requests: Requests, found: WorldOpportunities, quality: Floats) -> 
     free, no = np.full(len(quality), np.inf), np.zeros(len(quality), dtype=bool)
     sensors = Sensors(np.full(len(quality), SWATH_KM), free, -free, free, no, no, quality)
     scenes = Scenes(found.request, found.planner, found.start_s, found.end_s)
-    riders = all_riders(parties, sensors, scenes)
+    riders = all_riders(sharers, sensors, scenes)
     value = pairing_value(requests.priority[riders.rider], riders.quality)
     return Rides(riders.scene, riders.rider, value)

@@ -169,11 +169,13 @@ def _targets(
     bodies: list[RequestBody], requests: Requests, offers: list[Offer]
 ) -> tuple[Targets, dict[str, Floats]]:
     """With no quality table, each sensor that a request allows has quality 1."""
-    tastes: dict[frozenset[str], int] = {}
+    preferences: dict[frozenset[str], int] = {}
     wishes = (frozenset(name.casefold() for name in body.sensors) for body in bodies)
-    taste = np.array([tastes.setdefault(wish, len(tastes)) for wish in wishes], dtype=np.intp)
+    preferences_key = np.array(
+        [preferences.setdefault(wish, len(preferences)) for wish in wishes], dtype=np.intp
+    )
     keys = {s.key for offer in offers for asset in offer.planner.assets for s in asset.sensors}
-    quality = {k: np.array([1.0 if not w or k in w else np.nan for w in tastes]) for k in keys}
+    quality = {k: np.array([1.0 if not w or k in w else np.nan for w in preferences]) for k in keys}
     limits = [body.constraints for body in bodies]
     targets = Targets(
         lon_deg=requests.lon_deg,
@@ -185,7 +187,7 @@ def _targets(
         max_off_nadir_deg=_column([own.max_off_nadir_deg for own in limits], np.inf),
         min_sun_elevation_deg=_column([own.min_sun_elevation_deg for own in limits], -np.inf),
         max_gsd_m=_column([own.max_gsd_m for own in limits], np.inf),
-        taste=taste,
+        preferences_key=preferences_key,
     )
     return targets, quality
 

@@ -114,7 +114,7 @@ def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:
         _c.phase_end > since,
         _IS_SENT,
         _c.needs_clear_sky,
-        _c.clouded | ((_c.status == AssignmentStatus.COMPLETED) & _c.counts),
+        _c.clouded | ((_c.status == AssignmentStatus.COMPLETED) & _c.meets_request),
     )
     return db.execute(query.join_from(assignments, requests)).all()
 

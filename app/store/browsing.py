@@ -18,7 +18,7 @@ Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchFilter:
     account: str | None
     statuses: Sequence[RequestStatus] = ()
     text: str = ""
@@ -56,24 +56,28 @@ def _inside(box: Box) -> ColumnElement[bool]:
     return across & _c.lat_deg.between(south, north)
 
 
-def newest(db: Connection, search: Search, span: rows.Span) -> tuple[list[Request], int | None]:
+def newest(
+    db: Connection, search: SearchFilter, span: rows.Span
+) -> tuple[list[Request], int | None]:
     query = rows.select_as(Request, requests).where(*search.conditions())
     found, after = rows.page(db, query, _c.seq, span, newest_first=True)
     return [Request(*row[:-1]) for row in found], after
 
 
-def counts(db: Connection, search: Search) -> dict[RequestStatus, int]:
+def counts(db: Connection, search: SearchFilter) -> dict[RequestStatus, int]:
     query = select(_c.status, func.count()).where(*search.conditions()).group_by(_c.status)
     return dict.fromkeys(RequestStatus, 0) | {row[0]: row[1] for row in db.execute(query)}
 
 
-def extent(db: Connection, search: Search) -> Box | None:
+def extent(db: Connection, search: SearchFilter) -> Box | None:
     corners = (pick(c) for pick in (func.min, func.max) for c in (_c.lon_deg, _c.lat_deg))
     box: Any = db.execute(select(*corners).where(*search.conditions())).one()
     return None if box[0] is None else tuple(box)
 
 
-def cells(db: Connection, search: Search, width_deg: float, height_deg: float) -> Sequence[Any]:
+def cells(
+    db: Connection, search: SearchFilter, width_deg: float, height_deg: float
+) -> Sequence[Any]:
     """For each cell `x`, `y` and `status`: `size`, mean `lon_deg` and `lat_deg`, and one `seq`."""
     query = select(
         bins.number(db, (_c.lon_deg + 360) / width_deg, "x"),
@@ -94,4 +98,4 @@ def names(db: Connection, key: Literal["seq", "id"], wanted: Sequence[Any]) -> d
 
 
 def any_exist(db: Connection, account: str | None) -> bool:
-    return db.scalar(select(_c.seq).where(*Search(account).conditions()).limit(1)) is not None
+    return db.scalar(select(_c.seq).where(*SearchFilter(account).conditions()).limit(1)) is not None

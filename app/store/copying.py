@@ -49,7 +49,7 @@ def _copy(reading: Connection, writing: Connection, table: Table) -> int:
     query = select(table).order_by(*table.primary_key).limit(_ROWS_AT_ONCE)
     count, batch = 0, reading.execute(query).mappings().all()
     while batch:
-        writing.execute(insert(table), [dict(row) for row in batch])
+        writing.execute(insert(table), [{c.key: row[c] for c in table.c} for row in batch])
         count += len(batch)
         last = tuple(batch[-1][column.name] for column in table.primary_key)
         batch = reading.execute(query.where(key > last)).mappings().all()

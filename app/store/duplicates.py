@@ -19,7 +19,7 @@ _OPEN = (
     _c.parent_id.is_(None),
 )
 _RADIUS_KM = func.coalesce(_c.radius_km, 0.0).label("radius_km")
-COLUMNS = ("lon_deg", "lat_deg", "radius_km", "start_s", "end_s", "taste")
+COLUMNS = ("lon_deg", "lat_deg", "radius_km", "start_s", "end_s", "preferences_key")
 
 
 @cache
@@ -34,16 +34,16 @@ def _query(dialect: str) -> Select[Any]:
     lon_deg, lat_deg, radius_km, start_s, end_s, wide_deg = (
         line[n].as_float() for n in (0, 1, 2, 3, 4, 6)
     )
-    twin = select(_c.id).where(
+    duplicate = select(_c.id).where(
         *_OPEN,
         _c.lat_deg.between(lat_deg - _NEAR_DEG, lat_deg + _NEAR_DEG),
         180 - func.abs(180 - func.abs(_c.lon_deg - lon_deg)) <= wide_deg,
         func.abs(_RADIUS_KM - radius_km) <= NEAR_KM,
         _c.start_s < end_s,
         _c.end_s > start_s,
-        _c.taste == line[5].as_string(),
+        _c.preferences_key == line[5].as_string(),
     )
-    return select(twin.limit(1).scalar_subquery()).select_from(wanted).order_by(wanted.c.key)
+    return select(duplicate.limit(1).scalar_subquery()).select_from(wanted).order_by(wanted.c.key)
 
 
 def find(db: Connection, account: str, wanted: Sequence[Sequence[Any]]) -> list[str | None]:

@@ -157,7 +157,7 @@ def collections(db: Connection, series_ids: Iterable[str], since: datetime) -> l
         func.coalesce(a.collected_at, a.window_end).label("end"),
     ).where(
         a.request_id == _c.id,
-        a.counts,
+        a.meets_request,
         a.status.in_((*OPEN, AssignmentStatus.COMPLETED)),
         occurrences.c.expires_at > since,
     )

@@ -74,7 +74,8 @@ def _copy(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
         column = [row[name] for row in rows]
         columns.append(column if convert is None else map(convert, column))
     quote = db.dialect.identifier_preparer.quote
-    statement = f"COPY {quote(table.name)} ({', '.join(map(quote, rows[0]))}) FROM STDIN"
+    listed = ", ".join(quote(table.c[name].name) for name in rows[0])
+    statement = f"COPY {quote(table.name)} ({listed}) FROM STDIN"
     driver: Any = db.connection.driver_connection
     with driver.cursor() as cursor, cursor.copy(statement) as copy:
         for row in zip(*columns, strict=True):

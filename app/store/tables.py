@@ -198,7 +198,7 @@ requests = Table(
     *_required(Boolean, "urgent"),
     *_nullable(Double, "half_life_s", "max_off_nadir_deg", "min_sun_elevation_deg"),
     *_nullable(Double, "max_gsd_m", "max_cloud_percent"),
-    *_required(Text, "taste"),
+    Column("taste", Text, key="preferences_key", nullable=False),
     *_nullable(Double, "side_km", "radius_km", "max_parallel", "max_spend", "sharing"),
     *_nullable(Text, "instructions_digest"),
     # Areas and series, and their parts.
@@ -264,7 +264,8 @@ assignments = Table(
     *_required(Integer, "features_version"),
     *_required(Millionths, "fee"),
     *_required(Double, "quality", "probability"),
-    *_required(Boolean, "needs_clear_sky", "refundable", "counts", "accepted", "withdrawn"),
+    *_required(Boolean, "needs_clear_sky", "refundable", "accepted", "withdrawn"),
+    Column("counts", Boolean, key="meets_request", nullable=False),
     *_required(Boolean, "never_arrived", "clouded"),
     *_nullable(Boolean, "accept_label", "complete_label"),
     *_nullable(Choice(Entry), "last_entry"),

@@ -108,7 +108,9 @@ def save(db: Connection, watch: Watch) -> None:
     )
 
 
-def twins(db: Connection, of: Assignment, url: str, slack: timedelta) -> list[dict[str, Any]]:
+def similar_orders(
+    db: Connection, of: Assignment, url: str, slack: timedelta
+) -> list[dict[str, Any]]:
     """The states of the others with about that window at that provider."""
     query = select(_c.state).where(
         _a.phase_end >= of.window_start,

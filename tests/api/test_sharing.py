@@ -9,7 +9,7 @@ import pytest
 from pyproj import Geod
 
 from app.domain.statuses import RequestStatus
-from app.service.records.locked_requests import Docket
+from app.service.records.locked_requests import LockedRequests
 from app.store import assignments
 from tests.support.service import at
 
@@ -233,11 +233,11 @@ def test_areas_that_share_scenes_can_be_cancelled_at_the_same_moment(serve, clus
 
     def cancel(key):
         with api.service.database.write() as db:
-            docket = Docket(api.service, db, [key])
+            locked = LockedRequests(api.service, db, [key])
             with suppress(BrokenBarrierError):
                 both_begun.wait(0.3)
-            docket.requests[key].status = RequestStatus.CANCELLED
-            docket.save()
+            locked.requests[key].status = RequestStatus.CANCELLED
+            locked.save()
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(cancel, areas))

@@ -204,7 +204,7 @@ def test_quality_comes_before_fee_and_fee_before_difficulty():
         phases=range(1),
         fee=5,
     )
-    found = find(targets(0, 0, taste=[0, 1, 2]), planner, quality=quality)
+    found = find(targets(0, 0, preferences_key=[0, 1, 2]), planner, quality=quality)
     assert [(row[0], *row[3:5], row[8]) for row in rows(found)] == [(0, 0, 0, 0.9), (1, 1, 1, 0.5)]
 
 

@@ -54,13 +54,15 @@ def _chances(ways):
     }
 
 
-def snapshot_of(ahead, room, flight=(), due=1, phases=4, urgent=(), requests=None, **changes):
+def snapshot_of(
+    opportunities, room, flight=(), due=1, phases=4, urgent=(), requests=None, **changes
+):
     """Each planner has hourly phases, of which the first `due` are due."""
     number = np.tile(np.arange(phases), len(room))
     start_s = NOW_S + np.where(number < due, 60.0 * (number + 1), 3600.0 * (number + 1))
     planner = np.repeat(np.arange(len(room)), phases)
-    count = requests or max((way.request + 1 for way in [*ahead, *flight]), default=0)
-    column, shared = _chances(ahead)
+    count = requests or max((way.request + 1 for way in [*opportunities, *flight]), default=0)
+    column, shared = _chances(opportunities)
     flight_column, flight_shared = _chances(flight)
     snapshot = Snapshot(
         now_s=NOW_S,

@@ -16,8 +16,8 @@ def probability(snapshot, options, state=None):
 
 
 def test_on_idle_planners_every_chance_counts(options):
-    ahead = [Way(0, 0, 0.7, 0.5, 0.8, cloud=0.25), Way(0, 1, 0.7, 0.5, phase=2)]
-    snapshot = snapshot_of(ahead, [1, 1], [Way(0, 0, 0.7, 0.3, 0.6, accepted=True)])
+    opportunities = [Way(0, 0, 0.7, 0.5, 0.8, cloud=0.25), Way(0, 1, 0.7, 0.5, phase=2)]
+    snapshot = snapshot_of(opportunities, [1, 1], [Way(0, 0, 0.7, 0.3, 0.6, accepted=True)])
     found = odds(snapshot, {}, options)
     assert found.probability == pytest.approx([1 - 0.4 * 0.7 * 0.5])
     assert 0.6 < found.low[0] < found.probability[0] < found.high[0] < 1
@@ -32,11 +32,11 @@ def test_on_idle_planners_every_chance_counts(options):
 
 
 def test_no_room_or_no_money_gives_no_chance(options):
-    ahead = [Way(0, 0, 0.7, 0.5, phase=1, fee=10)]
-    assert probability(snapshot_of(ahead, [0], wallet=99.0), options) == [0]
-    assert probability(snapshot_of(ahead, [1], wallet=2.0, income=1.0), options) == [0]
-    assert probability(snapshot_of(ahead, [1], income=4.0, max_wallet=9.0), options) == [0]
-    assert probability(snapshot_of(ahead, [1], income=4.0), options) == pytest.approx([0.5])
+    opportunities = [Way(0, 0, 0.7, 0.5, phase=1, fee=10)]
+    assert probability(snapshot_of(opportunities, [0], wallet=99.0), options) == [0]
+    assert probability(snapshot_of(opportunities, [1], wallet=2.0, income=1.0), options) == [0]
+    assert probability(snapshot_of(opportunities, [1], income=4.0, max_wallet=9.0), options) == [0]
+    assert probability(snapshot_of(opportunities, [1], income=4.0), options) == pytest.approx([0.5])
 
 
 def test_only_the_sends_that_are_allowed_and_paid_for_count(options):
@@ -47,14 +47,14 @@ def test_only_the_sends_that_are_allowed_and_paid_for_count(options):
 
 
 def test_sends_under_one_sky_fail_together(options):
-    ahead = [Way(0, n, 1, 0.8, cloud=0.5, sky_cell=7) for n in (0, 1)]
-    assert probability(snapshot_of(ahead, [1, 1]), options) == pytest.approx([0.48])
+    opportunities = [Way(0, n, 1, 0.8, cloud=0.5, sky_cell=7) for n in (0, 1)]
+    assert probability(snapshot_of(opportunities, [1, 1]), options) == pytest.approx([0.48])
 
 
 def test_a_crowd_lowers_the_odds_of_a_modest_request_until_it_has_gone(options):
     _, state = plan(snapshot_of(crowd(), [2, 2]), {}, options)
-    ahead = [Way(0, 0, 0.1, 0.9), Way(1, 0, 1, 0.9), Way(2, 0, 0.1, 0.9)]
-    snapshot = snapshot_of(ahead, [2, 2], urgent=[2])
+    opportunities = [Way(0, 0, 0.1, 0.9), Way(1, 0, 1, 0.9), Way(2, 0, 0.1, 0.9)]
+    snapshot = snapshot_of(opportunities, [2, 2], urgent=[2])
     assert probability(snapshot, options, state) == pytest.approx([0, 0.9, 0.9])
     _, state = plan(later(snapshot_of([], [2, 2]), 36_000), state, options)
     assert probability(later(snapshot, 36_000), options, state) == pytest.approx([0.9] * 3)

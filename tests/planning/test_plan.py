@@ -33,9 +33,13 @@ def crowd(fee=0.0):
 
 
 def test_the_chance_of_never_completing_is_the_worked_value():
-    ahead = [Way(0, 0, 1, 0.8, 0.9), Way(0, 0, 1, 0.6, 0.9, phase=1), Way(0, 0, 1, 0.8, 0.5, 2)]
+    opportunities = [
+        Way(0, 0, 1, 0.8, 0.9),
+        Way(0, 0, 1, 0.6, 0.9, phase=1),
+        Way(0, 0, 1, 0.8, 0.5, 2),
+    ]
     flight = [Way(0, 0, 1, 0.5, 0.8), Way(0, 0, 1, 0.1, 0.7, accepted=True)]
-    snapshot = snapshot_of(ahead, [1], flight)
+    snapshot = snapshot_of(opportunities, [1], flight)
     # Ps is 0.5 at the second phase's worth of 0.54, and 0.25 at the third's 0.4.
     slope, fitted = np.log(3) / 0.14, estimators()
     fitted = replace(fitted, send=replace(fitted.send, mean=np.array([-0.54 * slope, slope, 0, 0])))
@@ -64,8 +68,10 @@ def test_a_request_that_closes_at_its_first_success_earns_the_worked_value():
 )
 def test_the_program_gives_the_worked_plans(options, whole_program, room, fees, chosen, total):
     pairs = [(0.9, 0.5), (0.6, 0.9), (0.8, 0.6), (0.7, 0.5), (0.5, 0.9), (0.4, 0.8)]
-    ahead = [Way(n // 2, n % 2, *pair, fee=fees[n % 2]) for n, pair in enumerate(pairs)]
-    snapshot = snapshot_of(ahead, room, [Way(1, 0, 0.8, complete=0.6, accepted=True)], wallet=4.0)
+    opportunities = [Way(n // 2, n % 2, *pair, fee=fees[n % 2]) for n, pair in enumerate(pairs)]
+    snapshot = snapshot_of(
+        opportunities, room, [Way(1, 0, 0.8, complete=0.6, accepted=True)], wallet=4.0
+    )
     result, _ = plan(snapshot, {}, replace(options, whole_program=whole_program))
     assert sorted(result.sends) == chosen
     assert (result.objective, result.bound, result.idle) == pytest.approx(
@@ -115,43 +121,50 @@ def test_only_the_look_ahead_policy_sees_that_one_sky_spoils_both_sends():
 
 def test_a_send_in_flight_makes_another_sky_the_better_one():
     flight = [Way(0, 0, 1, complete=0.8, cloud=0.5, sky_cell=7, accepted=True)]
-    ahead = [Way(0, 0, 1, 0.8, cloud=0.5, sky_cell=7), Way(0, 1, 1, 0.6, cloud=0.5, sky_cell=8)]
-    result, _ = plan(snapshot_of(ahead, [1, 1], flight), {}, Options("lookahead", max_planners=1))
+    opportunities = [
+        Way(0, 0, 1, 0.8, cloud=0.5, sky_cell=7),
+        Way(0, 1, 1, 0.6, cloud=0.5, sky_cell=8),
+    ]
+    result, _ = plan(
+        snapshot_of(opportunities, [1, 1], flight), {}, Options("lookahead", max_planners=1)
+    )
     assert (result.sends.tolist(), result.objective) == ([1], pytest.approx(1 - 0.6 * 0.7))
 
 
 def test_look_ahead_waits_for_a_better_pass_unless_the_request_is_urgent():
-    ahead = [Way(0, 0, 0.5, 0.8), Way(0, 1, 0.9, 0.9, phase=2)]
-    assert sends(snapshot_of(ahead, [1, 1]), LOOKAHEAD) == []
-    assert sends(snapshot_of(ahead, [1, 1], urgent=[0]), LOOKAHEAD) == [0]
+    opportunities = [Way(0, 0, 0.5, 0.8), Way(0, 1, 0.9, 0.9, phase=2)]
+    assert sends(snapshot_of(opportunities, [1, 1]), LOOKAHEAD) == []
+    assert sends(snapshot_of(opportunities, [1, 1], urgent=[0]), LOOKAHEAD) == [0]
 
 
 @each_policy
 def test_a_request_on_idle_planners_is_sent_at_once(options):
-    ahead = [Way(0, 0, 0.75, 0.5, phase=n, fee=5) for n in range(40)]
+    opportunities = [Way(0, 0, 0.75, 0.5, phase=n, fee=5) for n in range(40)]
     _, state = plan(snapshot_of([], [3], phases=40, income=10.0), {}, options)
-    snapshot = snapshot_of(ahead, [3], phases=40, wallet=10.0, income=10.0)
+    snapshot = snapshot_of(opportunities, [3], phases=40, wallet=10.0, income=10.0)
     assert sends(later(snapshot, STEP_S), options, state) == [0]
 
 
 def test_look_ahead_gives_the_place_to_the_request_with_no_other_chance():
-    ahead = [Way(0, 0, 0.9, 0.9), Way(0, 0, 0.9, 0.9, phase=1), Way(1, 0, 0.4, 0.9)]
-    assert sends(snapshot_of(ahead, [1]), LOOKAHEAD) == [2]
+    opportunities = [Way(0, 0, 0.9, 0.9), Way(0, 0, 0.9, 0.9, phase=1), Way(1, 0, 0.4, 0.9)]
+    assert sends(snapshot_of(opportunities, [1]), LOOKAHEAD) == [2]
 
 
 @each_policy
 def test_an_urgent_request_is_not_outbid_for_room_or_money(options):
-    ahead = [Way(0, 0, 1.0, 0.99, fee=1), Way(1, 0, 0.05, 0.1, fee=1)]
-    assert sends(snapshot_of(ahead, [1], wallet=9.0, urgent=[1]), options) == [1]
-    assert sends(snapshot_of(ahead, [2], wallet=1.0, urgent=[1]), options) == [1]
-    assert sends(snapshot_of(ahead, [2], wallet=2.0, urgent=[1]), options) == [1, 0]
+    opportunities = [Way(0, 0, 1.0, 0.99, fee=1), Way(1, 0, 0.05, 0.1, fee=1)]
+    assert sends(snapshot_of(opportunities, [1], wallet=9.0, urgent=[1]), options) == [1]
+    assert sends(snapshot_of(opportunities, [2], wallet=1.0, urgent=[1]), options) == [1]
+    assert sends(snapshot_of(opportunities, [2], wallet=2.0, urgent=[1]), options) == [1, 0]
 
 
 @each_policy
 def test_money_is_kept_for_an_urgent_requests_next_pass(options):
-    ahead = [Way(0, 0, 1.0, 0.9, fee=3), Way(1, 0, 0.1, 0.5, phase=2, fee=4)]
-    assert sends(snapshot_of(ahead, [1], wallet=5.0, urgent=[1]), options) == []
-    assert sends(snapshot_of(ahead, [1], wallet=5.0, income=3.0, urgent=[1]), options) == [0]
+    opportunities = [Way(0, 0, 1.0, 0.9, fee=3), Way(1, 0, 0.1, 0.5, phase=2, fee=4)]
+    assert sends(snapshot_of(opportunities, [1], wallet=5.0, urgent=[1]), options) == []
+    assert sends(snapshot_of(opportunities, [1], wallet=5.0, income=3.0, urgent=[1]), options) == [
+        0
+    ]
 
 
 @each_policy
@@ -208,9 +221,14 @@ def test_the_state_stays_small_while_planners_come_and_go(options):
 
 
 def test_send_rows_label_each_opportunity_of_a_due_phase():
-    ahead = [Way(0, 0, 0.9, 0.5), Way(0, 0, 0.9, phase=1), Way(1, 0, 0.8), Way(1, 1, 0.5, 0.5)]
+    opportunities = [
+        Way(0, 0, 0.9, 0.5),
+        Way(0, 0, 0.9, phase=1),
+        Way(1, 0, 0.8),
+        Way(1, 1, 0.5, 0.5),
+    ]
     flight = [Way(0, 0, 0.9, 1, 0.5, accepted=True), Way(0, 1, 0.5, accepted=True), Way(1, 1, 0.1)]
-    snapshot = snapshot_of(ahead, [1, 0], flight)
+    snapshot = snapshot_of(opportunities, [1, 0], flight)
     rows = plan(snapshot, {}, PAPER)[0].send_rows
     assert rows[0].features == pytest.approx(np.array([[1, 0.45, 0.7, 0.45], [1, 0.8, 0, 0]]))
     assert (rows[0].label.tolist(), rows[1].label.tolist()) == ([False, True], [False])

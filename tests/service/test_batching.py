@@ -3,13 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.service.group_commit import Batcher
+from app.service.group_commit import GroupCommit
 from tests.support.peers import eventually
 
 
 @pytest.mark.parametrize("failure", [None, ValueError("the batch failed")])
 def test_those_who_wait_share_the_next_batch_and_its_outcome(failure):
-    batcher, batches, release = Batcher(), [], threading.Event()
+    batcher, batches, release = GroupCommit(), [], threading.Event()
 
     def work(items):
         batches.append(sorted(items))

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from app.cli import experiment, simulate
 from app.domain.errors import Refusal
-from app.simulation.experiment import Outcome, Trial, run_trials, trials_of
+from app.simulation.experiment import Trial, TrialResult, run_trials, trials_of
 from app.simulation.findings import Findings
 from tests.support.shared import shared
 
@@ -109,7 +109,7 @@ def test_outcomes_do_not_depend_on_the_number_of_processes():
 def test_a_ratios_error_comes_from_paired_differences():
     values = {"paper": [0.2, 0.4], "lookahead": [0.22, 0.44], "broker": [0.1, 0.5]}
     findings = Findings(
-        Outcome(Trial("policies", "a", 1, seed, policy), {"value_per_request": value})
+        TrialResult(Trial("policies", "a", 1, seed, policy), {"value_per_request": value})
         for policy, own in values.items()
         for seed, value in enumerate(own)
     )

@@ -56,7 +56,7 @@ class Repeatable:
             with self.service.database.write() as db:
                 return self._earlier(db) or self._keep(db, refuse(refusal))
 
-    def run_apart(self, work: Callable[[], Answer]) -> Answer:
+    def run_in_steps(self, work: Callable[[], Answer]) -> Answer:
         """For work that is not one transaction. A refusal is not stored, and frees the key."""
         with self.service.database.write() as db:
             if earlier := self._earlier(db):

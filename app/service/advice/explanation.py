@@ -17,12 +17,12 @@ from ...opportunities.reasons import Reason, why_not
 from ...store import accounts, assignments, families, requests
 from ..context import Service
 from ..requests.read import find_request
-from ..snapshot.odds import LOOKOUT, probabilities, reckon
-from ..snapshot.search import Search, search
+from ..snapshot.odds import LOOKOUT, estimate_odds, probabilities
+from ..snapshot.search import SearchResult, search
 from . import parent_odds
 from .rehearsal import Rehearsal
 from .suggestions import Subject, Suggestion, percent, suggest
-from .verdicts import NO_GAP, Prospects, of_history, when
+from .verdicts import NO_GAP, FutureVerdicts, of_history, when
 
 _TELLING = (
     *("completed", "accepted", "riding", "sent", "planned", "held", "free_pass", "outbid"),
@@ -96,21 +96,21 @@ def _weakest_part(service: Service, now: datetime, parent: Request) -> Request |
 def _ahead(
     service: Service, now: datetime, subject: Subject
 ) -> tuple[float, list[Verdict], list[Suggestion]]:
-    reckoned, planned = reckon(service, now, subject.backlog), subject.planned
-    prospects = Prospects(service, now, reckoned)
-    decisions, rehearsal = prospects.first_decisions(), None
+    estimate, planned = estimate_odds(service, now, subject.backlog), subject.planned
+    future_verdicts = FutureVerdicts(service, now, estimate)
+    decisions, rehearsal = future_verdicts.first_decisions(), None
     if decisions and planned.status in PLANNED:
         rehearsal = Rehearsal.if_quick(service, planned.id, decisions[0])
     outcomes = rehearsal.outcomes(decisions[-1]) if rehearsal else {}
     tried = outcomes[rehearsal.at] if rehearsal else None
     verdicts = []
-    for index, planner in enumerate(reckoned.searched.fleet):
+    for index, planner in enumerate(estimate.searched.fleet):
         own = [each for each in subject.sent if each.planner_id == planner.id]
         past = of_history(own, now)
-        if planner.status == "retired" or any(each.is_open and each.counts for each in own):
+        if planner.status == "retired" or any(each.is_open and each.meets_request for each in own):
             verdicts += [_verdict(planner, past)] if past else []
         else:
-            future = _unless_held(planned, prospects.verdict(index, outcomes))
+            future = _unless_held(planned, future_verdicts.verdict(index, outcomes))
             repeats = future[0] in ("already_asked", "no_phase")
             verdicts.append(
                 _verdict(planner, *filter(None, [past, None if past and repeats else future]))
@@ -118,7 +118,7 @@ def _ahead(
     # A higher priority for a whole parent would raise its parts' rivals too.
     alone = planned is subject.request and planned.status is RequestStatus.QUEUED
     outbid = alone and tried and not tried.served and (tried.filled or tried.short_of_money)
-    chance = float(reckoned.chances.probability[0])
+    chance = float(estimate.chances.probability[0])
     return chance, verdicts, suggest(service, now, subject, chance, rehearsal if outbid else None)
 
 
@@ -127,11 +127,11 @@ def _to_come(service: Service, now: datetime, series: Request) -> tuple[float, l
     found = parent_odds.odds_of(service, now, parent_odds.stored(service, series))
     if not len(found.typical):
         return float(found.probability[0]), []
-    reckoned = reckon(service, now, found.typical)
-    prospects = Prospects(service, now, reckoned)
+    estimate = estimate_odds(service, now, found.typical)
+    future_verdicts = FutureVerdicts(service, now, estimate)
     return float(found.probability[0]), [
-        _verdict(planner, _unless_held(series, prospects.verdict(index, {})))
-        for index, planner in enumerate(reckoned.searched.fleet)
+        _verdict(planner, _unless_held(series, future_verdicts.verdict(index, {})))
+        for index, planner in enumerate(estimate.searched.fleet)
         if planner.status != "retired"
     ]
 
@@ -180,7 +180,7 @@ def _behind(
     return verdicts + [_verdict(p, reasons.get(p.id, unknown)) for p in unasked]
 
 
-def _why_never(service: Service, known: datetime, searched: Search, index: int) -> Reason:
+def _why_never(service: Service, known: datetime, searched: SearchResult, index: int) -> Reason:
     """Why the planner at this position was not asked for a request that came at `known`."""
     backlog, body, found = searched.backlog, searched.fleet[index].body, searched.found
     if index not in found.offer:

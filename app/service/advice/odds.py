@@ -22,8 +22,8 @@ from ...store import requests
 from ..context import Service
 from ..requests.admission import Admission, check_callback
 from ..requests.read import find_request
-from ..snapshot.build import Survey
-from ..snapshot.odds import LOOKOUT, Reckoning, reckon
+from ..snapshot.build import BuiltSnapshot
+from ..snapshot.odds import LOOKOUT, RequestOdds, estimate_odds
 from ..snapshot.odds import probabilities as probabilities
 from . import parent_odds
 from .verdicts import no_opportunity, no_send
@@ -117,14 +117,14 @@ def _amount(fees: float) -> Decimal:
 def _view(
     service: Service, now: datetime, backlog: Backlog, sent: Sequence[Assignment] | None = None
 ) -> OddsView:
-    reckoned = reckon(service, now, backlog, intervals=True, sent=sent)
-    searched, surveyed, chances = reckoned.searched, reckoned.surveyed, reckoned.chances
+    estimate = estimate_odds(service, now, backlog, intervals=True, sent=sent)
+    searched, built, chances = estimate.searched, estimate.built, estimate.chances
     shares, planners, reasons = chances.by_planner(0), [], []
-    found = surveyed.windows(slice(None))
+    found = built.windows(slice(None))
     for index, planner in enumerate(searched.fleet):
-        listed = _opportunities(planner.body, surveyed, found, chances, index)
+        listed = _opportunities(planner.body, built, found, chances, index)
         if listed:
-            learned = surveyed.snapshot.planners[index].estimators
+            learned = built.snapshot.planners[index].estimators
             planners.append(
                 PlannerOdds(
                     planner=planner.name,
@@ -133,9 +133,9 @@ def _view(
                     opportunities=listed,
                 )
             )
-        if reason := _reason(reckoned, index, listed):
+        if reason := _reason(estimate, index, listed):
             reasons.append(f"{planner.name}: {reason}")
-    warnings = [*searched.warnings, *surveyed.sky.warnings]
+    warnings = [*searched.warnings, *built.sky.warnings]
     if searched.backlog.end_s[0] < backlog.end_s[0]:
         warnings.append(
             f"only the first {LOOKOUT.days} days that are left of the window are counted"
@@ -144,19 +144,19 @@ def _view(
         probability=chances.probability[0],
         interval=(chances.low[0], chances.high[0]),
         scenes=1,
-        expected_cost=_amount(reckoned.cost[0]),
+        expected_cost=_amount(estimate.cost[0]),
         prior_only=bool(planners) and all(each.prior_only for each in planners),
         planners=sorted(planners, key=lambda each: -each.probability),
         reasons=reasons if planners or reasons else ["there are no planners yet"],
         warnings=warnings,
-        credit=CREDIT if surveyed.sky.forecast_used else None,
+        credit=CREDIT if built.sky.forecast_used else None,
     )
 
 
 def _opportunities(
-    body: PlannerBody, surveyed: Survey, found: Found, chances: Odds, index: int
+    body: PlannerBody, built: BuiltSnapshot, found: Found, chances: Odds, index: int
 ) -> list[OpportunityOdds]:
-    snapshot = surveyed.snapshot
+    snapshot = built.snapshot
     listed = [
         OpportunityOdds(
             start=sent.window_start,
@@ -170,7 +170,7 @@ def _opportunities(
             p_cloud=snapshot.in_flight.cloud[row],
             assignment_id=sent.id or None,
         )
-        for row, sent in enumerate(surveyed.in_flight)
+        for row, sent in enumerate(built.in_flight)
         if snapshot.in_flight.planner[row] == index
     ]
     for row in np.flatnonzero(found.offer == index):
@@ -192,12 +192,12 @@ def _opportunities(
     return listed
 
 
-def _reason(reckoned: Reckoning, index: int, listed: Sequence[OpportunityOdds]) -> str | None:
+def _reason(estimate: RequestOdds, index: int, listed: Sequence[OpportunityOdds]) -> str | None:
     """Why a planner offers no chance, if it does not."""
-    searched, surveyed = reckoned.searched, reckoned.surveyed
+    searched, built = estimate.searched, estimate.built
     if any(each.p_send > 0 for each in listed) or searched.fleet[index].status == "retired":
         return None
     if not listed:
-        return no_opportunity(searched, surveyed, index)[1]
+        return no_opportunity(searched, built, index)[1]
     others = "its places, or the money for them, are likely to go to other requests"
-    return (no_send(surveyed.snapshot, index) or ("outbid", others))[1]
+    return (no_send(built.snapshot, index) or ("outbid", others))[1]

@@ -23,7 +23,7 @@ from ...store import families, requests
 from ..context import Service
 from ..requests import parts
 from ..requests.parts import horizon
-from ..snapshot.odds import Reckoning, reckon
+from ..snapshot.odds import RequestOdds, estimate_odds
 
 SAMPLE = 60
 _DRAWS = 1_000
@@ -103,12 +103,12 @@ def odds_of(service: Service, now: datetime, family: Family) -> FamilyOdds:
     upcoming = (parent.progress or {}).get("upcoming", 0)
     chance, cost, typical, hopeless = np.zeros((3, 0)), 0.0, family.sample, 0.0
     if len(family.sample):
-        reckoned = reckon(service, now, family.sample, intervals=True)
-        chances, scale = reckoned.chances, len(family.open_ids) / len(family.sample)
+        estimate = estimate_odds(service, now, family.sample, intervals=True)
+        chances, scale = estimate.chances, len(family.open_ids) / len(family.sample)
         chance = np.array([chances.probability, chances.low, chances.high])
-        squeeze = min(1.0, _most_results(reckoned, scale) / max(scale * chance[0].sum(), 1e-12))
+        squeeze = min(1.0, _most_results(estimate, scale) / max(scale * chance[0].sum(), 1e-12))
         typical = family.sample.take(np.argsort(chance[0], kind="stable")[[chance.shape[1] // 2]])
-        hopeless, cost = float((chance[0] == 0).mean()), squeeze * scale * reckoned.cost.sum()
+        hopeless, cost = float((chance[0] == 0).mean()), squeeze * scale * estimate.cost.sum()
         # Each open part has the odds of the sampled one nearest to it in order.
         nearest = np.arange(len(family.open_ids)) * len(family.sample) // len(family.open_ids)
         chance = squeeze * chance[:, nearest]
@@ -155,34 +155,36 @@ def _next_occurrence(service: Service, now: datetime, series: Request) -> Family
     alone = parts.handed_down(series, body, "", window=window)
     if (area := drafted(service, series.account, alone, now)) is not None:
         return odds_of(service, now, area)
-    reckoned = reckon(service, now, backlog := Backlog.of_one(alone, now), intervals=True)
-    chances = reckoned.chances
+    estimate = estimate_odds(service, now, backlog := Backlog.of_one(alone, now), intervals=True)
+    chances = estimate.chances
     chance = np.concatenate([chances.probability, chances.low, chances.high])
-    return FamilyOdds(chance, chance[0], 1, reckoned.cost[0], 0, backlog)
+    return FamilyOdds(chance, chance[0], 1, estimate.cost[0], 0, backlog)
 
 
-def _most_results(reckoned: Reckoning, scale: float) -> float:
+def _most_results(estimate: RequestOdds, scale: float) -> float:
     """How many parts the places and the money in sight could complete, with `scale` times these."""
-    snapshot, chances = reckoned.surveyed.snapshot, reckoned.chances
-    ahead, count = snapshot.opportunities, len(snapshot.phases)
-    tries = np.bincount(ahead.phase, chances.p_send, count)
-    taken = np.minimum(scale * tries, _places(reckoned)) / np.maximum(tries, 1e-12)
-    sends = chances.p_send * taken[ahead.phase]
-    results, paid = sends * chances.p_accept * chances.p_complete, ahead.fee > 0
-    money = np.minimum(funds(snapshot)[ahead.phase], allowance(snapshot, slice(None), in_all=True))
-    affordable = min(1.0, money[paid].max(initial=0) / max(float(sends @ ahead.fee), 1e-12))
+    snapshot, chances = estimate.built.snapshot, estimate.chances
+    opportunities, count = snapshot.opportunities, len(snapshot.phases)
+    tries = np.bincount(opportunities.phase, chances.p_send, count)
+    taken = np.minimum(scale * tries, _places(estimate)) / np.maximum(tries, 1e-12)
+    sends = chances.p_send * taken[opportunities.phase]
+    results, paid = sends * chances.p_accept * chances.p_complete, opportunities.fee > 0
+    money = np.minimum(
+        funds(snapshot)[opportunities.phase], allowance(snapshot, slice(None), in_all=True)
+    )
+    affordable = min(1.0, money[paid].max(initial=0) / max(float(sends @ opportunities.fee), 1e-12))
     flying = scale * float(chances.flight_p_accept @ chances.flight_p_complete)
     return flying + float(results[~paid].sum() + affordable * results[paid].sum())
 
 
-def _places(reckoned: Reckoning) -> Floats:
+def _places(estimate: RequestOdds) -> Floats:
     """Each phase's room. A provider's places come free again, as soon as it could collect."""
-    searched, snapshot = reckoned.searched, reckoned.surveyed.snapshot
+    searched, snapshot = estimate.searched, estimate.built.snapshot
     places, looks = snapshot.phases.room.astype(float), searched.looks
     for index in np.unique(looks.offer).tolist():
         body, own = searched.fleet[index].body, looks.take(looks.offer == index)
         if body.takes_orders:
-            row = searched.phasebook.first_row(index)
+            row = searched.open_phases.first_row(index)
             from_s = np.maximum(searched.targets.start_s[own.target], snapshot.phases.start_s[row])
             first = np.unique(own.target, return_index=True)[1]
             wait_s = np.median((own.start_s - from_s)[first])

@@ -16,8 +16,8 @@ from ..fleet.estimators import recall
 from ..iteration.publish import drafts_of
 from ..snapshot.odds import PATIENCE_S
 from ..snapshot.phases import anything_due
-from ..snapshot.plan_input import Situation, options, phases_in_sight, situation_of
-from ..snapshot.search import Search, search
+from ..snapshot.plan_input import PlanInput, options, phases_in_sight, read_plan_input
+from ..snapshot.search import SearchResult, search
 
 LONGEST_QUEUE = 1_000
 """A longer one would take too long for a call, and the odds speak for it."""
@@ -28,7 +28,7 @@ _SLOTS_IN_SIGHT = 100
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RehearsedOutcome:
     """Planners go by id."""
 
     sent_to: set[str]
@@ -79,7 +79,7 @@ class Rehearsal:
             queue = requests.count_planned(db)
         return cls(service, request_id, at, queue) if queue <= LONGEST_QUEUE else None
 
-    def outcomes(self, until: datetime) -> dict[datetime, Outcome]:
+    def outcomes(self, until: datetime) -> dict[datetime, RehearsedOutcome]:
         """By iteration, from `at` on and as far towards `until` as time allows."""
         step, found = self._service.config.schedule.step, {}
         found[self.at], standing = self._play(self.at, self._searched, self._before)
@@ -88,7 +88,7 @@ class Rehearsal:
             found[slot], standing = self._play(slot, self._search(slot), standing)
         return found
 
-    def outcome(self, **changes: float) -> Outcome:
+    def outcome(self, **changes: float) -> RehearsedOutcome:
         """At `at`, with the request's `priority` or `urgent` changed."""
         backlog = self._searched.backlog
         own = backlog.id == self._request_id
@@ -104,32 +104,34 @@ class Rehearsal:
         self._spare -= len(chosen)
         return chosen
 
-    def _search(self, at: datetime) -> Search:
+    def _search(self, at: datetime) -> SearchResult:
         with self._service.database.read() as db:
             backlog = requests.backlog(db, at)
         return search(self._service, at, self._fleet, backlog, phases_in_sight(self._service, at))
 
-    def _play(self, at: datetime, searched: Search, before: _Standing) -> tuple[Outcome, _Standing]:
-        situation = self._situation(at, searched, before)
+    def _play(
+        self, at: datetime, searched: SearchResult, before: _Standing
+    ) -> tuple[RehearsedOutcome, _Standing]:
+        plan_input = self._plan_input(at, searched, before)
         quick = replace(options(self._service), time_limit_s=_TIME_LIMIT_S)
-        planned, remembered = situation.plan(before.remembered, quick)
-        drafts = drafts_of(situation, planned, {each.id: each for each in self._fleet}, at)
+        planned, remembered = plan_input.plan(before.remembered, quick)
+        drafts = drafts_of(plan_input, planned, {each.id: each for each in self._fleet}, at)
         new = [each for _, each in drafts]
-        wallet = situation.surveyed.snapshot.wallet - float(sum(each.fee for each in new))
+        wallet = plan_input.built.snapshot.wallet - float(sum(each.fee for each in new))
         after = _Standing(at, remembered, max(wallet, 0), [*before.sent, *new])
-        return _outcome(situation, planned, self._request_id), after
+        return _outcome(plan_input, planned, self._request_id), after
 
-    def _situation(self, at: datetime, searched: Search, before: _Standing) -> Situation:
+    def _plan_input(self, at: datetime, searched: SearchResult, before: _Standing) -> PlanInput:
         paid: Counter[str] = Counter()
         for each in before.sent:
             paid.update({each.request_id: each.fee})
-        backlog, book = searched.backlog, searched.phasebook
+        backlog, book = searched.backlog, searched.open_phases
         spent = backlog.spent + [float(paid[key]) for key in backlog.id]
         searched = replace(searched, backlog=replace(backlog, spent=spent))
-        situation = situation_of(
+        plan_input = read_plan_input(
             self._service, at, searched, self._learned, PATIENCE_S, before.sent
         )
-        snapshot = situation.surveyed.snapshot
+        snapshot = plan_input.built.snapshot
         room = snapshot.phases.room.copy()
         for each in before.sent:
             room[book.overlapping(each.planner_id, each.phase_start, each.phase_end)] -= 1
@@ -142,27 +144,29 @@ class Rehearsal:
             wallet=max(wallet, min(wallet + income, snapshot.max_wallet)),
             phases=replace(snapshot.phases, room=np.maximum(room, 0)),
         )
-        return replace(situation, surveyed=replace(situation.surveyed, snapshot=snapshot))
+        return replace(plan_input, built=replace(plan_input.built, snapshot=snapshot))
 
 
-def _outcome(situation: Situation, planned: Plan, request_id: str) -> Outcome:
-    snapshot, own = situation.surveyed.snapshot, situation.searched.backlog.id == request_id
-    ahead, phases, sends = snapshot.opportunities, snapshot.phases, planned.sends
-    ids = [planner.id for planner in situation.searched.fleet]
-    carriers = {t.carrier.planner_id for t in situation.tickets if own[t.row]}
-    if (rides := situation.rides) is not None:
+def _outcome(plan_input: PlanInput, planned: Plan, request_id: str) -> RehearsedOutcome:
+    snapshot, own = plan_input.built.snapshot, plan_input.searched.backlog.id == request_id
+    opportunities, phases, sends = snapshot.opportunities, snapshot.phases, planned.sends
+    ids = [planner.id for planner in plan_input.searched.fleet]
+    carriers = {t.carrier.planner_id for t in plan_input.new_rides if own[t.row]}
+    if (rides := plan_input.rides) is not None:
         rows = np.intersect1d(rides.opportunity[own[rides.request]], sends)
-        carriers |= {ids[planner] for planner in ahead.planner[rows]}
-    due = np.flatnonzero(own[ahead.request] & phases.due[ahead.phase])
-    room = phases.room - np.bincount(ahead.phase[sends], minlength=len(phases))
-    left = snapshot.wallet - ahead.fee[sends].sum()
-    return Outcome(
-        sent_to={ids[p] for p in ahead.planner[sends[own[ahead.request[sends]]]]},
+        carriers |= {ids[planner] for planner in opportunities.planner[rows]}
+    due = np.flatnonzero(own[opportunities.request] & phases.due[opportunities.phase])
+    room = phases.room - np.bincount(opportunities.phase[sends], minlength=len(phases))
+    left = snapshot.wallet - opportunities.fee[sends].sum()
+    return RehearsedOutcome(
+        sent_to={ids[p] for p in opportunities.planner[sends[own[opportunities.request[sends]]]]},
         rides_with=carriers,
         filled={
             ids[phases.planner[phase]]: float(planned.phase_prices[phase])
-            for phase in ahead.phase[due]
+            for phase in opportunities.phase[due]
             if room[phase] <= 0
         },
-        short_of_money={ids[p] for p in ahead.planner[due[ahead.fee[due] > left + 1e-9]]},
+        short_of_money={
+            ids[p] for p in opportunities.planner[due[opportunities.fee[due] > left + 1e-9]]
+        },
     )

@@ -17,7 +17,7 @@ from ...domain.requests import RequestBody
 from ...domain.statuses import Kind
 from ...domain.values import merge_patch, optional, parse, time_text
 from ..context import Service
-from ..snapshot.odds import reckon
+from ..snapshot.odds import estimate_odds
 from .rehearsal import Rehearsal
 from .verdicts import when
 
@@ -109,7 +109,7 @@ def _try(
         valid.append(change)
     if not valid:
         return []
-    chances = reckon(service, now, Backlog.of(rows), sent=sent).chances
+    chances = estimate_odds(service, now, Backlog.of(rows), sent=sent).chances
     return list(zip(valid, chances.probability.tolist(), strict=True))
 
 

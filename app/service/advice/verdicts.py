@@ -14,10 +14,10 @@ from ...opportunities.reasons import Reason, why_not
 from ...planning.candidates import allowance, funds, usable
 from ...planning.snapshot import Snapshot
 from ..context import Service
-from ..snapshot.build import Survey
-from ..snapshot.odds import Reckoning
-from ..snapshot.search import Search
-from .rehearsal import Outcome
+from ..snapshot.build import BuiltSnapshot
+from ..snapshot.odds import RequestOdds
+from ..snapshot.search import SearchResult
+from .rehearsal import RehearsedOutcome
 
 _LIKELY = 0.5
 _S = AssignmentStatus
@@ -32,14 +32,16 @@ def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
     """What a planner has made of its assignments for the request; None if it never had one."""
     if not own:
         return None
-    last = max(own, key=lambda a: (a.counts and a.status is _S.COMPLETED, a.is_open, a.created_at))
+    last = max(
+        own, key=lambda a: (a.meets_request and a.status is _S.COMPLETED, a.is_open, a.created_at)
+    )
     at = when(last.window_start, now)
     said = f' ("{last.reason}")' if last.reason else ""
     if last.is_open and last.rides_on:
         return "riding", f"it shares another request's scene at {at}, at no cost"
     if last.clouded or last.reason == "cloud":
         return "cloud", f"cloud spoiled its collection at {at}"
-    if last.status is _S.COMPLETED and not last.counts:
+    if last.status is _S.COMPLETED and not last.meets_request:
         return "superseded", f"it collected at {at}, but for the request as it was before a change"
     return str(last.status), {
         _S.SENT: f"it was asked to collect at {at}, and has not answered yet",
@@ -53,19 +55,19 @@ def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
     }[last.status]
 
 
-class Prospects:
+class FutureVerdicts:
     """What lies ahead for the one request of a reckoning."""
 
-    def __init__(self, service: Service, now: datetime, reckoned: Reckoning) -> None:
-        self._schedule, self._now, self._reckoned = service.config.schedule, now, reckoned
-        self._snapshot = reckoned.surveyed.snapshot
-        self._windows = reckoned.surveyed.windows(slice(None))
+    def __init__(self, service: Service, now: datetime, estimate: RequestOdds) -> None:
+        self._schedule, self._now, self._estimate = service.config.schedule, now, estimate
+        self._snapshot = estimate.built.snapshot
+        self._windows = estimate.built.windows(slice(None))
 
     def decided_at(self, row: int) -> datetime | None:
         """The next scheduled iteration that can send this opportunity, if any is in time."""
         schedule, phases = self._schedule, self._snapshot.phases
         phase, first = self._snapshot.opportunities.phase[row], schedule.next_slot(self._now)
-        if self._reckoned.searched.fleet[phases.planner[phase]].body.takes_orders:
+        if self._estimate.searched.fleet[phases.planner[phase]].body.takes_orders:
             return first
         cutoff = instant(phases.cutoff_s[phase])
         at = max(first, schedule.slot(cutoff - max(schedule.margin, cutoff.resolution)))
@@ -80,16 +82,16 @@ class Prospects:
         )
         return sorted(filter(None, firsts))
 
-    def verdict(self, index: int, tried: Mapping[datetime, Outcome]) -> Reason:
+    def verdict(self, index: int, tried: Mapping[datetime, RehearsedOutcome]) -> Reason:
         """`tried` is how the request fared in the iterations that were rehearsed."""
-        searched, surveyed, now = self._reckoned.searched, self._reckoned.surveyed, self._now
+        searched, built, now = self._estimate.searched, self._estimate.built, self._now
         snapshot, planner = self._snapshot, searched.fleet[index]
-        passes = [a for a in surveyed.in_flight if a.planner_id == planner.id and not a.id]
+        passes = [a for a in built.in_flight if a.planner_id == planner.id and not a.id]
         if passes:
             return "free_pass", f"it passes unasked at {when(passes[0].best_at, now)}"
         rows = np.flatnonzero(snapshot.opportunities.planner == index).tolist()
         if not rows:
-            return no_opportunity(searched, surveyed, index)
+            return no_opportunity(searched, built, index)
         if obstacle := no_send(snapshot, index):
             return obstacle
         timed = [(row, at) for row in rows if (at := self.decided_at(row))]
@@ -100,7 +102,7 @@ class Prospects:
             return next((each for each in verdicts if each[0] == "planned"), verdicts[0])
         ahead = [(row, at) for row, at in timed if at not in tried]
         for row, at in ahead:
-            if self._reckoned.chances.p_send[row] >= _LIKELY:
+            if self._estimate.chances.p_send[row] >= _LIKELY:
                 asked, look = when(at, now), when(instant(self._windows.start_s[row]), now)
                 if row == timed[0][0]:
                     return "planned", f"it is likely to be asked at {asked}, to collect at {look}"
@@ -108,7 +110,7 @@ class Prospects:
         served = any(own.served for own in tried.values())
         return self._passed_over(ahead[0][0] if ahead else timed[0][0], served)
 
-    def _rehearsed(self, planner: Planner, tried: Outcome, at: str) -> Reason | None:
+    def _rehearsed(self, planner: Planner, tried: RehearsedOutcome, at: str) -> Reason | None:
         if planner.id in tried.sent_to:
             return "planned", f"as the queue stands, it will be asked at {at}"
         if planner.id in tried.rides_with:
@@ -126,7 +128,7 @@ class Prospects:
         return None
 
     def _passed_over(self, row: int, served: bool) -> Reason:
-        snapshot, chances = self._snapshot, self._reckoned.chances
+        snapshot, chances = self._snapshot, self._estimate.chances
         if snapshot.queue.parallel is not None and snapshot.queue.parallel[0] < 1:
             return "max_parallel", "the request has as many open assignments as max_parallel allows"
         if served or len(snapshot.in_flight) or (chances.p_send >= _LIKELY).any():
@@ -141,14 +143,14 @@ class Prospects:
 NO_GAP = "min_gap", "all of the window is within min_gap_h of another occurrence's collection"
 
 
-def no_opportunity(searched: Search, surveyed: Survey, index: int) -> Reason:
+def no_opportunity(searched: SearchResult, built: BuiltSnapshot, index: int) -> Reason:
     """Why the planner at this position has none."""
     planner, offer = searched.fleet[index], searched.offers[index]
     if planner.status == "paused":
         return "paused", "it is paused"
-    if why := surveyed.why_withheld(0, index):
+    if why := built.why_withheld(0, index):
         return "held_back", why
-    if index in searched.found.offer[surveyed.too_cloudy]:
+    if index in searched.found.offer[built.too_cloudy]:
         return "cloud", "the forecast is over the cloud limit at each of its opportunities"
     if index in searched.found.offer:
         return "already_asked", "it was already asked for each phase in which it could collect this"
@@ -163,9 +165,9 @@ def no_opportunity(searched: Search, surveyed: Survey, index: int) -> Reason:
 
 def no_send(snapshot: Snapshot, index: int) -> Reason | None:
     """Why none of that planner's opportunities can be sent, if it is for want of money or room."""
-    ahead = snapshot.opportunities
-    rows = np.flatnonzero((ahead.request == 0) & (ahead.planner == index))
-    fee, phase = ahead.fee[rows], ahead.phase[rows]
+    opportunities = snapshot.opportunities
+    rows = np.flatnonzero((opportunities.request == 0) & (opportunities.planner == index))
+    fee, phase = opportunities.fee[rows], opportunities.phase[rows]
     if (fee > allowance(snapshot, rows, in_all=False)).all():
         return "over_limit", "its fee is over what max_spend, or the account's daily limit, leaves"
     if (fee > np.minimum(funds(snapshot)[phase], max(snapshot.wallet, snapshot.max_wallet))).all():

@@ -11,7 +11,7 @@ from ...domain.reports import Report
 from ...domain.statuses import AssignmentStatus, ReportStatus
 from ...domain.values import instant
 from ...store import requests
-from .watch import Turn, api_at
+from .watch import ClaimedWatch, api_at
 
 log = logging.getLogger(__name__)
 
@@ -22,41 +22,41 @@ _AWAITED = (AssignmentStatus.SENT, AssignmentStatus.ACCEPTED, AssignmentStatus.T
 _NO_SCENE = Report(status=ReportStatus.FAILED, reason="no scene of the pass is in the catalogue")
 
 
-def confirm(turn: Turn, adapter: SystematicAdapter) -> None:
+def confirm(claim: ClaimedWatch, adapter: SystematicAdapter) -> None:
     """Search once. Only a catalogue that answers can fail an assignment."""
-    if adapter.url is None or turn.assignment.status not in _AWAITED:
-        with turn.writing():
-            waits = turn.assignment.is_open and turn.began_at < turn.assignment.report_by
-            turn.again(turn.began_at + _LONGEST_GAP if waits else None, teaches=False)
+    if adapter.url is None or claim.assignment.status not in _AWAITED:
+        with claim.writing():
+            waits = claim.assignment.is_open and claim.began_at < claim.assignment.report_by
+            claim.again(claim.began_at + _LONGEST_GAP if waits else None, teaches=False)
         return
-    api, place = api_at(turn.service, adapter.url, adapter), turn.assignment.terms["geometry"]
+    api, place = api_at(claim.service, adapter.url, adapter), claim.assignment.terms["geometry"]
     try:
-        report, failure = asyncio.run(find_scene(api, adapter, place, *_span(turn))), None
+        report, failure = asyncio.run(find_scene(api, adapter, place, *_span(claim))), None
     except CallFailed as error:
         report, failure = None, error
-        if str(error) != turn.watch.state.get("error"):
-            fields = {"assignment_id": turn.assignment.id, "planner_id": turn.planner.id}
+        if str(error) != claim.watch.state.get("error"):
+            fields = {"assignment_id": claim.assignment.id, "planner_id": claim.planner.id}
             log.warning("a catalogue could not be searched: %s", error, extra={"fields": fields})
-    with turn.writing() as docket:
-        assignment, now = turn.assignment, docket.now
-        turn.watch.state = {"error": str(failure)} if failure else {}
-        if report is None and failure is None and assignment.report_by <= turn.began_at:
+    with claim.writing() as locked:
+        assignment, now = claim.assignment, locked.now
+        claim.watch.state = {"error": str(failure)} if failure else {}
+        if report is None and failure is None and assignment.report_by <= claim.began_at:
             report = _NO_SCENE
         if report is None:
-            gap = max(turn.poll_gap, min((now - assignment.window_end) / 4, _LONGEST_GAP))
+            gap = max(claim.poll_gap, min((now - assignment.window_end) / 4, _LONGEST_GAP))
             if failure:
-                gap = max(gap, failure.reply.retry_after(turn.service.real_now()))
-            turn.again(turn.unhurried(now + gap), teaches=False)
+                gap = max(gap, failure.reply.retry_after(claim.service.real_now()))
+            claim.again(claim.next_poll_at(now + gap), teaches=False)
             return
         if assignment.status in _AWAITED or assignment.status is AssignmentStatus.WITHDRAWN:
             assignment.take(report, now)
-        turn.again(None)
+        claim.again(None)
 
 
-def _span(turn: Turn) -> tuple[datetime, datetime]:
+def _span(claim: ClaimedWatch) -> tuple[datetime, datetime]:
     """Around the pass, but no scene from outside the request's window will do."""
-    assignment = turn.assignment
-    with turn.service.database.read() as db:
+    assignment = claim.assignment
+    with claim.service.database.read() as db:
         wanted = requests.backlog_of(db, [assignment.request_id])
     start, end = instant(wanted.start_s[0]), instant(wanted.end_s[0])
     return (

@@ -12,7 +12,7 @@ from .. import audit
 from ..context import Service
 from ..fleet.planners import SILENCED
 from ..records import messages
-from ..records.locked_requests import Docket
+from ..records.locked_requests import LockedRequests
 from .watcher import adopt
 
 log = logging.getLogger(__name__)
@@ -35,17 +35,17 @@ def _give_up_messages(service: Service, now: datetime) -> bool:
     if not lapsed:
         return False
     with service.database.write() as db:
-        docket = Docket(service, db, assignments.requests_in_messages(db, lapsed))
-        locked, real_now = outbox.lock(db, lapsed), service.real_now()
+        locked = LockedRequests(service, db, assignments.requests_in_messages(db, lapsed))
+        held, real_now = outbox.lock(db, lapsed), service.real_now()
         # One may have been answered, replayed or claimed for a last try since it was listed.
-        given_up = {key: each for key, each in locked.items() if each.has_lapsed(now, real_now)}
+        given_up = {key: each for key, each in held.items() if each.has_lapsed(now, real_now)}
         for message in given_up.values():
             message.status, message.finished_at = MessageStatus.UNDELIVERABLE, now
-        for assignment in docket.assignments.values():
+        for assignment in locked.assignments.values():
             if carrier := given_up.get(assignment.message_id or ""):
                 assignment.give_up(never_arrived=carrier.refusals == carrier.attempts)
         outbox.save(db, given_up.values())
-        docket.save()
+        locked.save()
     for message in given_up.values():
         if message.type == messages.SENT:
             fields = {"message_id": message.id, "planner_id": message.planner_id}
@@ -71,15 +71,15 @@ def _close_overdue(service: Service, now: datetime) -> bool:
     if not due:
         return False
     with service.database.write() as db:
-        docket = Docket(service, db, due)
-        for assignment in docket.assignments.values():
+        locked = LockedRequests(service, db, due)
+        for assignment in locked.assignments.values():
             if assignment.is_open and assignment.report_by <= now and assignment.id not in watched:
                 assignment.time_out()
-        docket.save()
+        locked.save()
     return True
 
 
-def pause_the_silent(service: Service) -> list[str]:
+def pause_silent_planners(service: Service) -> list[str]:
     """Pause planners that stopped answering, and resume those heard again. Returns the alerts."""
     now, alerts = service.now(), []
     for planner in service.planners().values():

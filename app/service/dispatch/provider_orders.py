@@ -22,9 +22,9 @@ from ...domain.errors import Conflict, Invalid
 from ...domain.reports import CALLED_OFF, Report
 from ...domain.statuses import AssignmentStatus, ReportStatus
 from ...store import watches
-from ..records.locked_requests import Docket
+from ..records.locked_requests import LockedRequests
 from .outbox import next_try
-from .watch import Turn, api_at
+from .watch import ClaimedWatch, api_at
 
 log = logging.getLogger(__name__)
 
@@ -60,12 +60,12 @@ class Ordering:
     """One turn, which either places the order, looks for it or polls it."""
 
     def __init__(
-        self, turn: Turn, adapter: StapiAdapter, product: Callable[[LinkedApi], Product]
+        self, claim: ClaimedWatch, adapter: StapiAdapter, product: Callable[[LinkedApi], Product]
     ) -> None:
-        self._turn, self._adapter, self._product = turn, adapter, product
-        self._orders = Orders(api_at(turn.service, adapter.url, adapter), adapter)
-        self._state = _State.model_validate(turn.watch.state)
-        self._timeout = timedelta(seconds=turn.service.config.delivery_timeout_s)
+        self._claim, self._adapter, self._product = claim, adapter, product
+        self._orders = Orders(api_at(claim.service, adapter.url, adapter), adapter)
+        self._state = _State.model_validate(claim.watch.state)
+        self._timeout = timedelta(seconds=claim.service.config.delivery_timeout_s)
 
     def run(self) -> None:
         if self._state.order_id is not None:
@@ -76,24 +76,24 @@ class Ordering:
             self._place()
 
     @contextmanager
-    def _writing(self, claims_order: bool = False) -> Iterator[Docket]:
-        with self._turn.writing(claims_order) as docket:
-            yield docket
-            self._turn.watch.state = self._state.model_dump(mode="json", exclude_defaults=True)
+    def _writing(self, claims_order: bool = False) -> Iterator[LockedRequests]:
+        with self._claim.writing(claims_order) as locked:
+            yield locked
+            self._claim.watch.state = self._state.model_dump(mode="json", exclude_defaults=True)
 
     def _place(self) -> None:
-        turn, state, api = self._turn, self._state, self._orders.api
+        claim, state, api = self._claim, self._state, self._orders.api
         product = self._described()
-        with self._writing() as docket:
-            assignment, now = turn.assignment, docket.now
-            if _is_needless(docket, assignment):
+        with self._writing() as locked:
+            assignment, now = claim.assignment, locked.now
+            if _is_needless(locked, assignment):
                 assignment.withdraw()
             if product is None or not _may_be_placed(assignment, now):
                 self._abandon()
             elif isinstance(product, CallFailed):
                 self._retry(product, now)
             elif api.left_s < api.timeout_s:
-                turn.again(now)  # A post that is cut short would only be left in doubt.
+                claim.again(now)  # A post that is cut short would only be left in doubt.
             else:
                 state.body, state.url = self._body(product, now), self._adapter.url
                 settles = timedelta(seconds=_SETTLES_S[min(state.doubts, len(_SETTLES_S) - 1)])
@@ -102,7 +102,7 @@ class Ordering:
             self._post()
 
     def _described(self) -> Product | CallFailed | None:
-        if not _may_be_placed(self._turn.assignment, self._turn.began_at):
+        if not _may_be_placed(self._claim.assignment, self._claim.began_at):
             return None
         try:
             return self._product(self._orders.api)
@@ -110,7 +110,7 @@ class Ordering:
             return failure
 
     def _body(self, product: Product, now: datetime) -> dict[str, Any]:
-        assignment, planner, terms = self._turn.assignment, self._turn.planner.body, self._adapter
+        assignment, planner, terms = self._claim.assignment, self._claim.planner.body, self._adapter
         start, end = assignment.window_start, assignment.window_end
         if planner.lead_s is not None:
             # Tried late, it gives up the start of its window to keep the provider's lead.
@@ -124,30 +124,32 @@ class Ordering:
         return body | {"order_parameters": terms.order_parameters | reference}
 
     def _post(self) -> None:
-        turn, state = self._turn, self._state
+        claim, state = self._claim, self._state
         reply, order = asyncio.run(self._orders.post(state.body))
         objection = self._orders.objection(reply)
-        with self._writing(claims_order=order is not None) as docket:
-            now, state.posting, state.taken = docket.now, False, was_taken(reply)
+        with self._writing(claims_order=order is not None) as locked:
+            now, state.posting, state.taken = locked.now, False, was_taken(reply)
             if reply.refused and not state.taken:
                 state.doubted_until = None
             else:
                 state.failures = 0  # The first look comes soon, however often it has been tried.
             if order is not None:
-                self._keep(order, now, now + turn.poll_gap)
+                self._keep(order, now, now + claim.poll_gap)
             elif objection is not None:
                 self._take(Report(status=ReportStatus.REJECTED, reason=objection), now)
                 # No order was made, so there is nothing to pay for.
-                turn.assignment.never_arrived = turn.assignment.status is AssignmentStatus.REJECTED
-                turn.again(None)
+                claim.assignment.never_arrived = (
+                    claim.assignment.status is AssignmentStatus.REJECTED
+                )
+                claim.again(None)
             else:
                 self._retry(CallFailed(reply.error or "its answer names no order", reply), now)
 
     def _look(self, doubted_until: datetime) -> None:
-        turn, state = self._turn, self._state
+        claim, state = self._claim, self._state
         listed, failure = asyncio.run(self._candidates())
-        with self._writing(claims_order=True) as docket:
-            now, state.posting = docket.now, False
+        with self._writing(claims_order=True) as locked:
+            now, state.posting = locked.now, False
             try:
                 order = self._own(listed)
             except CallFailed as undecided:
@@ -156,7 +158,7 @@ class Ordering:
                 self._keep(order, now, now)
             elif failure is not None or state.taken:
                 self._retry(failure or CallFailed("it took the order, but does not list it"), now)
-            elif turn.began_at < doubted_until:
+            elif claim.began_at < doubted_until:
                 self._wait(doubted_until, now)
             else:
                 state.doubted_until, state.doubts = None, state.doubts + 1
@@ -181,14 +183,18 @@ class Ordering:
         """The one that is no other assignment's. Raises `CallFailed` if it is too soon to tell."""
         if not listed:
             return None
-        with self._turn.service.database.read() as db:
-            states = watches.twins(db, self._turn.assignment, self._adapter.url, _LATEST_START)
-        twins = [_State.model_validate(each) for each in states]
-        known = {twin.order_id for twin in twins}
+        with self._claim.service.database.read() as db:
+            states = watches.similar_orders(
+                db, self._claim.assignment, self._adapter.url, _LATEST_START
+            )
+        similar_orders = [_State.model_validate(each) for each in states]
+        known = {other.order_id for other in similar_orders}
         free = [order for order in listed if order.id not in known]
         undecided = False
         for order in sorted(free, key=lambda each: not each.echoes(self._state.body)):
-            rivals = [t for t in twins if t.doubted_until and order.may_be(t.body, self._adapter)]
+            rivals = [
+                t for t in similar_orders if t.doubted_until and order.may_be(t.body, self._adapter)
+            ]
             if not order.echoes(self._state.body) and any(order.echoes(t.body) for t in rivals):
                 continue
             if not any(rival.posting for rival in rivals):
@@ -203,28 +209,28 @@ class Ordering:
         progress = self._orders.progress_of(order.id, [order.status] if order.status else [])
         self._follow(progress, now)
         # An order shows only its last status, so the history is read even if that is final.
-        self._turn.again(now if progress.over else first_poll)
+        self._claim.again(now if progress.over else first_poll)
 
     def _poll(self, order_id: str) -> None:
-        turn = self._turn
+        claim = self._claim
         try:
             progress = asyncio.run(self._progress(order_id))
         except CallFailed as failure:
-            with self._writing() as docket:
+            with self._writing() as locked:
                 self._note(failure)
-                asked = failure.reply.retry_after(turn.service.real_now())
-                due_at = turn.unhurried(docket.now + max(self._gap(docket.now), asked))
-                turn.again(due_at, teaches=False)
+                asked = failure.reply.retry_after(claim.service.real_now())
+                due_at = claim.next_poll_at(locked.now + max(self._gap(locked.now), asked))
+                claim.again(due_at, teaches=False)
             return
-        with self._writing() as docket:
-            before, self._state.url = turn.assignment.status, self._adapter.url
-            self._follow(progress, docket.now)
-            if progress.over or turn.assignment.status in _ENDED:
-                turn.again(None)
-            elif turn.assignment.status is before:
-                turn.again(turn.unhurried(docket.now + self._gap(docket.now)))
+        with self._writing() as locked:
+            before, self._state.url = claim.assignment.status, self._adapter.url
+            self._follow(progress, locked.now)
+            if progress.over or claim.assignment.status in _ENDED:
+                claim.again(None)
+            elif claim.assignment.status is before:
+                claim.again(claim.next_poll_at(locked.now + self._gap(locked.now)))
             else:
-                turn.again(docket.now + turn.poll_gap)
+                claim.again(locked.now + claim.poll_gap)
 
     async def _progress(self, order_id: str) -> Progress:
         if self._state.url != self._adapter.url:
@@ -235,7 +241,7 @@ class Ordering:
         return await self._orders.progress(order_id)
 
     def _follow(self, progress: Progress, now: datetime) -> None:
-        assignment = self._turn.assignment
+        assignment = self._claim.assignment
         self._state.heard_s, self._state.error = now.timestamp(), None
         for report in progress.reports:
             self._take(report, now)
@@ -245,7 +251,7 @@ class Ordering:
 
     def _take(self, report: Report, now: datetime) -> None:
         """Each poll tells the whole history again, and an operator's report may contradict it."""
-        assignment = self._turn.assignment
+        assignment = self._claim.assignment
         new = {each.href for each in report.results} - {r["href"] for r in assignment.results}
         if new or assignment.status is not AssignmentStatus.COMPLETED:
             with suppress(Conflict, Invalid):
@@ -253,37 +259,39 @@ class Ordering:
 
     def _gap(self, now: datetime) -> timedelta:
         """Polls thin out once only late news can come."""
-        assignment = self._turn.assignment
+        assignment = self._claim.assignment
         quiet = timedelta(0) if assignment.is_open else now - assignment.updated_at
-        return max(self._turn.poll_gap, min(quiet / 4, _LONGEST_GAP))
+        return max(self._claim.poll_gap, min(quiet / 4, _LONGEST_GAP))
 
     def _retry(self, failure: CallFailed, now: datetime) -> None:
-        turn, assignment = self._turn, self._turn.assignment
+        claim, assignment = self._claim, self._claim.assignment
         self._note(failure)
         self._state.failures += 1
-        due_at = next_try(turn.service, failure.reply, self._state.failures, now, assignment.cutoff)
+        due_at = next_try(
+            claim.service, failure.reply, self._state.failures, now, assignment.cutoff
+        )
         if now >= assignment.cutoff:
-            due_at = turn.unhurried(max(due_at, now + self._gap(now)))
+            due_at = claim.next_poll_at(max(due_at, now + self._gap(now)))
         self._wait(due_at, now)
 
     def _wait(self, due_at: datetime, now: datetime) -> None:
         """For an order that is not known to be placed. One in doubt is sought past its cut-off."""
-        turn = self._turn
-        if now < turn.assignment.cutoff:
-            turn.again(min(due_at, turn.assignment.cutoff))
+        claim = self._claim
+        if now < claim.assignment.cutoff:
+            claim.again(min(due_at, claim.assignment.cutoff))
         elif self._state.doubted_until is None:
             self._abandon()
         else:
             self._give_up("the order may have been placed", never_arrived=False)
-            turn.again(due_at, teaches=False)
+            claim.again(due_at, teaches=False)
 
     def _abandon(self) -> None:
         """No order was made, and none will be."""
         self._give_up("the order was not placed", never_arrived=True)
-        self._turn.again(None)
+        self._claim.again(None)
 
     def _give_up(self, told: str, never_arrived: bool) -> None:
-        assignment = self._turn.assignment
+        assignment = self._claim.assignment
         assignment.give_up(never_arrived)
         if assignment.status is AssignmentStatus.UNDELIVERABLE:
             assignment.reason = ": ".join(filter(None, [told, self._state.error]))
@@ -291,8 +299,8 @@ class Ordering:
     def _note(self, failure: CallFailed) -> None:
         if str(failure) != self._state.error:
             fields = {
-                "assignment_id": self._turn.assignment.id,
-                "planner_id": self._turn.planner.id,
+                "assignment_id": self._claim.assignment.id,
+                "planner_id": self._claim.planner.id,
             }
             log.warning("a call to a provider failed: %s", failure, extra={"fields": fields})
         self._state.error = str(failure)
@@ -302,8 +310,8 @@ def _may_be_placed(assignment: Assignment, now: datetime) -> bool:
     return assignment.status is AssignmentStatus.SENT and now < assignment.cutoff
 
 
-def _is_needless(docket: Docket, assignment: Assignment) -> bool:
+def _is_needless(locked: LockedRequests, assignment: Assignment) -> bool:
     """Until it is placed, an order can still be taken back."""
-    carries = any(a.rides_on == assignment.id and a.is_open for a in docket.assignments.values())
-    needed = carries or docket.requests[assignment.request_id].needs(assignment)
+    carries = any(a.rides_on == assignment.id and a.is_open for a in locked.assignments.values())
+    needed = carries or locked.requests[assignment.request_id].needs(assignment)
     return assignment.status is AssignmentStatus.SENT and not needed

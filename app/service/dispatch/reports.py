@@ -16,7 +16,7 @@ from ...store import assignments, outbox
 from ...store.database import after_commit
 from .. import audit
 from ..context import Service
-from ..records.locked_requests import Docket
+from ..records.locked_requests import LockedRequests
 from ..records.views import AssignmentView, assignment_view
 
 
@@ -68,19 +68,19 @@ def _take(
     outcomes: list[Assignment | Refusal] = []
     with service.database.write() as db:
         own = assignments.requests_of(db, {key for key, _ in reports}, caller.planner_id)
-        docket = Docket(service, db, own.values())
+        locked = LockedRequests(service, db, own.values())
         for key, body in reports:
             try:
                 if key not in own:
                     raise NotFound("there is no such assignment")
-                docket.assignments[key].take(body, docket.now)
-                outcomes.append(docket.assignments[key])
+                locked.assignments[key].take(body, locked.now)
+                outcomes.append(locked.assignments[key])
                 audit.note(service, caller, "assignment.report", key, status=body.status)
             except Refusal as refusal:
                 outcomes.append(refusal)
-        docket.save()
+        locked.save()
         # A planner's reports stand for an answer that was lost, and withdrawals wait for that.
-        carriers = {carrier for key in own if (carrier := docket.assignments[key].message_id)}
-        if caller.planner_id and outbox.close_reported(db, carriers, docket.now):
+        carriers = {carrier for key in own if (carrier := locked.assignments[key].message_id)}
+        if caller.planner_id and outbox.close_reported(db, carriers, locked.now):
             after_commit(db, service.outbox_changed.set)
     return outcomes

@@ -13,11 +13,11 @@ from ...domain.values import Period
 from ...store import state, watches
 from ...store.watches import Watch
 from ..context import Service
-from ..records.locked_requests import Docket
+from ..records.locked_requests import LockedRequests
 
 AFTER_TIME_OUT = timedelta(days=7)
 """For how long a late completion is looked for."""
-_CALLS_PER_TURN = 2
+_CALLS_PER_CLAIM = 2
 _CLAIM_SLACK = timedelta(seconds=5)
 
 
@@ -26,17 +26,17 @@ class ClaimLost(Exception):
 
 
 def claim_span(service: Service) -> timedelta:
-    return timedelta(seconds=_CALLS_PER_TURN * service.config.delivery_timeout_s) + _CLAIM_SLACK
+    return timedelta(seconds=_CALLS_PER_CLAIM * service.config.delivery_timeout_s) + _CLAIM_SLACK
 
 
 def api_at(service: Service, url: str, adapter: Credentials) -> LinkedApi:
     timeout_s = service.config.delivery_timeout_s
-    patience_s = _CALLS_PER_TURN * timeout_s
+    patience_s = _CALLS_PER_CLAIM * timeout_s
     return LinkedApi(service.outbound, url, adapter.credentials, timeout_s, patience_s)
 
 
 @dataclass
-class Turn:
+class ClaimedWatch:
     service: Service
     planner: Planner
     watch: Watch
@@ -51,18 +51,18 @@ class Turn:
         return timedelta(seconds=self.service.config.poll_s)
 
     @contextmanager
-    def writing(self, claims_order: bool = False) -> Iterator[Docket]:
+    def writing(self, claims_order: bool = False) -> Iterator[LockedRequests]:
         """A transaction in which `assignment` and `watch` may be changed. Raises `ClaimLost`."""
         with self.service.database.write() as db:
             if not watches.hold(db, self.watch):
                 raise ClaimLost
             if claims_order:
                 state.lock(db, "orders")
-            docket = Docket(self.service, db, [self.assignment.request_id])
-            self.assignment = docket.assignments[self.assignment.id]
-            yield docket
+            locked = LockedRequests(self.service, db, [self.assignment.request_id])
+            self.assignment = locked.assignments[self.assignment.id]
+            yield locked
             watches.save(db, self.watch)
-            docket.save()
+            locked.save()
 
     def again(self, due_at: datetime | None, teaches: bool = True) -> None:
         """End the turn, within `writing`. None ends the watch.
@@ -82,7 +82,7 @@ class Turn:
             due_at = None
         self.watch.due_at, self.watch.claimed_until = due_at, None
 
-    def unhurried(self, due_at: datetime) -> datetime:
+    def next_poll_at(self, due_at: datetime) -> datetime:
         """For a look that brought no news. Within one move of the test clock, such gaps double."""
         if self.move is None:
             return due_at

@@ -21,7 +21,7 @@ from ...store.watches import Watch
 from ..context import Service
 from .catalogue_scenes import confirm
 from .provider_orders import Ordering
-from .watch import ClaimLost, Turn, claim_span
+from .watch import ClaimedWatch, ClaimLost, claim_span
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class Watcher:
 
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._turns: dict[threading.Thread, str] = {}
+        self._threads: dict[threading.Thread, str] = {}
         self._products: dict[str, tuple[int, float, Product]] = {}
         self._move: Period | None = None
         self._adopted: tuple[int | None, float] = (None, 0)
@@ -100,7 +100,7 @@ class Watcher:
 
     def _busy(self) -> dict[threading.Thread, str]:
         with self._progress:
-            return dict(self._turns)
+            return dict(self._threads)
 
     def _work(self) -> None:
         while not self._service.stopping.is_set():
@@ -139,43 +139,45 @@ class Watcher:
                 claimed = watches.claim(db, planner_id, lanes, now, real_now, until)
                 planner = service.planners()[planner_id]
             for watch, assignment in claimed:
-                turn = Turn(service, planner, watch, assignment, now, self._move)
-                thread = threading.Thread(target=self._take, args=[turn], name="watch", daemon=True)
+                claim = ClaimedWatch(service, planner, watch, assignment, now, self._move)
+                thread = threading.Thread(
+                    target=self._take, args=[claim], name="watch", daemon=True
+                )
                 with self._progress:
                     thread.start()
-                    self._turns[thread] = planner_id
+                    self._threads[thread] = planner_id
 
-    def _take(self, turn: Turn) -> None:
+    def _take(self, claim: ClaimedWatch) -> None:
         try:
-            self._follow(turn)
+            self._follow(claim)
         except (ClaimLost, Unavailable) as reason:
             # Whoever claims it next carries on from what was stored.
             log.warning("a watch's turn was not recorded: %r", reason)
         finally:
             with self._progress:
-                del self._turns[threading.current_thread()]
+                del self._threads[threading.current_thread()]
                 self._progress.notify_all()
             self._wake.set()
 
-    def _follow(self, turn: Turn) -> None:
-        adapter, claimed_until = turn.planner.body.adapter, turn.watch.claimed_until
+    def _follow(self, claim: ClaimedWatch) -> None:
+        adapter, claimed_until = claim.planner.body.adapter, claim.watch.claimed_until
         try:
             if isinstance(adapter, StapiAdapter):
-                Ordering(turn, adapter, partial(self._product, turn.planner, adapter)).run()
+                Ordering(claim, adapter, partial(self._product, claim.planner, adapter)).run()
             elif isinstance(adapter, SystematicAdapter):
-                confirm(turn, adapter)
+                confirm(claim, adapter)
             else:
-                with turn.writing():
-                    turn.again(None)  # The planner has since turned to reporting for itself.
+                with claim.writing():
+                    claim.again(None)  # The planner has since turned to reporting for itself.
         except (ClaimLost, Unavailable):
             raise
         except Exception:
             log.exception("a watch's turn failed unexpectedly")
-            turn.watch.claimed_until = claimed_until
-            with turn.writing() as docket:
+            claim.watch.claimed_until = claimed_until
+            with claim.writing() as locked:
                 with self._service.database.read() as db:
-                    turn.watch.state = watches.state_of(db, turn.watch)
-                turn.again(turn.unhurried(docket.now + turn.poll_gap), teaches=False)
+                    claim.watch.state = watches.state_of(db, claim.watch)
+                claim.again(claim.next_poll_at(locked.now + claim.poll_gap), teaches=False)
 
     def _product(self, planner: Planner, adapter: StapiAdapter, api: LinkedApi) -> Product:
         revision, read_s, product = self._products.get(planner.id, (None, 0.0, None))

@@ -39,19 +39,23 @@ def replace(service: Service, caller: Caller, table: QualityTable) -> QualityTab
     return table
 
 
-class Tastes:
+class Preferences:
     """The distinct wishes of a backlog, as to sensors and planners."""
 
     def __init__(self, backlog: Backlog) -> None:
         positions: dict[str, int] = {}
         self.of_request: Ints = np.array(
-            [positions.setdefault(taste, len(positions)) for taste in backlog.taste], np.intp
+            [
+                positions.setdefault(preferences_key, len(positions))
+                for preferences_key in backlog.preferences_key
+            ],
+            np.intp,
         )
-        wishes = [json.loads(taste) for taste in positions]
+        wishes = [json.loads(preferences_key) for preferences_key in positions]
         self._sensors = [wish[:2] for wish in wishes]
         self._planners = {
-            taste: (_folded(wish[2]), _folded(wish[3] if len(wish) > 3 else ()))
-            for taste, wish in enumerate(wishes)
+            preferences_key: (_folded(wish[2]), _folded(wish[3] if len(wish) > 3 else ()))
+            for preferences_key, wish in enumerate(wishes)
             if len(wish) > 2
         }
         self.name_sensors: Bools = np.array([bool(wish[1]) for wish in wishes], dtype=bool)
@@ -61,8 +65,8 @@ class Tastes:
         if not self._planners:
             return None
         barred, name = np.zeros(len(self._sensors), dtype=bool), planner.name.casefold()
-        for taste, (allowed, excluded) in self._planners.items():
-            barred[taste] = name in excluded or (bool(allowed) and name not in allowed)
+        for preferences_key, (allowed, excluded) in self._planners.items():
+            barred[preferences_key] = name in excluded or (bool(allowed) and name not in allowed)
         return barred
 
     def quality(self, service: Service, fleet: Iterable[Planner]) -> Quality:

@@ -16,7 +16,7 @@ from ..context import Service
 Result = TypeVar("Result")
 
 
-def run_apart(service: Service, work: Callable[[Service], Result]) -> Result:
+def run_in_child_process(service: Service, work: Callable[[Service], Result]) -> Result:
     """`work` must pickle. If the service stops, it is killed, and its transaction rolls back."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)

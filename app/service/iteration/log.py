@@ -16,8 +16,8 @@ from ...store import iterations
 from ...store.database import Connection
 from ..context import Service
 from ..paging import Page, Paging, page
-from ..snapshot.plan_input import Situation
-from ..snapshot.search import Search
+from ..snapshot.plan_input import PlanInput
+from ..snapshot.search import SearchResult
 
 IterationStatus = Literal["completed", "failed"]
 
@@ -82,12 +82,12 @@ def store(
 
 def describe(
     record: IterationView,
-    situation: Situation,
+    plan_input: PlanInput,
     planned: Plan,
     published: Sequence[Assignment],
 ) -> None:
-    searched, surveyed = situation.searched, situation.surveyed
-    snapshot, phases = surveyed.snapshot, surveyed.snapshot.phases
+    searched, built = plan_input.searched, plan_input.built
+    snapshot, phases = built.snapshot, built.snapshot.phases
     record.requests, record.opportunities = len(snapshot.queue), len(snapshot.opportunities)
     record.rides = sum(each.rides_on is not None for each in published)
     record.sent = len(published) - record.rides
@@ -106,7 +106,7 @@ def describe(
         )
         for row in np.flatnonzero(phases.due)
     ]
-    record.warnings += [*searched.warnings, *surveyed.sky.warnings]
+    record.warnings += [*searched.warnings, *built.sky.warnings]
     record.warnings += planned.warnings
     if not snapshot.income and (names := _unpayable(searched, snapshot.wallet)):
         record.warnings.append(
@@ -115,7 +115,7 @@ def describe(
         )
 
 
-def _unpayable(searched: Search, wallet: float) -> list[str]:
+def _unpayable(searched: SearchResult, wallet: float) -> list[str]:
     return [
         planner.name
         for planner in searched.fleet

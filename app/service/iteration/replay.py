@@ -9,11 +9,11 @@ from ...planning.plan import Plan
 from ...store import iterations
 from ...store.retention import PROBLEM_DAYS
 from ..context import Service
-from ..snapshot.search import Search
+from ..snapshot.search import SearchResult
 from .log import read
 
 
-def packed(iteration_id: str, searched: Search, plan: Plan) -> bytes:
+def packed(iteration_id: str, searched: SearchResult, plan: Plan) -> bytes:
     ids, names = searched.backlog.id.tolist(), [planner.name for planner in searched.fleet]
     return zlib.compress(write_saved(iteration_id, plan.idle, plan.rounds, ids, names), 1)
 

@@ -21,11 +21,11 @@ from ..context import Service
 from ..dispatch import expiry
 from ..fleet import estimators
 from ..requests import parts
-from ..snapshot.plan_input import options, phases_in_sight, situation_of
-from ..snapshot.search import Search, search
+from ..snapshot.plan_input import options, phases_in_sight, read_plan_input
+from ..snapshot.search import SearchResult, search
 from . import first_odds, replay
 from . import log as iteration_log
-from .child_process import run_apart
+from .child_process import run_in_child_process
 from .lease import Lease, LeaseBusy, hold_lease
 from .log import IterationView
 from .publish import publish
@@ -33,7 +33,7 @@ from .publish import publish
 log = logging.getLogger(__name__)
 
 LEASE_WAIT_S = 120
-APART_FROM_REQUESTS = 5_000
+CHILD_PROCESS_FROM_REQUESTS = 5_000
 """From this many open requests on, an iteration is worth the start of a process of its own."""
 FORECAST_PATIENCE_S = 15
 
@@ -67,9 +67,9 @@ def _iterate(
     )
     try:
         with service.database.read() as db:
-            large = requests.count_planned(db) >= APART_FROM_REQUESTS
+            large = requests.count_planned(db) >= CHILD_PROCESS_FROM_REQUESTS
         work = partial(_run, token=lease.token, record=record, caller=caller)
-        record = run_apart(service, work) if large else work(service)
+        record = run_in_child_process(service, work) if large else work(service)
     except (LeaseBusy, Unavailable) as reason:
         log.warning("iteration abandoned: %s", reason)
         raise
@@ -107,7 +107,7 @@ def _run(
     with stage("expire"):
         parts.open_due(service)
         expiry.expire(service)
-        record.warnings += expiry.pause_the_silent(service)
+        record.warnings += expiry.pause_silent_planners(service)
         with service.database.write() as db:
             wallet.accrue(service, db)
     with stage("load"), service.database.read() as db:
@@ -119,10 +119,10 @@ def _run(
     with stage("fit"):
         fitted = estimators.refit(service, fleet, now)
     with stage("survey"):
-        situation = situation_of(service, now, searched, fitted, FORECAST_PATIENCE_S)
+        plan_input = read_plan_input(service, now, searched, fitted, FORECAST_PATIENCE_S)
     with stage("odds"):
         try:
-            first_odds.record(service, now, backlog, situation.surveyed.snapshot, remembered)
+            first_odds.record(service, now, backlog, plan_input.built.snapshot, remembered)
         except Unavailable:
             raise
         except Exception:
@@ -130,23 +130,23 @@ def _run(
             log.exception("the odds of new requests could not be recorded")
             record.warnings.append("the odds of new requests could not be recorded; see the log")
     with stage("allocate"):
-        planned, remembered = situation.plan(remembered, options(service))
+        planned, remembered = plan_input.plan(remembered, options(service))
         problem = replay.packed(record.id, searched, planned)
     with service.database.write() as db:
         with stage("publish"):
             Lease(service, token).confirm(db)
-            published = publish(service, db, record.id, situation, planned)
+            published = publish(service, db, record.id, plan_input, planned)
             state.write(db, "policy", remembered)
             estimators.remember(db, fleet, fitted)
             _keep_send_rows(db, searched, planned)
-        iteration_log.describe(record, situation, planned, published)
+        iteration_log.describe(record, plan_input, planned, published)
         iteration_log.store(db, record, record.slot, problem)
         if caller is not None:
             audit.note(service, caller, "iteration.run", record.id)
     return record
 
 
-def _keep_send_rows(db: Connection, searched: Search, planned: Plan) -> None:
+def _keep_send_rows(db: Connection, searched: SearchResult, planned: Plan) -> None:
     for index, rows in planned.send_rows.items():
         sample = rows.take(slice(None, None, len(rows) // SEND_ROWS + 1))
         columns = (sample.features.tolist(), sample.label.tolist(), sample.sent_s.tolist())

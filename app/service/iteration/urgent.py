@@ -13,7 +13,7 @@ from ..fleet.estimators import recall
 from ..snapshot.caps import within_allowances
 from ..snapshot.odds import PATIENCE_S
 from ..snapshot.phases import anything_due
-from ..snapshot.plan_input import options, situation_of
+from ..snapshot.plan_input import options, read_plan_input
 from ..snapshot.search import search
 from . import log, replay
 from .lease import Lease, hold_lease
@@ -21,7 +21,7 @@ from .log import IterationView
 from .publish import publish
 
 
-class Hurrier:
+class UrgentPlanning:
     def __init__(self, service: Service) -> None:
         self._service, self._busy = service, threading.Lock()
         self._seen: set[tuple[str, int]] = set()
@@ -64,15 +64,15 @@ def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
         return
     searched = search(service, now, fleet, backlog, lambda cycle: schedule.due(cycle, now))
     learned = recall(service, fleet, now)
-    situation = situation_of(service, now, searched, learned, PATIENCE_S)
-    planned, _ = situation.plan(remembered, options(service))
-    if not len(planned.sends) and not situation.tickets:
+    plan_input = read_plan_input(service, now, searched, learned, PATIENCE_S)
+    planned, _ = plan_input.plan(remembered, options(service))
+    if not len(planned.sends) and not plan_input.new_rides:
         return
     record = IterationView(
         id=new_id("itr"), slot=None, urgent=True, started_at=now, policy=service.config.policy
     )
     with service.database.write() as db:
         lease.confirm(db)
-        published = publish(service, db, record.id, situation, planned)
-        log.describe(record, situation, planned, published)
+        published = publish(service, db, record.id, plan_input, planned)
+        log.describe(record, plan_input, planned, published)
         log.store(db, record, None, replay.packed(record.id, searched, planned))

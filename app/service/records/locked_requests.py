@@ -20,7 +20,7 @@ from .views import status_entry, told
 _STOPS_ITS_PARTS = (RequestStatus.CANCELLED, RequestStatus.COMPLETED)
 
 
-class Docket:
+class LockedRequests:
     """Change the records, then `save`: riders, withdrawals, parents, money and messages follow.
 
     Beside the requests named, it holds their parents and those that share a scene with them.
@@ -46,12 +46,12 @@ class Docket:
         """Lock and hold more requests."""
         wanted = set(request_ids) - self.requests.keys()
         while new := families.with_companions(self._db, wanted) - self.requests.keys():
-            locked: dict[str, Request] = {}
+            added: dict[str, Request] = {}
             for rank in families.in_order_of_locking(self._db, new):
-                locked |= requests.lock(self._db, rank - self.requests.keys())
-            self.requests |= locked
-            self._requests_before |= {key: copy(each) for key, each in locked.items()}
-            loaded = assignments.of_requests(self._db, locked)
+                added |= requests.lock(self._db, rank - self.requests.keys())
+            self.requests |= added
+            self._requests_before |= {key: copy(each) for key, each in added.items()}
+            loaded = assignments.of_requests(self._db, added)
             for assignment in loaded:
                 self.add(assignment)
                 self._assignments_before[assignment.id] = copy(assignment)

@@ -142,6 +142,8 @@ def status_entry(
 
 def told(assignment: Assignment, planner: str) -> str:
     reason = f" ({assignment.reason[:200]})" if assignment.reason else ""
-    spoiled = ", but over the cloud limit" if assignment.clouded and not assignment.counts else ""
+    spoiled = (
+        ", but over the cloud limit" if assignment.clouded and not assignment.meets_request else ""
+    )
     shared = ", in a shared scene" if assignment.rides_on else ""
     return f"{planner}: {assignment.status.replace('_', ' ')}{shared}{reason}{spoiled}"

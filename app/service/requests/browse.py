@@ -39,10 +39,10 @@ class Search(Body):
     parent_id: Label | None = None
     box: Corners | None = None
 
-    def within(self, caller: Caller, *views: Corners) -> browsing.Search:
+    def within(self, caller: Caller, *views: Corners) -> browsing.SearchFilter:
         boxes = [_on_earth(box) for box in (self.box, *views) if box]
         text = self.q.strip()
-        return browsing.Search(caller.only_account, self.status, text, self.parent_id, boxes)
+        return browsing.SearchFilter(caller.only_account, self.status, text, self.parent_id, boxes)
 
 
 class SearchPage(Paging, Search):

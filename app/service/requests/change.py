@@ -14,7 +14,7 @@ from ...domain.values import Body, Label, merge_patch, parse
 from ...store import requests
 from .. import audit
 from ..context import Service
-from ..records.locked_requests import Docket, visible
+from ..records.locked_requests import LockedRequests, visible
 from ..records.views import RequestView, request_view
 from .admission import Admission, check_callback
 from .rewrite import Rewriting
@@ -42,15 +42,15 @@ class Cancelled(BaseModel):
 
 def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
     with service.database.write() as db:
-        docket = Docket(service, db, [request_id])
-        request = _unfinished(docket, caller, request_id)
+        locked = LockedRequests(service, db, [request_id])
+        request = _unfinished(locked, caller, request_id)
         if request.status is RequestStatus.RESERVED:
             if request.parent_id is not None:
                 raise Conflict("it is held by its parent; confirm or resume that")
             old = parse(RequestBody, request.body)
             new = old.model_copy(update={"reserve_until": None})
-            Rewriting(service, db, docket).rewrite(request, old, new, "confirmed")
-            docket.save()
+            Rewriting(service, db, locked).rewrite(request, old, new, "confirmed")
+            locked.save()
             audit.note(service, caller, "request.confirm", request_id)
     return request_view(request)
 
@@ -62,16 +62,16 @@ def update(service: Service, caller: Caller, request_id: str, patch: dict[str, A
         with service.database.read() as db:
             check_callback(service, _patched(visible(caller, requests.get(db, request_id)), patch))
     with service.database.write() as db:
-        docket, admission = Docket(service, db, [request_id]), Admission(service, caller)
-        request = _unfinished(docket, caller, request_id)
+        locked, admission = LockedRequests(service, db, [request_id]), Admission(service, caller)
+        request = _unfinished(locked, caller, request_id)
         old = parse(RequestBody, request.body)
-        new = admission.admit(_patched(request, patch), old).opened(docket.now)
-        _check_change(docket.requests.get(request.parent_id or ""), old, new)
+        new = admission.admit(_patched(request, patch), old).opened(locked.now)
+        _check_change(locked.requests.get(request.parent_id or ""), old, new)
         if new != old:
-            Rewriting(service, db, docket).rewrite(request, old, new, "updated")
-            docket.save()
+            Rewriting(service, db, locked).rewrite(request, old, new, "updated")
+            locked.save()
             audit.note(service, caller, "request.update", request_id, fields=sorted(patch))
-    standing = _standing_orders(service, docket, {request.id})
+    standing = _standing_orders(service, locked, {request.id})
     return request_view(request, [*admission.warnings, *standing])
 
 
@@ -100,12 +100,12 @@ def _check_change(parent: Request | None, old: RequestBody, new: RequestBody) ->
                 )
 
 
-def _standing_orders(service: Service, docket: Docket, ids: set[str]) -> list[str]:
+def _standing_orders(service: Service, locked: LockedRequests, ids: set[str]) -> list[str]:
     def is_own(request_id: str | None) -> bool:
-        held = docket.requests.get(request_id or "")
+        held = locked.requests.get(request_id or "")
         return request_id in ids or (held is not None and is_own(held.parent_id))
 
-    planners = {each.planner_id for each in docket.not_withdrawn if is_own(each.request_id)}
+    planners = {each.planner_id for each in locked.not_withdrawn if is_own(each.request_id)}
     names = service.planner_names() if planners else {}
     told = "an order with {} could not be withdrawn: it may still be collected, and its fee stands"
     return sorted(told.format(names[each]) for each in planners)
@@ -113,38 +113,38 @@ def _standing_orders(service: Service, docket: Docket, ids: set[str]) -> list[st
 
 def cancel(service: Service, caller: Caller, request_id: str) -> RequestView:
     with service.database.write() as db:
-        docket = Docket(service, db, [request_id])
-        request = docket.own(caller, request_id)
+        locked = LockedRequests(service, db, [request_id])
+        request = locked.own(caller, request_id)
         if request.status is not RequestStatus.CANCELLED:
-            _unfinished(docket, caller, request_id).status = RequestStatus.CANCELLED
-            docket.save()
+            _unfinished(locked, caller, request_id).status = RequestStatus.CANCELLED
+            locked.save()
             audit.note(service, caller, "request.cancel", request_id)
-    return request_view(request, _standing_orders(service, docket, {request.id}))
+    return request_view(request, _standing_orders(service, locked, {request.id}))
 
 
 def cancel_many(service: Service, caller: Caller, selection: Selection) -> Cancelled:
     with service.database.write() as db:
         tagged = requests.Filter(caller.only_account, UNFINISHED, [selection.tag or ""])
         wanted = requests.ids(db, tagged) if selection.ids is None else selection.ids
-        docket = Docket(service, db, wanted)
+        locked = LockedRequests(service, db, wanted)
         cancelled, skipped = [], {}
         for request_id in dict.fromkeys(wanted):
             try:
-                _unfinished(docket, caller, request_id).status = RequestStatus.CANCELLED
+                _unfinished(locked, caller, request_id).status = RequestStatus.CANCELLED
                 cancelled.append(request_id)
             except (NotFound, Conflict) as refusal:
                 skipped[request_id] = str(refusal)
-        docket.save()
+        locked.save()
         audit.note(service, caller, "requests.cancel", selection.tag, count=len(cancelled))
-    warnings = _standing_orders(service, docket, set(cancelled))
+    warnings = _standing_orders(service, locked, set(cancelled))
     return Cancelled(cancelled=len(cancelled), ids=cancelled, skipped=skipped, warnings=warnings)
 
 
-def _unfinished(docket: Docket, caller: Caller, request_id: str) -> Request:
-    request = docket.own(caller, request_id)
-    request.follow(docket.of_request[request_id], docket.now)  # Its time may have just run out.
+def _unfinished(locked: LockedRequests, caller: Caller, request_id: str) -> Request:
+    request = locked.own(caller, request_id)
+    request.follow(locked.of_request[request_id], locked.now)  # Its time may have just run out.
     idle = request.status in (RequestStatus.RESERVED, RequestStatus.QUEUED)
-    if idle and request.expires_at <= docket.now:
+    if idle and request.expires_at <= locked.now:
         raise Conflict("the request's time is over")
     if request.status not in UNFINISHED:
         raise Conflict(f"the request is already {request.status}")

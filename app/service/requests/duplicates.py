@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...domain.backlog import taste_of
+from ...domain.backlog import preferences_key_of
 from ...domain.extents import directions
 from ...store import duplicates
 from ...store.database import Connection
@@ -20,14 +20,14 @@ def _columns(new: New) -> tuple[Any, ...]:
     request, body = new
     place, start = body.geometry.extent, body.window.start or request.created_at
     times_s = start.timestamp(), body.window.end.timestamp()
-    return place.lon_deg, place.lat_deg, place.radius_km, *times_s, taste_of(body)
+    return place.lon_deg, place.lat_deg, place.radius_km, *times_s, preferences_key_of(body)
 
 
 def warnings_of(db: Connection, account: str, new: Sequence[New]) -> list[list[str]]:
     """For each of a few requests that are not yet stored."""
     told = "it nearly repeats your open request {}: the same place and sensors, at the same time"
     found = duplicates.find(db, account, [_columns(each) for each in new])
-    return [[] if twin is None else [told.format(twin)] for twin in found]
+    return [[] if duplicate is None else [told.format(duplicate)] for duplicate in found]
 
 
 def repeated_rows(
@@ -37,9 +37,9 @@ def repeated_rows(
     listed = [*duplicates.every_open(db, account), *map(_columns, new)]
     if len(listed) < 2 or not new:
         return []
-    *numbers, tastes = zip(*listed, strict=True)
+    *numbers, preferences = zip(*listed, strict=True)
     lon_deg, lat_deg, radius_km, start_s, end_s = np.array(numbers)
-    kind = np.unique(tastes, return_inverse=True)[1]
+    kind = np.unique(preferences, return_inverse=True)[1]
     points = np.column_stack([6371 * directions(lon_deg, lat_deg), radius_km, kind])
     # A tree is slow with many equal points, so each place is put in once, for its earliest row.
     places, first, place = np.unique(points, axis=0, return_index=True, return_inverse=True)

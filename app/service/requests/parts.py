@@ -16,7 +16,7 @@ from ...domain.values import new_id, parse
 from ...store import families, requests
 from ...store.database import Connection
 from ..context import Service
-from ..records.locked_requests import Docket
+from ..records.locked_requests import LockedRequests
 from ..records.views import status_entry
 
 New = tuple[Request, RequestBody]
@@ -154,14 +154,14 @@ def open_due(service: Service) -> None:
         if not due:
             return
         with service.database.write() as db:
-            docket = Docket(service, db, due)
+            locked = LockedRequests(service, db, due)
             for key in due:
-                extend(service, db, docket, docket.requests[key])
-            docket.save()
+                extend(service, db, locked, locked.requests[key])
+            locked.save()
         service.stop_if_asked()
 
 
-def extend(service: Service, db: Connection, docket: Docket, series: Request) -> None:
+def extend(service: Service, db: Connection, locked: LockedRequests, series: Request) -> None:
     if series.status in PLANNED:
         body, before = parse(RequestBody, series.body), families.count_parts(db, series.id)
-        store(db, occurrences(series, body, docket.now, horizon(service), before))
+        store(db, occurrences(series, body, locked.now, horizon(service), before))

@@ -110,7 +110,7 @@ def results(service: Service, caller: Caller, request_id: str, paging: Paging) -
             collected_at=each.collected_at,
             cloud_percent=each.cloud_percent,
             footprint=each.footprint,
-            meets_request=each.counts,
+            meets_request=each.meets_request,
         )
         for each in own
         for result in each.results

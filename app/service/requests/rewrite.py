@@ -11,15 +11,15 @@ from ...domain.values import instant, parse
 from ...store import families, requests
 from ...store.database import Connection
 from ..context import Service
-from ..records.locked_requests import Docket
+from ..records.locked_requests import LockedRequests
 from . import parts
 
 
 class Rewriting:
     """It changes the docket, which the caller then saves."""
 
-    def __init__(self, service: Service, db: Connection, docket: Docket) -> None:
-        self._service, self._db, self._docket = service, db, docket
+    def __init__(self, service: Service, db: Connection, locked: LockedRequests) -> None:
+        self._service, self._db, self._docket = service, db, locked
 
     def rewrite(self, request: Request, old: RequestBody, new: RequestBody, event: str) -> None:
         reshaped = (new.geometry, new.tile_km) != (old.geometry, old.tile_km)
@@ -27,7 +27,9 @@ class Rewriting:
         own = self._docket.of_request[request.id]
         names = self._service.planner_names() if own else {}
         for each in own:
-            each.counts &= not pieces and _still_serves(each, names[each.planner_id], old, new)
+            each.meets_request &= not pieces and _still_serves(
+                each, names[each.planner_id], old, new
+            )
         if old.reserve_until and not new.reserve_until:
             request.status = RequestStatus.QUEUED
         request.rewrite(new)

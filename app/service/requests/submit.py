@@ -19,8 +19,8 @@ from ...store import families, keys, requests
 from ...store.database import Connection
 from .. import audit
 from ..context import Service
-from ..group_commit import Batcher, Submission
-from ..records.locked_requests import Docket, visible
+from ..group_commit import GroupCommit, Submission
+from ..records.locked_requests import LockedRequests, visible
 from ..records.views import RequestView, request_view
 from . import duplicates, parts
 from .admission import Admission, check_callback
@@ -79,7 +79,7 @@ def prepare_submission(
             add([submission])
         else:
             try:
-                service.submissions.setdefault(account, Batcher()).store(submission, add)
+                service.submissions.setdefault(account, GroupCommit()).store(submission, add)
             except TooMany:
                 add([submission])  # There may be room for some of the batch.
         return request_view(new[0][0], [*admission.warnings, *submission.warnings])
@@ -167,11 +167,11 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
         new = parts.family(earlier.account, body, now, horizon(service), resubmission_of=earlier.id)
         _store(service, db, earlier.account, new, again.reason)
         if (again.reason or "").strip().casefold() == "unusable":
-            docket = Docket(service, db, own := set(families.family(db, earlier.id)))
-            for assignment in docket.assignments.values():
+            locked = LockedRequests(service, db, own := set(families.family(db, earlier.id)))
+            for assignment in locked.assignments.values():
                 if assignment.complete_label and assignment.request_id in own:
                     assignment.mark_unusable()
-            docket.save()
+            locked.save()
         audit.note(service, caller, "request.resubmit", request_id)
     return request_view(new[0][0])
 

@@ -20,7 +20,7 @@ from ..context import Service
 from . import free_passes
 from .caps import queue_of
 from .orders import OrderSky, held_back
-from .search import Search
+from .search import SearchResult
 from .sky import Sky
 
 _BLOCK = 500_000
@@ -28,7 +28,7 @@ _BLOCK = 500_000
 
 
 @dataclass(frozen=True)
-class Survey:
+class BuiltSnapshot:
     snapshot: planning.Snapshot
     in_flight: Sequence[Assignment]
     """The snapshot's assignments in flight, row for row. One not yet recorded has no id."""
@@ -59,16 +59,16 @@ class Survey:
         return self._found.take(np.flatnonzero(self._kept)[rows])
 
 
-def survey(
+def build_snapshot(
     service: Service,
     now: datetime,
-    searched: Search,
+    searched: SearchResult,
     estimators: dict[str, Estimators],
     sent: Sequence[Assignment],
     patience_s: float,
-) -> Survey:
+) -> BuiltSnapshot:
     """Join a search with what was `sent` for its requests, the room, the wallet and the sky."""
-    backlog, book, found = searched.backlog, searched.phasebook, searched.found
+    backlog, book, found = searched.backlog, searched.open_phases, searched.found
     row_of = {key: row for row, key in enumerate(backlog.id)}
     sent = [a for a in sent if a.request_id in row_of and a.planner_id in book.position]
     # A ride that came to nothing asked nobody, so it bars no send.
@@ -86,7 +86,7 @@ def survey(
         ).items()
         if book.numbers[book.position[planner_id]]
     }
-    flying = [a for a in sent if a.counts and a.is_open]
+    flying = [a for a in sent if a.meets_request and a.is_open]
 
     def places(listed: Iterable[Assignment]) -> list[int]:
         return [
@@ -95,7 +95,7 @@ def survey(
             for phase in book.overlapping(each.planner_id, each.phase_start, each.phase_end)
         ]
 
-    taken, seated = places(a for a in sent if a.counts), places(flying)
+    taken, seated = places(a for a in sent if a.meets_request), places(flying)
     seated += [
         row_of[each.request_id] * book.size + book.first_row(index)
         for each in flying
@@ -126,7 +126,7 @@ def survey(
         cloud, _, over = sky.over(
             part.target, part.best_s, sensors.needs_clear_sky[sensors.of(part)]
         )
-        tried = (a for a in sent if a.counts or a.clouded)
+        tried = (a for a in sent if a.meets_request or a.clouded)
         flying += free_passes.expected(searched, rows[~over], cloud[~over], tried, estimators, now)
     flying.sort(key=lambda each: row_of[each.request_id])
 
@@ -147,9 +147,11 @@ def survey(
         sky_cell=cell,
         accepted=of_flying(lambda a: a.accepted, bool),
     )
-    learned, promise = [estimators[p.id] for p in searched.fleet], None
+    learned, free_value = [estimators[p.id] for p in searched.fleet], None
     if (free := is_free[planner]).any():
-        promise = free_passes.Promise(now, backlog, in_flight.take(free), at_s[free], learned)
+        free_value = free_passes.FreePassValue(
+            now, backlog, in_flight.take(free), at_s[free], learned
+        )
     kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
 
     def opportunities(block: slice) -> planning.Opportunities:
@@ -161,8 +163,8 @@ def survey(
         value, fee = value_of(backlog, part.target, part.quality, part.best_s), sensors.fee[sensor]
         if is_free.any():
             kept[block] &= ~is_free[part.offer]
-        if promise is not None:
-            spared[block] = promise.spares(part.target, value, fee, phases.cutoff_s[phase])
+        if free_value is not None:
+            spared[block] = free_value.spares(part.target, value, fee, phases.cutoff_s[phase])
             kept[block] &= ~spared[block]
         features = outcome_features(part.difficulty, backlog.duration_s[part.target], part.coverage)
         return planning.Opportunities(
@@ -184,7 +186,7 @@ def survey(
         in_flight=in_flight,
         purses=purses,
     )
-    return Survey(
+    return BuiltSnapshot(
         snapshot, flying, sky, too_cloudy, found, kept, spared, held, np.array(seated, np.intp)
     )
 

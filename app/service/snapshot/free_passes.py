@@ -18,7 +18,7 @@ from ...opportunities.widening import widened
 from ...planning.candidates import predict
 from ...planning.snapshot import InFlight
 from .draft import draft
-from .search import Search
+from .search import SearchResult
 
 CONFIRMED_WITHIN = timedelta(hours=24)
 """A pass that is still unconfirmed after this long spares no more fees."""
@@ -30,7 +30,7 @@ _SAME_PASS = timedelta(minutes=10)
 
 
 def expected(
-    searched: Search,
+    searched: SearchResult,
     rows: Ints,
     cloud: Floats,
     sent: Iterable[Assignment],
@@ -77,7 +77,7 @@ def to_record(in_flight: Sequence[Assignment], until: datetime) -> list[int]:
     return chosen
 
 
-class Promise:
+class FreePassValue:
     """What each request may expect of free passes, and until when that is worth waiting for."""
 
     def __init__(

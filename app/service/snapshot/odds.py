@@ -17,9 +17,9 @@ from ...planning.plan import State
 from ...store import assignments, state
 from ..context import Service
 from ..fleet.estimators import recall
-from .build import Survey, survey
+from .build import BuiltSnapshot, build_snapshot
 from .plan_input import options
-from .search import Search, search
+from .search import SearchResult, search
 
 LOOKOUT = timedelta(days=7)
 """Odds count the opportunities in this much of a request's window."""
@@ -27,33 +27,37 @@ PATIENCE_S = 3
 
 
 @dataclass(frozen=True)
-class Reckoning:
-    searched: Search
-    surveyed: Survey
+class RequestOdds:
+    searched: SearchResult
+    built: BuiltSnapshot
     chances: Odds
     remembered: State
 
     @cached_property
     def cost(self) -> Floats:
         """For each request, the fees that are still to be expected, less their refunds."""
-        ahead, chances = self.surveyed.snapshot.opportunities, self.chances
+        opportunities, chances = self.built.snapshot.opportunities, self.chances
         terms = [(each.body.refundable, each.body.withdrawable) for each in self.searched.fleet]
-        refundable, withdrawable = np.array(terms, bool).reshape(-1, 2)[ahead.planner].T
-        ends_s = np.array([each.phase_end.timestamp() for each in self.surveyed.in_flight])
+        refundable, withdrawable = np.array(terms, bool).reshape(-1, 2)[opportunities.planner].T
+        ends_s = np.array([each.phase_end.timestamp() for each in self.built.in_flight])
         sends = chances.expected_sends(ends_s)
         if (returned := refundable & withdrawable).any():
             sends = np.where(returned, chances.expected_sends(ends_s, standing=True), sends)
-        fees = sends * np.where(refundable, chances.p_accept * chances.p_complete, 1) * ahead.fee
-        return np.bincount(ahead.request, fees, len(chances.probability)).astype(float)
+        fees = (
+            sends
+            * np.where(refundable, chances.p_accept * chances.p_complete, 1)
+            * opportunities.fee
+        )
+        return np.bincount(opportunities.request, fees, len(chances.probability)).astype(float)
 
 
-def reckon(
+def estimate_odds(
     service: Service,
     now: datetime,
     backlog: Backlog,
     intervals: bool = False,
     sent: Sequence[Assignment] | None = None,
-) -> Reckoning:
+) -> RequestOdds:
     """By default, what was `sent` for them is looked up."""
     start_s = np.maximum(backlog.start_s, now.timestamp())
     backlog = replace(backlog, end_s=np.minimum(backlog.end_s, start_s + LOOKOUT.total_seconds()))
@@ -68,9 +72,9 @@ def reckon(
     with service.database.read() as db:
         sent = assignments.of_requests(db, backlog.id) if sent is None else sent
         remembered = state.read(db, "policy")
-    surveyed = survey(service, now, searched, recall(service, fleet, now), sent, PATIENCE_S)
-    chances = odds(surveyed.snapshot, remembered, options(service), intervals)
-    return Reckoning(searched, surveyed, chances, remembered)
+    built = build_snapshot(service, now, searched, recall(service, fleet, now), sent, PATIENCE_S)
+    chances = odds(built.snapshot, remembered, options(service), intervals)
+    return RequestOdds(searched, built, chances, remembered)
 
 
 def probabilities(service: Service, now: datetime, backlog: Backlog) -> dict[str, float]:
@@ -79,6 +83,10 @@ def probabilities(service: Service, now: datetime, backlog: Backlog) -> dict[str
     day = np.maximum(backlog.start_s - now.timestamp(), 0) // 86_400
     for group in (backlog.take(day == each) for each in np.unique(day)):
         found.update(
-            zip(group.id, reckon(service, now, group).chances.probability.tolist(), strict=True)
+            zip(
+                group.id,
+                estimate_odds(service, now, group).chances.probability.tolist(),
+                strict=True,
+            )
         )
     return found

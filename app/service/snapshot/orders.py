@@ -35,7 +35,7 @@ def _was_tried(order: Assignment) -> bool:
     """What was for an older version of the request, or never reached anyone, proves nothing."""
     unseen = order.never_arrived and order.status is not AssignmentStatus.REJECTED
     taken_back = order.withdrawn and order.reason != CALLED_OFF
-    return (order.counts or order.clouded) and not (unseen or taken_back)
+    return (order.meets_request or order.clouded) and not (unseen or taken_back)
 
 
 def _objection(orders: Sequence[Assignment], now: datetime) -> str | None:

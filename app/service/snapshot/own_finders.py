@@ -50,7 +50,9 @@ def ask_finders(
         if isinstance(adapter, StapiAdapter) and adapter.search:
             calls.append(partial(search_provider, service, now, adapter, offer, backlog, rows))
         else:
-            wanted = _wanted([*map(request, rows.tolist())], targets.taste[rows], quality, offer)
+            wanted = _wanted(
+                [*map(request, rows.tolist())], targets.preferences_key[rows], quality, offer
+            )
             body = envelope("opportunities.wanted", now, wanted)
             url, signed = planner.body.finder_url or "", sign(service, planner, body)
             calls.append(partial(_post, service, url, body, signed))
@@ -93,18 +95,21 @@ def _request(backlog: Backlog, row: int) -> dict[str, Any]:
 
 
 def _wanted(
-    requests: Sequence[dict[str, Any]], tastes: Ints, quality: Quality, offer: Offer
+    requests: Sequence[dict[str, Any]], preferences: Ints, quality: Quality, offer: Offer
 ) -> dict[str, Any]:
     types = {sensor.type: sensor.key for asset in offer.planner.assets for sensor in asset.sensors}
     fitting = {
-        taste: [name for name, key in types.items() if np.isfinite(quality[key][taste])]
-        for taste in set(tastes.tolist())
+        preferences_key: [
+            name for name, key in types.items() if np.isfinite(quality[key][preferences_key])
+        ]
+        for preferences_key in set(preferences.tolist())
     }
     first, last = map(instant, span_s(offer))
     edge = timedelta(minutes=30)  # So that a pass that straddles the first or last is seen whole.
     wanted = Wanted(period=Period(start=first - edge, end=last + edge), requests=[])
     listed = [
-        each | {"sensors": fitting[t]} for each, t in zip(requests, tastes.tolist(), strict=True)
+        each | {"sensors": fitting[t]}
+        for each, t in zip(requests, preferences.tolist(), strict=True)
     ]
     return wanted.model_dump(mode="json") | {"requests": listed}
 

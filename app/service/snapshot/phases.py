@@ -28,7 +28,7 @@ def anything_due(fleet: Iterable[Planner], schedule: Schedule, at: datetime) -> 
     return any(b.takes_orders or (b.cycle and schedule.due(b.cycle, at)) for b in bodies)
 
 
-class Phasebook:
+class OpenPhases:
     """A planner with no cycle has one phase, which is all the time searched for it.
 
     That is always due if it takes orders. If it is systematic, it is never due and has no room.

@@ -12,9 +12,9 @@ from ...planning.plan import Options, Plan, State, plan
 from ...planning.snapshot import Rides
 from ...store import assignments
 from ..context import Service
-from .build import Survey, survey
-from .rides import Boarding, Ticket
-from .search import Search
+from .build import BuiltSnapshot, build_snapshot
+from .rides import PossibleRide, RideFinder
+from .search import SearchResult
 
 
 def options(service: Service) -> Options:
@@ -25,37 +25,39 @@ def options(service: Service) -> Options:
 
 
 @dataclass(frozen=True)
-class Situation:
-    searched: Search
-    surveyed: Survey
-    boarding: Boarding
-    tickets: Sequence[Ticket]
+class PlanInput:
+    searched: SearchResult
+    built: BuiltSnapshot
+    ride_finder: RideFinder
+    new_rides: Sequence[PossibleRide]
     """New rides on assignments that were made before. The survey has them in flight."""
 
     @cached_property
     def rides(self) -> Rides | None:
-        return self.boarding.possible_rides(self.surveyed)
+        return self.ride_finder.possible_rides(self.built)
 
     def plan(self, remembered: State, options: Options) -> tuple[Plan, State]:
-        return plan(replace(self.surveyed.snapshot, rides=self.rides), remembered, options)
+        return plan(replace(self.built.snapshot, rides=self.rides), remembered, options)
 
 
-def situation_of(
+def read_plan_input(
     service: Service,
     now: datetime,
-    searched: Search,
+    searched: SearchResult,
     estimators: dict[str, Estimators],
     patience_s: float,
     supposed: Sequence[Assignment] = (),
-) -> Situation:
+) -> PlanInput:
     """The `supposed` assignments are in flight too, but have taken no room and no money."""
     with service.database.read() as db:
         sent = [*assignments.current(db, now), *supposed]
-    boarding = Boarding(service, searched, sent)
-    tickets = [t for t in boarding.tickets(sent) if boarding.take_seat(t.request_id, t.carrier)]
-    sent += [each.ride() for each in tickets]
-    surveyed = survey(service, now, searched, estimators, sent, patience_s)
-    return Situation(searched, surveyed, boarding, tickets)
+    ride_finder = RideFinder(service, searched, sent)
+    new_rides = [
+        t for t in ride_finder.new_rides(sent) if ride_finder.take_seat(t.request_id, t.carrier)
+    ]
+    sent += [each.ride() for each in new_rides]
+    built = build_snapshot(service, now, searched, estimators, sent, patience_s)
+    return PlanInput(searched, built, ride_finder, new_rides)
 
 
 def phases_in_sight(service: Service, now: datetime) -> Callable[[Cycle], range]:

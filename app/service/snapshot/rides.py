@@ -11,15 +11,15 @@ import numpy as np
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.planners import Asset, PlannerBody, Satellite, Sensor
-from ...opportunities.scenes import Parties, Scenes, Sensors, all_riders, candidate_riders
+from ...opportunities.scenes import Scenes, Sensors, SharingRequests, all_riders, candidate_riders
 from ...opportunities.tables import sensor_rows
 from ...opportunities.widening import widened
 from ...planning.links import possible_sends
 from ...planning.snapshot import Rides
 from ...store import requests
 from ..context import Service
-from .build import Survey, value_of
-from .search import Search
+from .build import BuiltSnapshot, value_of
+from .search import SearchResult
 
 _LOOSE = {
     "max_off_nadir_deg": np.inf,
@@ -52,7 +52,7 @@ def scene_of(
 
 
 @dataclass(frozen=True)
-class Ticket:
+class PossibleRide:
     """A ride that is possible, for as long as neither request changes."""
 
     carrier: Assignment
@@ -68,13 +68,15 @@ class Ticket:
         return (carrier or self.carrier).ride(self.request_id, self.quality, self.foreign)
 
 
-class Boarding:
+class RideFinder:
     """The requests of a search, as riders. Each has at most one seat in a planner's phase."""
 
-    def __init__(self, service: Service, searched: Search, sent: Iterable[Assignment]) -> None:
+    def __init__(
+        self, service: Service, searched: SearchResult, sent: Iterable[Assignment]
+    ) -> None:
         self._service, self._searched = service, searched
         self._cyclic = {planner.id for planner in searched.fleet if planner.body.cycle}
-        self._seated = {self.seat(a.request_id, a) for a in sent if a.is_open and a.counts}
+        self._seated = {self.seat(a.request_id, a) for a in sent if a.is_open and a.meets_request}
 
     def seat(self, request_id: str, carrier: Assignment) -> tuple[str, str, datetime | None]:
         phase = carrier.phase_start if carrier.planner_id in self._cyclic else None
@@ -92,22 +94,24 @@ class Boarding:
         targets = self._searched.targets
         return replace(self._searched.backlog, start_s=targets.start_s, end_s=targets.end_s)
 
-    def tickets(self, sends: Iterable[Assignment]) -> list[Ticket]:
+    def new_rides(self, sends: Iterable[Assignment]) -> list[PossibleRide]:
         """Every ride on those of these that are open, the accepted and the likeliest first."""
         searched, waiting = self._searched, self._waiting
         carriers = [
             each
             for each in sends
             if each.scene and each.is_open and not each.rides_on
-            if each.planner_id in searched.phasebook.position
+            if each.planner_id in searched.open_phases.position
         ]
         if not carriers or not waiting.sharing.any():
             return []
         carriers.sort(key=lambda each: (not each.accepted, -each.probability))
         hosts = self._hosts(carriers)
         everyone = Backlog.join([waiting, hosts])
-        taste = np.append(searched.targets.taste, np.zeros(len(hosts), np.intp))
-        parties = Parties.of(everyone, taste, np.arange(len(everyone)) < len(waiting))
+        preferences_key = np.append(searched.targets.preferences_key, np.zeros(len(hosts), np.intp))
+        sharers = SharingRequests.of(
+            everyone, preferences_key, np.arange(len(everyone)) < len(waiting)
+        )
         kinds: dict[tuple[Any, ...], int] = {}
         scenes = Scenes(
             carrier=len(waiting) + np.arange(len(hosts)),
@@ -115,12 +119,12 @@ class Boarding:
             start_s=np.array([each.window_start.timestamp() for each in carriers]),
             end_s=np.array([each.window_end.timestamp() for each in carriers]),
         )
-        riders = all_riders(parties, self._sensors_of(list(kinds)), scenes)
+        riders = all_riders(sharers, self._sensors_of(list(kinds)), scenes)
         found = zip(
             riders.scene.tolist(), riders.rider.tolist(), riders.quality.tolist(), strict=True
         )
         return [
-            Ticket(
+            PossibleRide(
                 carriers[scene],
                 int(hosts.revision[scene]),
                 row,
@@ -150,7 +154,7 @@ class Boarding:
         """They guarantee nothing beyond what their scenes state."""
         searched, loose = self._searched, np.full(len(kinds), np.inf)
         planner_ids, keys, swath_km, optical, shareable = zip(*kinds, strict=True)
-        planners = [searched.phasebook.position[key] for key in planner_ids]
+        planners = [searched.open_phases.position[key] for key in planner_ids]
         licensed = np.array([searched.fleet[index].body.shareable for index in planners])
         quality = self._quality(zip(planners, keys, strict=True))
         return Sensors(
@@ -166,29 +170,29 @@ class Boarding:
     def _quality(self, sensors: Iterable[tuple[int, str]]) -> Any:
         """By taste, for sensors given by planner position and key."""
         searched, lines = self._searched, []
-        unknown = np.full(searched.targets.taste.max() + 1, np.nan)
+        unknown = np.full(searched.targets.preferences_key.max() + 1, np.nan)
         for planner, key in sensors:
             line, barred = searched.quality.get(key, unknown), searched.offers[planner].barred
             lines.append(line if barred is None else np.where(barred, np.nan, line))
         return np.array(lines)
 
-    def possible_rides(self, surveyed: Survey) -> Rides | None:
+    def possible_rides(self, built: BuiltSnapshot) -> Rides | None:
         """Rides on the sends that a plan chooses among, so that it sees their joint value."""
-        searched, snapshot, waiting = self._searched, surveyed.snapshot, self._waiting
+        searched, snapshot, waiting = self._searched, built.snapshot, self._waiting
         bodies = [planner.body for planner in searched.fleet]
         listed = [(n, s) for n, body in enumerate(bodies) for a in body.assets for s in a.sensors]
         if not any(sensor.swath_km for _, sensor in listed) or not waiting.sharing.any():
             return None
         rows = possible_sends(snapshot)
-        windows = widened(searched.targets, searched.offers, surveyed.windows(rows))
+        windows = widened(searched.targets, searched.offers, built.windows(rows))
         sensor, phase = sensor_rows(searched.offers, windows), snapshot.opportunities.phase[rows]
         riders = candidate_riders(
-            Parties.of(waiting, searched.targets.taste),
+            SharingRequests.of(waiting, searched.targets.preferences_key),
             Sensors.of(bodies, self._quality((n, own.key) for n, own in listed)),
             Scenes(windows.target, sensor, windows.start_s, windows.end_s),
             phase,
         )
-        riders = riders.take(~surveyed.is_seated(riders.rider, phase[riders.scene]))
+        riders = riders.take(~built.is_seated(riders.rider, phase[riders.scene]))
         at_s = windows.best_s[riders.scene]
         value = value_of(searched.backlog, riders.rider, riders.quality, at_s)
         return Rides(rows[riders.scene], riders.rider, value)

@@ -17,20 +17,20 @@ from ...opportunities.tables import Found, Notice, Offer, Quality, Targets
 from ..context import Service
 from ..fleet import element_feed
 from ..fleet.planners import elements_of
-from ..fleet.quality import Tastes
+from ..fleet.quality import Preferences
 from .caps import within_allowances
 from .own_finders import ask_finders
-from .phases import Phasebook
-from .series_gaps import Spacing
+from .phases import OpenPhases
+from .series_gaps import SeriesGaps
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchResult:
     """Who could collect what, whatever has been sent and whatever the weather."""
 
     fleet: Sequence[Planner]
     backlog: Backlog
-    phasebook: Phasebook
+    open_phases: OpenPhases
     targets: Targets
     quality: Quality
     offers: Sequence[Offer]
@@ -56,16 +56,19 @@ def search(
     backlog: Backlog,
     phases_of: Callable[[Cycle], range],
     dask_address: str | None = None,
-) -> Search:
+) -> SearchResult:
     with service.database.read() as db:
-        backlog, (start_s, end_s) = within_allowances(db, backlog), Spacing(db, backlog).windows()
-    phasebook = Phasebook(fleet, phases_of, service.config.schedule, now)
-    tastes = Tastes(backlog)
-    quality = tastes.quality(service, fleet)
+        backlog, (start_s, end_s) = (
+            within_allowances(db, backlog),
+            SeriesGaps(db, backlog).windows(),
+        )
+    open_phases = OpenPhases(fleet, phases_of, service.config.schedule, now)
+    preferences = Preferences(backlog)
+    quality = preferences.quality(service, fleet)
     shared: dict[str, Any] = {f.name: getattr(backlog, f.name) for f in fields(Targets)}
-    shared |= {"start_s": start_s, "end_s": end_s, "taste": tastes.of_request}
+    shared |= {"start_s": start_s, "end_s": end_s, "preferences_key": preferences.of_request}
     targets = Targets(**shared)
-    offers, feed_notices = _offers(service, fleet, phasebook, tastes)
+    offers, feed_notices = _offers(service, fleet, open_phases, preferences)
     ours = [replace(o, phases=range(0)) if o.planner.finds_its_own else o for o in offers]
     cluster_failure = None
     try:
@@ -83,10 +86,10 @@ def search(
         found = Found.join([found, *answers])
         found = found.take(np.lexsort((found.phase, found.offer, found.target)))
     found, looks = with_orders(targets, offers, found)
-    return Search(
+    return SearchResult(
         fleet,
         backlog,
-        phasebook,
+        open_phases,
         targets,
         quality,
         offers,
@@ -98,18 +101,18 @@ def search(
 
 
 def _offers(
-    service: Service, fleet: Sequence[Planner], phasebook: Phasebook, tastes: Tastes
+    service: Service, fleet: Sequence[Planner], open_phases: OpenPhases, preferences: Preferences
 ) -> tuple[list[Offer], list[Notice]]:
     """With the freshest elements to be had, and what kept any from being refreshed."""
     active = [planner.body for planner in fleet if planner.status == "active"]
     element_feed.refresh(service, active)
     cached = element_feed.read(service, active)
     offers, notices = [], []
-    for index, (planner, numbers) in enumerate(zip(fleet, phasebook.numbers, strict=True)):
+    for index, (planner, numbers) in enumerate(zip(fleet, open_phases.numbers, strict=True)):
         body = planner.body
         elements = element_feed.freshest(body, elements_of(body), cached)
-        ahead_s, barred = phasebook.ahead_s(body), tastes.barring(planner)
-        offers.append(Offer(body, elements, numbers, ahead_s, barred, tastes.name_sensors))
+        ahead_s, barred = open_phases.ahead_s(body), preferences.barring(planner)
+        offers.append(Offer(body, elements, numbers, ahead_s, barred, preferences.name_sensors))
         if planner.status == "active":
             notices += [
                 Notice(index, name, detail)

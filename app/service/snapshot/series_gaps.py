@@ -12,7 +12,7 @@ from ...store import families
 from ...store.database import Connection
 
 
-class Spacing:
+class SeriesGaps:
     """What is collected or ordered for the series of a backlog, where they ask for a gap.
 
     Occurrences never overlap, so whatever starts outside a request's window is another's.
