@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
+from ..domain.sorting import order_by
 from .greedy import fill, rough_prices, swapped, top_up, trim
 from .groups import all_groups, count_groups, search
 from .program import Allocation, Groups, Market, Program, market_of, ranks
@@ -87,7 +88,7 @@ class _Work:
 
     def _relax_listed(self, groups: Groups) -> None:
         market, nothing = self.market, self.plan
-        order = np.argsort(groups.row - 1j * groups.worth, kind="stable")
+        order = order_by(groups.row, -groups.worth)
         favourites = groups.take(order[ranks(groups.row[order]) == 0])
         self.bound = float(favourites.worth.sum())
         if (market.use(favourites.members) <= market.supply).all():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
+from ..domain.sorting import order_by
 from .program import Groups, Market, ranks
 
 _TINY = 1e-9
@@ -110,7 +111,7 @@ def _over_the_count(later: Ints, level: _Level) -> Bools:
 def _first_level(market: Market, charges: Floats) -> _Level:
     net = market.single - charges[:-1]
     live = np.flatnonzero(net > _TINY)
-    live = live[_by_parent(market.row[live], net[live])]
+    live = live[order_by(market.row[live], -net[live])]
     row, net = market.row[live], net[live]
     return _Level(row, live[:, None], market.single[live], net, net, row)
 
@@ -121,14 +122,9 @@ def _grow(market: Market, charges: Floats, level: _Level, left: Ints, right: Int
     worth = market.worth(members) if len(members) else np.zeros(0)
     added = worth - level.worth[left] - charges[members[:, -1]]
     kept = np.flatnonzero(added > _TINY)
-    kept = kept[_by_parent(left[kept], added[kept])]
+    kept = kept[order_by(left[kept], -added[kept])]
     left, added = left[kept], added[kept]
     return _Level(level.row[left], members[kept], worth[kept], level.net[left] + added, added, left)
-
-
-def _by_parent(parent: Ints, added: Floats) -> Ints:
-    # Complex numbers sort by one part and then the other, and quickly when the first is in order.
-    return np.argsort(parent - 1j * added, kind="stable")
 
 
 def _later_siblings(level: _Level) -> Ints:

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..domain.arrays import Columns, Floats, Ints
+from ..domain.sorting import pair_keys
 
 
 class Valuation(Protocol):
@@ -50,7 +51,7 @@ def headroom(
     """
     if not len(row):
         return np.zeros(rows), new_value
-    keys = row - 1j * value
+    keys = pair_keys(row, -value)
     order = np.argsort(keys, kind="stable")
     keys, row, value = keys[order], row[order], value[order]
     # Sums of logarithms stand in for products within each row; the floor keeps them finite.
@@ -67,7 +68,7 @@ def headroom(
     expected = np.zeros(rows)
     expected[row[first]] = value[first] - below[first]
 
-    above = np.searchsorted(keys, new_row - 1j * new_value, side="right") - 1
+    above = np.searchsorted(keys, pair_keys(new_row, -new_value), side="right") - 1
     beaten = (above >= 0) & (row[above] == new_row)
     under = below[above] - missed[above] * (value[above] - new_value)
     return expected, np.maximum(np.where(beaten, under, new_value - expected[new_row]), 0)
