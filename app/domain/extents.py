@@ -9,6 +9,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from .arrays import Floats
+from .earth import MEAN_RADIUS_KM
 
 
 class Extent(NamedTuple):
@@ -67,4 +68,4 @@ def area_km2(shape: BaseGeometry) -> float:
     def level(points: Any) -> Any:
         return np.column_stack([np.radians(points[:, 0]), np.sin(np.radians(points[:, 1]))])
 
-    return float(shapely.area(shapely.transform(_dense(shape), level))) * 6371.0**2
+    return float(shapely.area(shapely.transform(_dense(shape), level))) * MEAN_RADIUS_KM**2

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..domain.arrays import Bools, Floats
+from ..domain.earth import MEAN_RADIUS_KM
 from ..domain.planners import Aircraft, Sensor
 from .phasing import span_s
 from .tables import Offer, Quality, Targets
 
-EARTH_RADIUS_KM = 6371.0
+EARTH_RADIUS_KM = MEAN_RADIUS_KM
 
 _ROUNDING = 1e-6
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
+from ..domain.earth import MEAN_RADIUS_KM, WGS72_GM_KM3_S2
 from ..domain.elements import Elements
 from ..domain.planners import Satellite, Sensor
-from .fit import EARTH_RADIUS_KM, sensor_kind, sensor_quality
+from .fit import sensor_kind, sensor_quality
 from .hours import in_hours
 from .phasing import Cycles, by_phase, long_enough, span_s
 from .search import Look, search
@@ -24,7 +25,6 @@ _LOW_ORBIT_REV_DAY = 11
 _LONGEST_OVERHANG_S = 2 * 86_400
 _JUDGED_S = 2 * 86_400
 """With no cycle the search runs far ahead, where even fresh elements would count as old."""
-_EARTH_KM3_S2 = 398_600.8
 _UNBOUNDED = "it states no swath_km and no angle, so it is taken to image all that it can see"
 
 
@@ -78,8 +78,8 @@ def _is_unbounded(satellite: Satellite) -> bool:
 def swath_edge_deg(elements: Elements, swath_km: float) -> float:
     """The angle off nadir of the edge of a swath about the ground track, from the mean height."""
     motion_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
-    radii = math.cbrt(_EARTH_KM3_S2 / motion_rad_s**2) / EARTH_RADIUS_KM
-    half_rad = swath_km / 2 / EARTH_RADIUS_KM
+    radii = math.cbrt(WGS72_GM_KM3_S2 / motion_rad_s**2) / MEAN_RADIUS_KM
+    half_rad = swath_km / 2 / MEAN_RADIUS_KM
     if radii * math.cos(half_rad) <= 1:
         return math.inf  # The edge lies beyond the horizon.
     return math.degrees(math.atan2(math.sin(half_rad), radii - math.cos(half_rad)))

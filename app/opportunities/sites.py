@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from skyfield.toposlib import wgs84
 
 from ..domain.arrays import Floats
-
-_EQUATOR_KM = wgs84.radius.km
-_POLAR_RATIO_2 = (1 - 1 / wgs84.inverse_flattening) ** 2
+from ..domain.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_KM
 
 
 @dataclass(frozen=True)
@@ -44,9 +41,11 @@ class Sites:
     ) -> "Sites":
         lon, lat, zero = np.radians(lon_deg), np.radians(lat_deg), np.zeros(len(lon_deg))
         up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-        normal_km = _EQUATOR_KM / np.sqrt(1 - (1 - _POLAR_RATIO_2) * up[2] ** 2)
+        normal_km = WGS84_EQUATORIAL_RADIUS_KM / np.sqrt(
+            1 - WGS84_ECCENTRICITY_SQUARED * up[2] ** 2
+        )
         position = up * (normal_km + altitude_m / 1000)
-        position[2] -= up[2] * normal_km * (1 - _POLAR_RATIO_2)
+        position[2] -= up[2] * normal_km * WGS84_ECCENTRICITY_SQUARED
         radius_km2 = (position**2).sum(0)
         direction = position / np.sqrt(radius_km2)
         return cls(

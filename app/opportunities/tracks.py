@@ -17,6 +17,7 @@ from skyfield.api import load
 from skyfield.sgp4lib import theta_GMST1982
 
 from ..domain.arrays import Bools, Floats, Ints
+from ..domain.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from ..domain.elements import Elements
 from .sphere import SphereIndex
 
@@ -26,8 +27,7 @@ MAX_AGE_DAYS = 30
 _DAY_S = 86_400
 _UNIX_JD = 2_440_587.5
 _SGP4_EPOCH_JD = 2_433_281.5
-_EARTH_KM3_S2 = 398_600.8
-_LOWEST_RADIUS_KM = 6_378.135 + 60
+_LOWEST_RADIUS_KM = WGS72_EQUATORIAL_RADIUS_KM + 60
 _PROBE_S = 6 * 3600
 _ROUND_S = 3600
 _LONGEST_UNION_S = 4 * _DAY_S
@@ -261,7 +261,7 @@ def _inertial(elements: Elements, time_s: Floats) -> tuple[Floats, Floats, Bools
     error, position, velocity = satellite.sgp4_array(_UNIX_JD + day, time_s / _DAY_S - day)
     x, y, z = position.T
     radius_km = np.sqrt(x * x + y * y + z * z)
-    apogee_km = _EARTH_KM3_S2 ** (1 / 3) / motion_rad_s ** (2 / 3) * (1 + elements.eccentricity)
+    apogee_km = WGS72_GM_KM3_S2 ** (1 / 3) / motion_rad_s ** (2 / 3) * (1 + elements.eccentricity)
     good = (error == 0) & (radius_km > _LOWEST_RADIUS_KM) & (radius_km < 1.25 * apogee_km)
     return position.T, velocity.T, good
 

@@ -7,11 +7,12 @@ from typing import Any
 
 from sqlalchemy import JSON, Connection, Select, bindparam, func, select, type_coerce
 
+from ..domain.earth import MEAN_RADIUS_KM
 from ..domain.statuses import UNFINISHED
 from .tables import requests
 
 NEAR_KM = 0.5
-_NEAR_DEG = NEAR_KM / 111.2
+_NEAR_DEG = math.degrees(NEAR_KM / MEAN_RADIUS_KM)
 _c = requests.c
 _OPEN = (
     _c.account == bindparam("account"),

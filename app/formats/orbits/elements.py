@@ -7,15 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from ...domain import limits
+from ...domain.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from ...domain.elements import Elements
 from ...domain.errors import Invalid
 from ...domain.values import EARLIEST, LATEST, printable
 from ..text import decode, numbered_lines, quoted, tidy
 from . import omm, tle
 
-# WGS 72, to which the elements are fitted.
-_EARTH_RADIUS_KM = 6378.135
-_MU_KM3_S2 = 398_600.8
 _SLOWEST_REV_DAY = 0.001  # Slower orbits lie far outside the Earth's sphere of influence.
 _KVN = re.compile(r"(CCSDS_OMM_VERS|OBJECT_NAME|EPOCH|MEAN_MOTION)\s*=")
 _JSON = re.compile(r"\{|\[\s*([\[\]{\"\d]|$)")
@@ -91,8 +89,8 @@ def _impossible(elements: Elements) -> str | None:
         if not low <= value <= high:
             return f"{name} {value:g} is not within {low:g} to {high:g}"
     motion_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
-    perigee_km = math.cbrt(_MU_KM3_S2 / motion_rad_s**2) * (1 - elements.eccentricity)
-    if perigee_km < _EARTH_RADIUS_KM:
-        depth_km = _EARTH_RADIUS_KM - perigee_km
+    perigee_km = math.cbrt(WGS72_GM_KM3_S2 / motion_rad_s**2) * (1 - elements.eccentricity)
+    if perigee_km < WGS72_EQUATORIAL_RADIUS_KM:
+        depth_km = WGS72_EQUATORIAL_RADIUS_KM - perigee_km
         return f"mean motion and eccentricity put the perigee {depth_km:,.0f} km underground"
     return None

@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from ...domain.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_KM
 from ...domain.elements import Elements
 from ...domain.records import Planner
 from ...opportunities.tracks import WARN_AGE_DAYS, health, track
@@ -20,7 +21,6 @@ MOST_TRACKS = 100
 """More would hide the map."""
 
 _POINTS = 46
-_EQUATOR_KM, _SQUARED_ECCENTRICITY = 6378.137, 0.00669438
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def _below(elements: Elements, time_s: np.ndarray) -> list[tuple[float, float]]:
     powers = (steps - step) ** np.arange(4)[:, None, None]
     x, y, z = (path.terms[:12, step].reshape(4, 3, -1) * powers).sum(0)
     # The vertical through the satellite meets the Earth's axis this far beyond its centre.
-    beyond_km = _SQUARED_ECCENTRICITY * _EQUATOR_KM * z / np.sqrt(x * x + y * y + z * z)
+    sin_lat = z / np.sqrt(x * x + y * y + z * z)
+    beyond_km = WGS84_ECCENTRICITY_SQUARED * WGS84_EQUATORIAL_RADIUS_KM * sin_lat
     degrees = np.degrees([np.arctan2(y, x), np.arctan2(z + beyond_km, np.hypot(x, y))])
     return list(zip(*degrees.round(2).tolist(), strict=True))
 

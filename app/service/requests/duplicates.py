@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...domain.backlog import preferences_key_of
+from ...domain.earth import MEAN_RADIUS_KM
 from ...domain.extents import directions
 from ...store import duplicates
 from ...store.database import Connection
@@ -40,7 +41,7 @@ def repeated_rows(
     *numbers, preferences = zip(*listed, strict=True)
     lon_deg, lat_deg, radius_km, start_s, end_s = np.array(numbers)
     kind = np.unique(preferences, return_inverse=True)[1]
-    points = np.column_stack([6371 * directions(lon_deg, lat_deg), radius_km, kind])
+    points = np.column_stack([MEAN_RADIUS_KM * directions(lon_deg, lat_deg), radius_km, kind])
     # A tree is slow with many equal points, so each place is put in once, for its earliest row.
     places, first, place = np.unique(points, axis=0, return_index=True, return_inverse=True)
     _, near = cKDTree(places).query(places, _NEIGHBOURS, distance_upper_bound=duplicates.NEAR_KM)

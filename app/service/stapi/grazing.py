@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from ...domain.earth import WGS72_GM_KM3_S2, WGS84_POLAR_RADIUS_KM
 from ...domain.elements import Elements
 from ...domain.geometry import Point
 from ...domain.requests import RequestBody
@@ -16,8 +17,6 @@ from ...opportunities.tracks import health
 from ..context import Service
 from ..fleet.planners import elements_of
 
-_MU_KM3_S2 = 398_600.4418
-_POLAR_RADIUS_KM = 6356.75
 _TILT_DEG = 0.2  # The most that a vertical leans from the Earth's centre.
 _SWAY_KM = 15  # How far a satellite may rise over the apogee of its mean elements.
 _UNKNOWN_ORBIT_KM = 7200.0
@@ -33,7 +32,7 @@ def at_least(service: Service, request: RequestBody, grazing_deg: float) -> Requ
             for asset in planner.body.assets
             if asset.name in orbits and any(each.key in request.sensors for each in asset.sensors)
         ]
-    shrink = min(_POLAR_RADIUS_KM / max(radii_km, default=_UNKNOWN_ORBIT_KM), 1)
+    shrink = min(WGS84_POLAR_RADIUS_KM / max(radii_km, default=_UNKNOWN_ORBIT_KM), 1)
     sine = shrink * math.cos(math.radians(grazing_deg + _TILT_DEG))
     limit_deg = max(math.floor(math.degrees(math.asin(sine)) * 100) / 100, 0.01)
     limit_deg = min(limit_deg, request.constraints.max_off_nadir_deg or 90)
@@ -43,7 +42,7 @@ def at_least(service: Service, request: RequestBody, grazing_deg: float) -> Requ
 
 def _apogee_km(elements: Elements) -> float:
     rate_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
-    return math.cbrt(_MU_KM3_S2 / rate_rad_s**2) * (1 + elements.eccentricity) + _SWAY_KM
+    return math.cbrt(WGS72_GM_KM3_S2 / rate_rad_s**2) * (1 + elements.eccentricity) + _SWAY_KM
 
 
 def times_below(
