@@ -3,18 +3,18 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
 from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import JSON, DateTime, LargeBinary, MetaData, func, inspect, null, select, text
+from sqlalchemy import func, inspect, select, text
 
 from app.domain.errors import Conflict
 from app.store import schema
 from app.store.database import Database
 from app.store.tables import metadata
+from tests.store.old_rows import found_tables, load
 from tests.support.service import Api
 from tests.support.shared import ROOT
 
@@ -27,31 +27,8 @@ def database(keep, database_url):
     return keep(Database(database_url))
 
 
-def found_tables(db):
-    found = MetaData()
-    found.reflect(db)
-    return [table for table in found.sorted_tables if table.name != "alembic_version"]
-
-
 def fill(database):
-    """Revision 0001 with its rows, written through the tables as the database describes them."""
-
-    def typed(kind, value):
-        if value is None:
-            return null() if isinstance(kind, JSON) else None
-        if isinstance(kind, DateTime):
-            return datetime.fromisoformat(value)
-        return value.encode() if isinstance(kind, LargeBinary) else value
-
-    schema.migrate(database, "0001")
-    with database.write() as db:
-        for table in found_tables(db):
-            assert OLD_ROWS[table.name]
-            for row in OLD_ROWS[table.name]:
-                db.execute(table.insert().values({c: typed(c.type, row[c.name]) for c in table.c}))
-            if "seq" in table.c and not database.is_sqlite:
-                sequence = func.pg_get_serial_sequence(table.name, "seq")
-                db.execute(select(func.setval(sequence, func.max(table.c.seq))))
+    load(database, "0001", OLD_ROWS)
 
 
 def standing(database):
