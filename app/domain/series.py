@@ -1,29 +1,38 @@
-"""When the occurrences of a series fall."""
+"""The times of a series' occurrences, from its first window and its step."""
 
 import re
 from bisect import bisect_left, bisect_right
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
+
+from dateutil.relativedelta import relativedelta
+from isodate import parse_duration
 
 from . import limits
 from .values import LATEST
 
-_N = r"(?:(\d{1,6})%s)?"
-_DURATION = re.compile(
-    f"P{_N % 'Y'}{_N % 'M'}{_N % 'W'}{_N % 'D'}(?:T{_N % 'H'}{_N % 'M'}{_N % 'S'})?", re.ASCII
-)
+# isodate would also take signs, fractions and the form that looks like a date.
+_WHOLE_UNITS = re.compile(r"P(?:T|[0-9]{1,6}[YMWDHS])*")
 _SHORTEST = timedelta(minutes=10)
+_PAST_LATEST_S = 1e10
+"""A span that takes any valid time past `LATEST`. Longer ones could overflow a `datetime`."""
 
 
+@lru_cache(maxsize=256)
 def step_of(every: str) -> tuple[int, timedelta]:
-    """The calendar months of an ISO 8601 duration, and the rest of it."""
-    if (match := _DURATION.fullmatch(every.upper())) is None:
-        raise ValueError("must be an ISO 8601 duration in whole units, such as P1D, P2W or PT6H")
-    years, months, weeks, days, hours, minutes, seconds = (int(n or 0) for n in match.groups())
-    months += 12 * years
-    rest = timedelta(7 * weeks + days, seconds, hours=hours, minutes=minutes)
+    """Split an ISO 8601 duration into its calendar months and the rest of it.
+
+    Raises `ValueError` unless it is in whole units and of a length that a series may have.
+    """
+    try:
+        if not _WHOLE_UNITS.fullmatch(every.upper()):
+            raise ValueError(every)
+        step = parse_duration(every.upper(), as_timedelta_if_possible=False)
+    except ValueError:
+        detail = "must be an ISO 8601 duration in whole units, such as P1D, P2W or PT6H"
+        raise ValueError(detail) from None
+    months, rest = int(12 * step.years + step.months), step.tdelta
     if not _SHORTEST <= rest + timedelta(30 * months) <= timedelta(limits.WINDOW_DAYS):
         raise ValueError(f"must be from 10 minutes to {limits.WINDOW_DAYS:,} days")
     return months, rest
@@ -31,7 +40,11 @@ def step_of(every: str) -> tuple[int, timedelta]:
 
 @dataclass(frozen=True)
 class Recurrence:
-    """Occurrence n, from 0, has the first window moved by n steps, and ends by the next one."""
+    """The occurrences of one series, numbered from 0.
+
+    Occurrence n has the first window, moved by n steps. A step is `months` calendar months and
+    then `rest`. An occurrence ends at the latest when the next starts, or at `until`.
+    """
 
     first_start: datetime
     length: timedelta
@@ -40,27 +53,38 @@ class Recurrence:
     until: datetime
 
     def start(self, number: int) -> datetime:
-        first = self.first_start
-        year, month = divmod(12 * first.year + first.month - 1 + number * self.months, 12)
-        if year >= LATEST.year or number * self.rest.total_seconds() > 1e10:
+        """Return when an occurrence starts, or `LATEST` for one that is centuries away.
+
+        In a month that lacks the day of the first start, it falls on the last day.
+        """
+        if number * self._shortest_step_s > _PAST_LATEST_S:
             return LATEST
-        day = min(first.day, monthrange(year, month + 1)[1])
-        return first.replace(year=year, month=month + 1, day=day) + number * self.rest
+        moved = self.first_start
+        if months := number * self.months:
+            moved += relativedelta(months=months)
+        return LATEST if moved.year >= LATEST.year else moved + number * self.rest
+
+    @cached_property
+    def _shortest_step_s(self) -> float:
+        return self.rest.total_seconds() + self.months * 28 * 86_400
 
     def end(self, number: int) -> datetime:
         return min(self.start(number) + self.length, self.start(number + 1), self.until)
 
     @cached_property
     def count(self) -> int:
-        """One more than the limit stands for any number over it."""
-        return bisect_left(range(limits.OCCURRENCES + 1), self.until, key=self.start)
+        """Return the number of occurrences. One more than the limit stands for any larger one."""
+        most = int((self.until - self.first_start).total_seconds() / self._shortest_step_s) + 1
+        return bisect_left(range(min(most, limits.OCCURRENCES + 1)), self.until, key=self.start)
 
     def first_starting_from(self, moment: datetime) -> int:
-        """`count` if there is none, here and below."""
+        """Return the first occurrence that starts at `moment` or later, or `count` if none does."""
         return bisect_left(range(self.count), moment, key=self.start)
 
     def first_unfinished(self, now: datetime) -> int:
+        """Return the first occurrence that ends after `now`, or `count` if none does."""
         return bisect_right(range(self.count), now, key=self.end)
 
     def start_if_any(self, number: int) -> datetime | None:
+        """Return when an occurrence starts, or None if the series is over by then."""
         return self.start(number) if number < self.count else None

@@ -2,10 +2,13 @@
 
 import codecs
 import json
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
+
+import charset_normalizer
 
 from ..domain import limits
 from ..domain.errors import Invalid
@@ -16,14 +19,8 @@ NOT_UNICODE = (
     "set encoding, such as encoding=windows-1251."
 )
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_UNICODE_FORMS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+_ASCII_WORD = re.compile("[ -~]{2}")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 _BINARY = re.compile("[\x00-\x08]")
@@ -61,17 +58,38 @@ def is_encoding(name: str) -> bool:
         return False
 
 
+def unicode_form(data: bytes) -> str | None:
+    """Return the name of the Unicode codec that reads these bytes, or None if there is none.
+
+    Windows-1252 is no candidate, since the library would prefer it to some valid UTF-8. There is
+    no threshold, since a short table of numbers and accented names looks like noise to it.
+    """
+    for match in charset_normalizer.from_bytes(
+        data, cp_isolation=_UNICODE_FORMS, threshold=math.inf, preemptive_behaviour=False
+    ):
+        # Nearly any bytes are valid UTF-16, but only the right reading shows headers or numbers.
+        if match.bom or match.encoding == "utf_8" or _ASCII_WORD.search(str(match), 0, 1000):
+            return match.encoding
+    return None
+
+
 def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None = None) -> str:
-    """The text of a file. One that names no encoding and is not Unicode is Windows-1252."""
-    encoding = _marked(data) or encoding or _declared(data)
+    """Return the text of a file, or raise `Invalid` if it is not text.
+
+    A byte-order mark, UTF-16 and UTF-32 win over `encoding`, which wins over an XML declaration.
+    A file that names no encoding and is not Unicode is read as Windows-1252, with a warning.
+    """
+    form = unicode_form(data)
+    if data.startswith(codecs.BOM_UTF8):
+        form = "utf-8"  # Even with a stray byte, which is then refused.
+    elif form in (None, "utf_8"):
+        form = encoding or _declared(data) or form
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(form) if form else data.decode("cp1252", "replace")
     except UnicodeError:
-        if encoding:
-            raise Invalid(f"the file is not valid {encoding} text") from None
-        text = data.decode("cp1252", "replace")
-        if warnings is not None:
-            warnings.append(NOT_UNICODE)
+        raise Invalid(f"the file is not valid {form} text") from None
+    if form is None and warnings is not None:
+        warnings.append(NOT_UNICODE)
     # Old DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if _BINARY.search(text, 0, 16):
@@ -86,17 +104,6 @@ def _unfenced(text: str) -> str:
     if comments := _JSON_COMMENTS.match(text):
         text = "\n" * comments[0].count("\n") + text[comments.end() :]
     return text
-
-
-def _marked(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows by the zero half of each ASCII character.
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > min(len(data), 400) / 4 > 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _declared(data: bytes) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any
 from ...domain import limits
 from ...domain.errors import Invalid, Refusal
 from ..geo.outlines import check_file_vertices, nested
-from ..text import NOT_UNICODE, is_encoding, quoted
+from ..text import NOT_UNICODE, is_encoding, quoted, unicode_form
 from ..values.options import ImportOptions
 from .archive import Archive
 from .table import Table, check_rows, feature_table
@@ -24,12 +24,10 @@ def read_shapefile(
         if other.lower() in (stem + ending for ending in ("shp", "dbf", "prj", "cpg"))
     }
     encoding = options.encoding or _code_page(parts.get("cpg", b""))
-    table = _table(parts, encoding or "utf-8", "replace" if encoding else "strict")
-    if table is None:
+    table = _table(name, parts, encoding or "utf-8", "replace" if encoding else "surrogateescape")
+    if not encoding and unicode_form(_text_bytes(table)) != "utf_8":
         warnings.append(NOT_UNICODE)
-        table = _table(parts, "cp1252", "replace")
-    if table is None:
-        raise Invalid(f"the shapefile {quoted(name)} is damaged")
+        table = _table(name, parts, "cp1252", "replace")
     table.crs = parts.get("prj", b"").decode("utf-8-sig", "replace").strip() or None
     if not (table.crs or options.crs):
         warnings.append("The shapefile has no .prj, so it was read as degrees on WGS 84.")
@@ -44,14 +42,20 @@ def _code_page(cpg: bytes) -> str | None:
     return next(filter(is_encoding, spellings), None) if name else None
 
 
-def _table(parts: dict[str, bytes], encoding: str, errors: str) -> Table | None:
-    """None if it cannot be read, for its encoding or for damage."""
+def _text_bytes(table: Table) -> bytes:
+    """Return the bytes of the field names and text cells, without the binary rest of the .dbf."""
+    cells = (c for row in table.rows for c in (row.values() if isinstance(row, dict) else row))
+    texts = [*table.headers, *(cell for cell in cells if isinstance(cell, str))]
+    return "\n".join(texts).encode(errors="surrogateescape")
+
+
+def _table(name: str, parts: dict[str, bytes], encoding: str, errors: str) -> Table:
     try:
         return feature_table(_features(parts, encoding, errors))
     except Refusal:
         raise
     except Exception:  # pyshp raises whatever the bytes lead it to.
-        return None
+        raise Invalid(f"the shapefile {quoted(name)} is damaged") from None
 
 
 def _features(
