@@ -1,5 +1,7 @@
 import json
 import math
+import random
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -83,7 +85,7 @@ def test_a_real_json_feed_is_read_whole():
 
 def test_an_error_reply_is_refused_in_its_own_words():
     with pytest.raises(Invalid, match=r"line 1: 'Invalid query.*neither a TLE nor an OMM"):
-        read_elements(shared("data/orbits/celestrak_error_invalid_group.txt").read_bytes())
+        read_elements(b"Invalid query: there is no group called terns\r\n")
 
 
 def test_sets_that_broke_other_programs():
@@ -96,6 +98,23 @@ def test_sets_that_broke_other_programs():
             assert parse_elements(text).inclination_deg == float(case["tle"][2].split()[2])
         else:
             assert_as_sgp4_reads(parse_elements(text), *case["tle"][1:])
+
+
+def test_made_up_sets_have_the_values_that_sgp4_reads_even_with_their_spaces_collapsed():
+    draw = random.Random(0)
+    for _ in range(200):
+        number = f"{draw.choice([5, 900, 25544]):05}"
+        drag = f"{draw.choice(' -')}{draw.randrange(10**4, 10**5)}-{draw.randint(1, 6)}"
+        day = f"{draw.uniform(1, 365):012.8f}"
+        first = LINE_1.replace("90001", number).replace("234.50000000", day)
+        tilt, node, perigee, anomaly = (f"{180 * draw.random() ** 3:8.4f}" for _ in range(4))
+        second = (
+            f"2 {number} {tilt} {node} {draw.randrange(10**5):07} {perigee} {anomaly} "
+            f"{draw.uniform(1, 16):11.8f}{draw.choice([7, 123, 45678]):5}"
+        )
+        text = tle(first.replace("-12345-4", drag), second)
+        assert_as_sgp4_reads(parse_elements(text), *text.splitlines()[1:])
+        assert parse_elements(re.sub(" +", " ", text)) == parse_elements(text)
 
 
 def test_collapsing_the_spaces_of_real_sets_loses_nothing():
