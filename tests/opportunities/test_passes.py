@@ -13,6 +13,8 @@ from click.testing import CliRunner
 from app.cli.passes import command
 from app.domain.elements import Elements
 from app.domain.errors import Invalid
+from app.formats.text import NOT_UNICODE
+from tests.formats.files import shapefile_parts, zipped
 from tests.opportunities.builders import DAY, FALLING, POLAR, T0
 from tests.opportunities.oracle import Scan, seconds, sun_elevation_deg
 from tests.support.shared import SKYMUSTER, run, shared
@@ -199,3 +201,37 @@ def test_an_import_parameter_settles_how_targets_are_read(arguments):
     swapped = CliRunner().invoke(command, arguments(*swap, places=[("here", 10, 50, 0)])).stdout
     assert swapped == plain
     assert "here" in plain
+
+
+def test_targets_in_another_code_page_are_warned_of_until_it_is_named(arguments, tmp_path):
+    given = arguments()
+    (tmp_path / "places").write_bytes("name,lat,lon\nОмск,55,73".encode("cp1251"))
+    guessed = CliRunner().invoke(command, given)
+    assert guessed.exit_code == 0
+    assert guessed.stderr == f"Warning: the targets file: {NOT_UNICODE}\n"
+    named = CliRunner().invoke(command, [*given, "--read", "encoding=windows-1251"])
+    assert ({row["target"] for row in table(named.stdout)}, named.stderr) == ({"Омск"}, "")
+
+
+def test_elements_in_another_code_page_are_warned_of(arguments, tmp_path):
+    given = arguments()
+    (tmp_path / "orbits").write_bytes(omm(POLAR).replace("polar", "Ресурс").encode("cp1251"))
+    result = CliRunner().invoke(command, given)
+    assert (result.exit_code, len(table(result.stdout)) > 0) == (0, True)
+    assert result.stderr.startswith("Warning: The elements file is not Unicode")
+
+
+@pytest.mark.parametrize(
+    ("targets", "warning"),
+    [
+        (b"lat,lon,altitud_m\n50,10,3000", "Did you mean altitude_m by the column 'altitud_m'?"),
+        (b"lat,lon,priorty\n50,10,1", "These columns were ignored: 'priorty'."),
+        (b"name,lat,lon\na,50,10\nTotal,50,10", "Row 3 was left out as a row of totals."),
+        (zipped(shapefile_parts()), "has no .prj, so it was read as degrees on WGS 84."),
+    ],
+    ids=["misspelt", "unread", "totals", "no projection"],
+)
+def test_whatever_was_guessed_about_the_targets_is_warned_of(arguments, tmp_path, targets, warning):
+    given = arguments()
+    (tmp_path / "places").write_bytes(targets)
+    assert CliRunner().invoke(command, given).stderr.endswith(f"{warning}\n")

@@ -11,17 +11,29 @@ from ...domain.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from ...domain.elements import Elements
 from ...domain.errors import Invalid
 from ...domain.values import EARLIEST, LATEST, printable
-from ..text import decode, numbered_lines, quoted, tidy
+from ..text import NOT_UNICODE, decode, numbered_lines, quoted, tidy
 from . import omm, tle
 
 _SLOWEST_REV_DAY = 0.001  # Slower orbits lie far outside the Earth's sphere of influence.
+# No option names the encoding of elements, so the usual warning's advice could not be followed.
+_NOT_UNICODE = (
+    "The elements file is not Unicode and was read as Windows-1252; "
+    "if names look wrong, save it as UTF-8."
+)
 _KVN = re.compile(r"(CCSDS_OMM_VERS|OBJECT_NAME|EPOCH|MEAN_MOTION)\s*=")
 _JSON = re.compile(r"\{|\[\s*([\[\]{\"\d]|$)")
 
 
-def read_elements(data: bytes) -> list[Elements]:
-    """Every set in a file, in order; at least one. A nameless set is named by its number."""
-    return [_named(elements, "") for elements in _read(decode(data))]
+def read_elements(data: bytes, warnings: list[str] | None = None) -> list[Elements]:
+    """Return every element set in a file, in order. Raises `Invalid` if it has none, or a bad one.
+
+    A nameless set is named by its catalogue number. What was guessed is added to `warnings`.
+    """
+    guessed: list[str] = []
+    found = [_named(elements, "") for elements in _read(decode(data, None, guessed))]
+    if warnings is not None:
+        warnings += [_NOT_UNICODE if each == NOT_UNICODE else each for each in guessed]
+    return found
 
 
 def parse_elements(value: str | dict[str, Any], name: str = "") -> Elements:

@@ -21,7 +21,8 @@ def read_places(
     An area gives its middle, with a warning. Other fields are not read. Raises `Invalid` with the
     faults of all bad rows.
     """
-    drafts = read_drafts(data, options or ImportOptions(), ("name", "altitude_m"), [])
+    of_file: list[str] = []
+    drafts = read_drafts(data, options or ImportOptions(), ("name", "altitude_m"), of_file)
     places, areas = [], []
     faults: list[Fault] = []
     for draft in drafts.rows:
@@ -36,7 +37,9 @@ def read_places(
                 areas.append((at.radius_km, name))
     if faults:
         raise Invalid.of(faults)
-    if areas and warnings is not None:
+    warnings = [] if warnings is None else warnings
+    warnings += [f"the targets file: {warning}" for warning in of_file]
+    if areas:
         radius_km, name = max(areas)
         which = f"{len(areas):,} targets are areas" if len(areas) > 1 else "one target is an area"
         warnings.append(

@@ -122,7 +122,7 @@ class _Finder:
             raise no_position(self.headers)
         if {*AXES, "geometry"} <= {*columns}:
             self._check_one_place_each(columns)
-        self._warn_of_unread()
+        self._warn_of_unread(wanted)
         return columns
 
     def _fit(self, name: str) -> int:
@@ -260,13 +260,13 @@ class _Finder:
         ]
         return replace(column, cells=cells)
 
-    def _warn_of_unread(self) -> None:
+    def _warn_of_unread(self, wanted: Collection[str]) -> None:
         unread = [h for i, h in enumerate(self.headers) if i not in self.used and h]
         if {*unread} >= _EXPORTED:
             unread = [header for header in unread if header not in _EXPORTED | _OF_FAMILIES]
         if unread:
             self.warnings.append(f"These columns were ignored: {listed(unread, 50)}.")
-        absent = [name for name in FIELDS if not self.candidates[name] and name != "geometry"]
+        absent = [name for name in wanted if not self.candidates[name] and name != "geometry"]
         for header in unread[:50]:
             for near in difflib.get_close_matches("_".join(words_of(header)), absent, 1, 0.85):
                 self.warnings.append(f"Did you mean {near} by the column {quoted(header)}?")

@@ -50,9 +50,9 @@ def pass_table(
     """The windows between two times with zones. Raises `Invalid` before any row is made."""
     if end <= start:
         raise Invalid("the end must be after the start")
-    satellites = _read("elements", read_elements, elements_file)
-    options = parse(ImportOptions, import_options or {})
     warnings: list[str] = []
+    satellites = _read("elements", partial(read_elements, warnings=warnings), elements_file)
+    options = parse(ImportOptions, import_options or {})
     places = _read(
         "targets", partial(read_places, options=options, warnings=warnings), targets_file
     )
