@@ -1,1 +1,1 @@
-"""The skymuster command."""
+"""The `skymuster` command, with one module for each subcommand."""

@@ -1,4 +1,4 @@
-"""skymuster cancel"""
+"""The `skymuster cancel` command, which cancels requests through the API."""
 
 from typing import Any
 

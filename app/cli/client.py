@@ -1,4 +1,4 @@
-"""The HTTP API, as the commands that call it see it."""
+"""The HTTP client and the options that are shared by the commands that call the API."""
 
 import functools
 import io
@@ -22,18 +22,24 @@ _PAGE_SIZE = 1_000
 
 @dataclass(frozen=True)
 class Client:
+    """A connection to the service, which turns every failure into a message for the terminal.
+
+    A path is given as its steps below `/v1`.
+    """
+
     http: httpx.Client
     as_json: bool
+    """Whether answers are printed as JSON instead of tables."""
 
     def get(self, *path: str, **query: Any) -> Any:
         return self._call("GET", path, params=query)
 
     def post(self, *path: str, **options: Any) -> Any:
-        """The options are those of `httpx`."""
+        """Post to a path and return the JSON answer. The options are those of `httpx`."""
         return self._call("POST", path, **options)
 
     def items(self, *path: str, **query: Any) -> Iterator[Any]:
-        """Of every page, fetched as they are needed."""
+        """Yield the items of a list, fetching each page when it is needed."""
         query = {"limit": _PAGE_SIZE} | query
         while True:
             page = self.get(*path, **query)
@@ -43,6 +49,7 @@ class Client:
             query["next"] = page["next"]
 
     def answer(self, document: Any, for_people: Callable[[Any], None]) -> None:
+        """Print a document as JSON if `--json` was given, and otherwise with `for_people`."""
         (show_json if self.as_json else for_people)(document)
 
     def _call(self, method: str, path: tuple[str, ...], **options: Any) -> Any:
@@ -77,16 +84,19 @@ class Client:
 
 
 def _shown(url: httpx.URL) -> str:
+    """Return a URL for a message, without its user name and password."""
     return str(url.copy_with(userinfo=b"")).rstrip("/")
 
 
 def fault_text(fault: dict[str, Any]) -> str:
+    """Return one fault from the API as a line: its row, its field and what is wrong."""
     row = fault.get("row")
     field = fault["pointer"].lstrip("#/").replace("/", ".")
     return plain(": ".join(filter(None, [row and f"row {row}", field, fault["detail"]])))
 
 
 def _refusal(problem: dict[str, Any], retry_after_s: str | None) -> str:
+    """Return the message for a problem document, with a line for each fault if it has several."""
     faults = problem.get("errors", [])
     if len(faults) < 2:
         wait = f"; try again in {plain(retry_after_s)} s" if retry_after_s else ""
@@ -98,6 +108,7 @@ def _refusal(problem: dict[str, Any], retry_after_s: str | None) -> str:
 
 
 def read_import(file: BinaryIO) -> bytes:
+    """Read a file for import, refusing one over the size limit before it is sent."""
     if len(data := file.read(limits.IMPORT_BYTES + 1)) > limits.IMPORT_BYTES:
         raise click.ClickException(f"the file is over the limit of {limits.IMPORT_BYTES:,} bytes")
     return data
@@ -114,13 +125,14 @@ def _url(context: click.Context, option: click.Parameter, text: str) -> httpx.UR
 
 
 def header_text(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
+    """Check that an option's value can be sent in an HTTP header, and trim it."""
     if text is not None and not (text.strip() and text.isascii() and text.strip().isprintable()):
         raise click.BadParameter("must be printable ASCII")
     return text and text.strip()
 
 
 def calls_the_api(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command the options that all clients share, and a `Client` as its first argument."""
+    """Give a command the options that all clients share, and a `Client` as its first argument."""
 
     @click.option(
         "--url",
@@ -140,7 +152,7 @@ def calls_the_api(command: Callable[..., None]) -> Callable[..., None]:
         if key is None:
             raise click.ClickException("no key: set SKYMUSTER_KEY, or give --key")
         if isinstance(sys.stdout, io.TextIOWrapper):
-            # Redirected on Windows, it has a code page that lacks most of the world's names.
+            # When redirected on Windows, output has a code page that cannot spell most names.
             sys.stdout.reconfigure(errors="backslashreplace")
         headers = {"Authorization": f"Bearer {key}"}
         with httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT) as http:

@@ -1,4 +1,4 @@
-"""skymuster copy-database"""
+"""The `skymuster copy-database` command, which moves a service's data to another database."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""skymuster demo"""
+"""The `skymuster demo` command, which runs the service with simulated planners and users."""
 
 import os
 import secrets
@@ -60,7 +60,7 @@ def command(port: int, hours: float | None, pause_s: float) -> None:
                 click.echo(f"  As {who:15}{url}{invite(server.app, own)}")
             click.echo()
 
-        def tell() -> None:
+        def run_story() -> None:
             headers = {"Authorization": f"Bearer {key}"}
             try:
                 with httpx.Client(
@@ -73,7 +73,7 @@ def command(port: int, hours: float | None, pause_s: float) -> None:
             finally:
                 server.stop()
 
-        with closing(service.database), ThreadPoolExecutor(1) as teller:
-            told = teller.submit(tell)
+        with closing(service.database), ThreadPoolExecutor(1) as thread:
+            running = thread.submit(run_story)
             server.run([listener])
-            told.result()
+            running.result()

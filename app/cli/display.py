@@ -1,4 +1,7 @@
-"""Tables and lines for people. Whatever the service sends is shown as text, never obeyed."""
+"""Tables and lines for the terminal.
+
+Control codes in what the service sends are escaped, so that a name cannot drive the terminal.
+"""
 
 import json
 import re
@@ -15,15 +18,18 @@ _WIDEST_CELL = 48
 
 
 def plain(value: object) -> str:
+    """Return a value as text that is safe to print, with its control codes escaped."""
     text = "" if value is None else str(value)
     return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def say(text: str = "") -> None:
+    """Print one escaped line on standard output."""
     click.echo(plain(text))
 
 
 def warn(text: str) -> None:
+    """Print one escaped warning on standard error."""
     click.echo(f"Warning: {plain(text)}", err=True)
 
 
@@ -32,9 +38,9 @@ def show_json(document: Any) -> None:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """One line to a row, whatever the terminal's width, so that ids can be copied whole.
+    """Print a table, leaving out any column that has nothing in it.
 
-    A column with nothing in it is left out.
+    Each row takes one line, whatever the terminal's width, so that ids can be copied whole.
     """
     lines = [[each.upper() for each in headers], *([plain(cell) for cell in row] for row in rows)]
     filled = [any(column[1:]) for column in zip(*lines, strict=True)]
@@ -46,7 +52,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def details(pairs: Iterable[tuple[str, object]]) -> None:
-    """Names and values, without those that are empty."""
+    """Print names and values in two columns, leaving out the empty values."""
     shown = [(name, text) for name, value in pairs if (text := plain(value))]
     width = max(len(name) for name, _ in shown)
     for name, text in shown:
@@ -54,15 +60,17 @@ def details(pairs: Iterable[tuple[str, object]]) -> None:
 
 
 def short(text: str | None) -> str | None:
+    """Cut a text to the width of a table's cell."""
     return f"{text[: _WIDEST_CELL - 3]}..." if text and len(text) > _WIDEST_CELL else text
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float | None) -> str:
-    """Only what is certain shows as 0% or 100%."""
+    """Return a share as a percentage. Only what is certain shows as 0% or 100%."""
     if share is None:
         return ""
     if 0 < share < 0.01:
@@ -71,11 +79,12 @@ def percent(share: float | None) -> str:
 
 
 def moment(time: str | None) -> str:
+    """Cut a UTC time from the API to whole seconds."""
     return f"{time[:19]}Z" if time else ""
 
 
 def place(geometry: dict[str, Any]) -> str:
-    """An area is known by its first corner."""
+    """Describe a GeoJSON geometry by its position, or an area by its first corner."""
     position = geometry["coordinates"]
     while isinstance(position[0], list):
         position = position[0]
@@ -85,6 +94,7 @@ def place(geometry: dict[str, Any]) -> str:
 
 
 def repetition(repeat: dict[str, Any] | None) -> str:
+    """Describe how a series repeats, as in "P1D until 2027-01-31T00:00:00Z, paused"."""
     if repeat is None:
         return ""
     until = f" until {moment(repeat['until'])}" if repeat.get("until") else ""

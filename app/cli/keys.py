@@ -1,4 +1,4 @@
-"""skymuster keys"""
+"""The `skymuster keys` command, which makes API keys."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Logs as JSON, a line each, on standard error."""
+"""The service's log format: one JSON object to a line, on standard error."""
 
 import json
 import logging
@@ -22,6 +22,7 @@ class _JsonLines(logging.Formatter):
 
 
 def configure(level: str) -> None:
+    """Send all logs to standard error as JSON, with Skymuster's own at `level` and above."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     # Libraries stay at warnings whatever the level: below that they quote URLs and parameters.

@@ -70,6 +70,7 @@ def commands() -> None:
 
 
 def main() -> None:
+    """Run the command line. A refusal or a failure of the system ends it with a one-line error."""
     try:
         commands(prog_name="skymuster")
     except (Refusal, OSError) as error:

@@ -1,4 +1,4 @@
-"""skymuster odds"""
+"""The `skymuster odds` command, which shows a request's chance of completion."""
 
 import json
 from typing import Any, BinaryIO
@@ -43,6 +43,7 @@ def command(client: Client, request_id: str | None, file: BinaryIO | None, **fla
 
 
 def _read(client: Client, file: BinaryIO, given: dict[str, Any]) -> Any:
+    """Have the service read a file without storing it, and return its one request."""
     query = given | {"dry_run": True}
     read = client.post("requests", "import", content=read_import(file), params=query)
     if (count := len(read["items"])) > 1:
@@ -53,6 +54,7 @@ def _read(client: Client, file: BinaryIO, given: dict[str, Any]) -> Any:
 
 
 def _request(given: dict[str, Any]) -> dict[str, Any]:
+    """Build the body of a request for a point from the command's options."""
     if missing := [f"--{name}" for name in ("lat", "lon", "end") if name not in given]:
         raise click.UsageError(f"missing {' and '.join(missing)}")
     return {

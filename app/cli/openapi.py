@@ -1,4 +1,4 @@
-"""skymuster openapi"""
+"""The `skymuster openapi` command, which prints the description of the API."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""skymuster passes"""
+"""The `skymuster passes` command, which finds access windows with no service or database."""
 
 import math
 import os
@@ -81,7 +81,7 @@ def command(
     A satellite whose elements are too old or cannot be propagated is named on standard error,
     the others are printed, and the exit status is 1.
     """
-    # Imported here so that listing the commands does not load the numerical libraries.
+    # Imported here so that this command's help does not load the numerical libraries.
     from ..service.offline.passes import pass_table
 
     limits = (min_elevation, max_off_nadir, min_sun_elevation)

@@ -1,4 +1,4 @@
-"""skymuster planners"""
+"""The `skymuster planners` command, which adds and lists planners through the API."""
 
 import json
 from typing import Any, BinaryIO

@@ -1,4 +1,4 @@
-"""skymuster serve"""
+"""The `skymuster serve` command, which runs the service."""
 
 import gc
 import logging
@@ -29,7 +29,7 @@ def command(host: str, port: int) -> None:
         logging.getLogger(__name__).info("serving", extra={"fields": fields})
         server = Server(service)
         # At Python's defaults, a quarter of a large import goes on searching for garbage.
-        # The runner makes a whole search by the clock instead.
+        # The runner collects all garbage on a timer instead.
         gc.freeze()
         gc.set_threshold(50_000, 1_000)
         server.run([listener])

@@ -1,4 +1,4 @@
-"""`skymuster solve`."""
+"""The `skymuster solve` command, which solves one allocation problem from a file."""
 
 import json
 from typing import BinaryIO

@@ -1,4 +1,4 @@
-"""skymuster status"""
+"""The `skymuster status` command, which lists requests or shows one, through the API."""
 
 from itertools import islice
 from typing import Any
@@ -61,12 +61,14 @@ def command(
         warn(f"there are more than these {limit:,}; --limit 0 lists all")
 
 
-def _standing(request: dict[str, Any]) -> str:
+def _status_text(request: dict[str, Any]) -> str:
+    """Return a request's status, with the completed share of an area or a series."""
     done = f" ({percent(request['completed_share'])} done)" if request["kind"] else ""
     return f"{request['status']}{done}"
 
 
 def _end(request: dict[str, Any]) -> str:
+    """Return when a request ends. A series ends with its last occurrence, not its first window."""
     return moment((request["repeat"] or {}).get("until") or request["window"]["end"])
 
 
@@ -79,7 +81,7 @@ def _show_list(listed: dict[str, Any]) -> None:
     rows = [
         (
             each["id"],
-            _standing(each),
+            _status_text(each),
             place(each["geometry"]),
             _end(each),
             each["spent"],
@@ -100,7 +102,7 @@ def _show_one(request: dict[str, Any]) -> None:
         [
             ("id", request["id"]),
             ("name", request["name"]),
-            ("status", _standing(request)),
+            ("status", _status_text(request)),
             ("occurrences" if request["repeat"] else "parts", _progress(request)),
             ("part of", request["parent_id"]),
             ("place", place(request["geometry"])),

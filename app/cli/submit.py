@@ -1,4 +1,4 @@
-"""skymuster submit"""
+"""The `skymuster submit` command, which sends a file of requests to the API."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ _ROWS_SHOWN = 20
 
 
 def _import_options(command: Callable[..., None]) -> Callable[..., None]:
-    """A flag for each parameter of the import. The service checks the values."""
+    """Add a flag to a command for each parameter of the import. The service checks the values."""
     for name, field in reversed(ImportOptions.model_fields.items()):
         repeats = get_origin(field.annotation) is list
         flag = f"--{name.replace('_', '-')}"
@@ -26,7 +26,7 @@ def _import_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _hyphenated(flag: str) -> str:
-    """The service's refusals name its parameters, so `--date_order` is taken too."""
+    """Accept `--date_order` for `--date-order`, since the service's refusals spell it that way."""
     return flag.replace("_", "-")
 
 
@@ -58,7 +58,10 @@ def command(client: Client, file: BinaryIO, idempotency_key: str | None, **optio
 
 @contextmanager
 def _progress(data: bytes) -> Iterator[Iterator[bytes]]:
-    """The file in chunks. On a terminal, a bar fills as they go and pulses until the answer."""
+    """Give the file in chunks.
+
+    On a terminal, a bar fills as they go and pulses until the answer.
+    """
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), DownloadColumn(), TimeElapsedColumn()
     with Progress(

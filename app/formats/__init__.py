@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Readers and writers of the files and documents that Skymuster takes and gives."""

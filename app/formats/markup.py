@@ -1,4 +1,4 @@
-"""XML, read without entities and within limits."""
+"""An XML parser that refuses entity declarations and limits a document's size and depth."""
 
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -10,7 +10,10 @@ MAX_DEPTH = 100
 
 
 def load_xml(text: str) -> Element:
-    """The root of a document. Tags lose their prefixes, so namespaces need not be declared."""
+    """Parse a document and return its root.
+
+    Tags lose their prefixes, so namespaces need not be declared.
+    """
     if text.count("</") + text.count("/>") > MAX_ELEMENTS:
         raise TooLarge(f"the XML is over the limit of {MAX_ELEMENTS:,} elements")
     builder = TreeBuilder()

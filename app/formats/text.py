@@ -1,4 +1,4 @@
-"""Bytes to text, and text to JSON, for every reader."""
+"""The first steps of every reader: decoding bytes, parsing JSON, and quoting values in messages."""
 
 import codecs
 import json
@@ -30,7 +30,7 @@ _LINE_END = re.compile(r"\r{0,2}\n|\r")
 
 
 def quoted(value: object) -> str:
-    """A value from a file, short and safe enough for a message."""
+    """Quote a value from a file, short and safe enough for a message."""
     if value is None:
         return "null"
     text = str(value)
@@ -38,12 +38,13 @@ def quoted(value: object) -> str:
 
 
 def listed(values: Sequence[object], most: int = 12) -> str:
+    """Quote the first `most` values for a message, and count the rest."""
     more = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(map(quoted, values[:most])) + more
 
 
 def tidy(text: str) -> str:
-    """Without the padding, no-break spaces and split accents that copying and exports leave."""
+    """Remove the padding, no-break spaces and split accents that copying and exports leave."""
     # Composing takes quadratic time on a long run of accents.
     if not text.isascii() and len(text) <= limits.NAME_CHARACTERS:
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
@@ -51,6 +52,7 @@ def tidy(text: str) -> str:
 
 
 def is_encoding(name: str) -> bool:
+    """Tell whether a name is that of a character set. Some of Python's codecs are not."""
     try:
         "".encode(name)
         return codecs.lookup(name).name not in _NOT_CHARACTER_SETS
@@ -98,7 +100,7 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
 
 
 def _unfenced(text: str) -> str:
-    """Without the code fence or // heading that copied text may bring. Line numbers are kept."""
+    """Remove the code fence or // heading that copied text may bring. Line numbers are kept."""
     if opening := _FENCE.match(text):
         text = opening[1] + text[opening.end() :].rstrip().removesuffix("```")
     if comments := _JSON_COMMENTS.match(text):
@@ -107,20 +109,23 @@ def _unfenced(text: str) -> str:
 
 
 def _declared(data: bytes) -> str | None:
-    """What an XML declaration names. Editors leave a stale Unicode one, so that is not trusted."""
+    """Return the encoding that an XML declaration names, unless it is a Unicode form.
+
+    Editors leave "UTF-8" in place when they save in a code page, so that is not trusted.
+    """
     match = _DECLARED.match(data)
     name = match[1].decode() if match else ""
     return name if is_encoding(name) and not name.lower().startswith("utf") else None
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
-    """The lines that are not blank, stripped, each with its number."""
+    """Return the lines that are not blank, stripped, each with its number from 1."""
     lines = enumerate(map(str.strip, _LINE_END.split(text)), 1)
     return [(number, line) for number, line in lines if line]
 
 
 def load_json(text: str) -> Any:
-    """A JSON document. Several in a row, as in JSON Lines, come as one array."""
+    """Parse a JSON document. Several in a row, as in JSON Lines, are returned as one array."""
     decoder, space = json.JSONDecoder(object_pairs_hook=_object), re.compile(r"[\s\x1e]*")
     documents, at = [], len(text) - len(text.lstrip())
     try:
@@ -140,6 +145,7 @@ def load_json(text: str) -> Any:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON object, refusing a name that is given twice with different values."""
     members = dict(pairs)
     if len(members) < len(pairs):
         for name, value in pairs:

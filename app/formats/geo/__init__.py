@@ -1,1 +1,1 @@
-"""Outlines, map projections and KML output."""
+"""Geometry in files: the outlines of areas, map projections, and KML output."""

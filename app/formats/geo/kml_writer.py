@@ -1,4 +1,4 @@
-"""Places and areas, written as KML 2.2."""
+"""A writer of points and areas as KML 2.2."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -14,15 +14,19 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 @dataclass(frozen=True)
 class Placemark:
+    """One point or area to draw, with its time window."""
+
     name: str
     description: str | None
     geometry: dict[str, Any]
-    """A GeoJSON Point, Polygon or MultiPolygon."""
+    """The place, as a GeoJSON Point, Polygon or MultiPolygon."""
     window: Period
     data: Mapping[str, str]
+    """Named values, which are written as `ExtendedData`."""
 
 
 def kml(title: str, placemarks: Iterable[Placemark]) -> bytes:
+    """Write a KML document of placemarks, in UTF-8."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     _text(document, "name", title)

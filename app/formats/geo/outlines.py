@@ -1,4 +1,4 @@
-"""Areas as files hold them: as WKT, in collections, as loose rings, and with slips of the pen."""
+"""The outlines of areas in files: their WKT, the nesting of their rings, and their mending."""
 
 import re
 from collections.abc import Sequence
@@ -22,24 +22,25 @@ _AREA = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _MOST_CROSSINGS = 100
-_SLIP = 1e-3
-"""The share of its ground that mending may change."""
+_MENDED_SHARE = 1e-3
+"""The largest share of a polygon's area that mending may change."""
 
 
 def is_area(cell: object) -> bool:
-    """Whether a cell is meant as an area, in WKT or GeoJSON. It may yet be a faulty one."""
+    """Tell whether a cell is meant as an area, in WKT or GeoJSON. It may yet be a faulty one."""
     if isinstance(cell, dict):
         return cell.get("type") in ("Polygon", "MultiPolygon")
     return isinstance(cell, str) and _AREA.match(cell) is not None
 
 
 def check_vertices(count: int) -> None:
-    """Of one area."""
+    """Raise `ValueError` if one area has too many vertices."""
     if count > limits.VERTICES:
         raise ValueError(f"is over the limit of {limits.VERTICES:,} vertices; simplify it")
 
 
 def check_file_vertices(count: int) -> None:
+    """Raise `TooLarge` if the areas of a file have too many vertices in all."""
     if count > MAX_FILE_VERTICES:
         raise TooLarge(
             f"the file is over the limit of {MAX_FILE_VERTICES:,} vertices; simplify or split it"
@@ -47,7 +48,7 @@ def check_file_vertices(count: int) -> None:
 
 
 def from_wkt(text: str) -> dict[str, Any]:
-    """As GeoJSON. Raises `ValueError` with the cause."""
+    """Convert WKT to a GeoJSON geometry. Raises `ValueError` with the cause."""
     check_vertices(text.count(",") + 1)
     # GEOS reads nested collections by recursion, with no limit of its own in older releases.
     if text.upper().count("COLLECTION") > 1:
@@ -66,7 +67,10 @@ def from_wkt(text: str) -> dict[str, Any]:
 
 
 def to_wkt(area: dict[str, Any]) -> str | None:
-    """With every digit, which GEOS does not keep. None if only some vertices have a height."""
+    """Write a GeoJSON area as WKT with every digit, which GEOS does not keep.
+
+    Return None if only some vertices have a height, since WKT cannot say that.
+    """
     sizes = set()
 
     def written(node: list[Any]) -> str:
@@ -80,7 +84,10 @@ def to_wkt(area: dict[str, Any]) -> str | None:
 
 
 def nested(rings: Sequence[Sequence[Sequence[float]]]) -> list[list[Any]]:
-    """A shapefile's rings as polygons. A hole runs anticlockwise, and lies within a shell."""
+    """Group a shapefile's rings into polygons.
+
+    A hole runs anticlockwise, and lies within a shell.
+    """
     if len(rings) < 2 or min(map(len, rings)) < 4 or not all(np.isfinite(r).all() for r in rings):
         return [[ring] for ring in rings]
     filled = np.array([shapely.Polygon(ring) for ring in rings])
@@ -100,14 +107,17 @@ def nested(rings: Sequence[Sequence[Sequence[float]]]) -> list[list[Any]]:
 
 
 def mended(rings: Rings) -> list[Rings] | None:
-    """A polygon whose edges cross by a hair, as valid ones. None for any other polygon."""
+    """Turn a polygon whose edges cross very slightly into valid polygons.
+
+    Return None for any other polygon, whether it is valid already or cannot be mended.
+    """
     flat = [np.array([position[:2] for position in ring]) for ring in rings]
     drawn = shapely.Polygon(flat[0], flat[1:])
     # What is wider may cross 180 degrees, and is then not the shape that it seems in the plane.
     if np.ptp(np.concatenate(flat)[:, 0]) > 180 or drawn.is_valid or _is_tangled(flat):
         return None
     # Loops that run backwards count against the area as drawn, and for the valid one.
-    valid, margin = polygons_in(shapely.make_valid(drawn)), _SLIP * drawn.area
+    valid, margin = polygons_in(shapely.make_valid(drawn)), _MENDED_SHARE * drawn.area
     if not valid or abs(sum(each.area for each in valid) - drawn.area) > margin:
         return None
     return [
@@ -118,7 +128,10 @@ def mended(rings: Rings) -> list[Rings] | None:
 
 
 def _is_tangled(rings: list[Any]) -> bool:
-    """Mending takes time for each crossing, and a scribble has millions."""
+    """Tell whether rings cross too often to mend.
+
+    Each crossing takes time, and a scribble has millions.
+    """
     ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
     edges: Any = shapely.linestrings(ends)
     tree, crossings, near = shapely.STRtree(edges), 0, 0

@@ -1,4 +1,4 @@
-"""Coordinates in other systems, turned into degrees on WGS 84."""
+"""Conversion of coordinates from other reference systems to degrees on WGS 84."""
 
 import math
 import re
@@ -17,7 +17,12 @@ _NAMES_FILES = re.compile(r"proj4|proj[ -]|\+\w+=|parameterfile|geoidmodel", re.
 
 
 def projection(crs: str, stated_by_caller: bool) -> Projection | None:
-    """From (x, y) to (longitude, latitude), or None for WGS 84. `crs` is a code or WKT."""
+    """Return a function from (x, y) to (longitude, latitude), or None if `crs` is WGS 84.
+
+    `crs` is a code or WKT; an unknown one raises `Invalid`. `stated_by_caller` means that it came
+    from the `crs` option and not from the file. Coordinates that look like degrees are then refused
+    under a projection.
+    """
     crs = crs.strip()[:20_000]
     code = _CODE.fullmatch(crs[:200])
     if re.search(r"(CRS:?84h?|^WGS ?84)$", crs, re.IGNORECASE) or (code and code[2] == "4326"):

@@ -1,1 +1,1 @@
-"""Reading satellites' orbital elements from TLE and OMM files."""
+"""Readers of satellites' orbital elements, from TLE and OMM files."""

@@ -1,4 +1,4 @@
-"""Orbital elements from a TLE or an OMM, known by content."""
+"""The reader of orbital elements, which tells a TLE from an OMM by content and checks the orbit."""
 
 import math
 import re
@@ -37,7 +37,7 @@ def read_elements(data: bytes, warnings: list[str] | None = None) -> list[Elemen
 
 
 def parse_elements(value: str | dict[str, Any], name: str = "") -> Elements:
-    """The one set in a text or an OMM object. `name` serves where the set has none."""
+    """Return the one element set in a text or an OMM object. `name` serves if the set has none."""
     if isinstance(value, dict):
         return _named(_checked("the OMM", omm.from_record("the OMM", value)), name)
     found = _read(value.lstrip("\ufeff"))
@@ -54,6 +54,7 @@ def _read(text: str) -> list[Elements]:
 
 
 def _sets(text: str) -> Iterable[tuple[str, Elements]]:
+    """Return each element set in a text, with where it stands for use in messages."""
     head = numbered_lines(text[:100_000])[:100]
     if not head:
         return ()
@@ -86,6 +87,7 @@ def _checked(where: str, elements: Elements) -> Elements:
 
 
 def _impossible(elements: Elements) -> str | None:
+    """Return why no satellite can have these elements, or None if one can."""
     if not EARLIEST <= elements.epoch < LATEST:
         return f"the epoch is not in the years {EARLIEST.year} to {LATEST.year - 1}"
     if not 0 <= elements.eccentricity < 1:

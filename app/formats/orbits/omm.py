@@ -1,4 +1,4 @@
-"""CCSDS Orbit Mean-Elements Messages, as JSON, CSV, XML or KVN."""
+"""Readers of CCSDS Orbit Mean-Elements Messages (OMM), as JSON, CSV, XML or KVN."""
 
 import csv
 import io
@@ -18,6 +18,7 @@ from ..values.times import Times
 from .tle import from_lines
 
 Records = Iterator[tuple[str, Any]]
+"""Each message's place in its file, such as "line 3", and its values by keyword."""
 
 _REQUIRED = {
     "mean_motion_rev_day": "MEAN_MOTION",
@@ -53,7 +54,7 @@ def xml_records(text: str) -> Records:
 
 
 def kvn_records(text: str) -> Records:
-    """A keyword that comes again begins the next message."""
+    """Yield the messages in `KEYWORD = value` lines. A keyword that comes again begins the next."""
     record: dict[str, str] = {}
     where = ""
     for number, line in numbered_lines(text):
@@ -72,10 +73,12 @@ def kvn_records(text: str) -> Records:
 
 
 def is_csv_header(line: str) -> bool:
+    """Tell whether a line is the header of a table of OMM keywords or of TLE lines."""
     return any(mark in line for mark in _SEPARATORS) and _HEADER.search(line) is not None
 
 
 def csv_records(text: str, header_line: str) -> Records:
+    """Yield the rows under the header, without remarks, repeated headers and a row of units."""
     separator = max(_SEPARATORS, key=header_line.count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     header: list[str] = []
@@ -97,7 +100,10 @@ def csv_records(text: str, header_line: str) -> Records:
 
 
 def from_record(where: str, record: object) -> Elements:
-    """The elements of one message, or of a record that carries a TLE's two lines."""
+    """Return the elements of one message, or of a record that carries a TLE's two lines.
+
+    Raises `Invalid` with a message that starts with `where`.
+    """
     if not isinstance(record, Mapping):
         raise Invalid(f"{where}: is not an OMM object")
     fields = {
@@ -112,7 +118,7 @@ def from_record(where: str, record: object) -> Elements:
 
 
 class _Fields:
-    """Values by keyword, whatever its case and word breaks."""
+    """A message's values by keyword, whatever the keyword's case and word breaks."""
 
     def __init__(self, values: dict[str, str]) -> None:
         self._values = values
@@ -163,7 +169,7 @@ def _catalogue_number(text: str) -> int | None:
 
 
 def _epoch(text: str) -> datetime:
-    """An epoch is UTC unless it says otherwise, and may count days from the start of the year."""
+    """Parse an epoch. It is UTC unless it says otherwise, and may give the day of the year."""
     if not text:
         raise ValueError("EPOCH is missing")
     try:

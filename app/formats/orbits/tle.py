@@ -1,4 +1,4 @@
-"""Two-line element sets, with or without a name line."""
+"""The reader of two-line element sets (TLE), with or without a name line."""
 
 import calendar
 import re
@@ -10,7 +10,7 @@ from ...domain.errors import Invalid
 from ..text import numbered_lines, quoted
 
 _WIDTH = 69
-_ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # From 10; I and O would look like digits.
+_ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # A stands for 10. I and O would look like digits.
 _SPACES = re.compile(r"\s")
 _ELEMENT_LINE = re.compile(r"[12]\s+[A-Z]?\d.*\d\.\d{4}")
 _NUMBER = r" *\d+|[A-HJ-NP-Z]\d{4}"
@@ -55,11 +55,15 @@ _COLLAPSED = {
 
 
 def is_element_line(line: str) -> bool:
+    """Tell whether a line looks like a TLE's line 1 or 2, as opposed to a name."""
     return _ELEMENT_LINE.match(line[:200]) is not None
 
 
 def read_tle(text: str) -> Iterator[tuple[str, Elements]]:
-    """Each set with where it stands in the text. Lines that begin with # are comments."""
+    """Yield each element set with where it stands in the text.
+
+    Lines that begin with # are comments.
+    """
     lines = iter([line for line in numbered_lines(text) if not line[1].startswith("#")])
     for number, line in lines:
         name = ""
@@ -77,7 +81,7 @@ def read_tle(text: str) -> Iterator[tuple[str, Elements]]:
 
 
 def from_lines(name: str, first: tuple[int, str], second: tuple[int, str]) -> Elements:
-    """One set from its two numbered lines."""
+    """Return the elements of a TLE's two lines, each given with its line number in the file."""
     number, year, day, drag, theory = _fields("1", *first)
     again, inclination, node, eccentricity, perigee, anomaly, motion = _fields("2", *second)
     if _catalogue_number(number) != _catalogue_number(again):
@@ -115,7 +119,7 @@ def _fields(kind: str, number: int, line: str) -> list[str]:
 
 
 def _in_columns(kind: str, line: str) -> str:
-    """The line in its 69 columns, with its checksum confirmed."""
+    """Return the line in its 69 columns, restoring collapsed spaces, and confirm its checksum."""
     if not line.isascii():
         odd = next(character for character in line if not character.isascii())
         raise ValueError(f"a TLE is ASCII, and this line holds {quoted(odd)}")
@@ -152,7 +156,7 @@ def _epoch(short_year: int, day: float, number: int) -> datetime:
 
 
 def _exponential(field: str) -> float:
-    """A number such as -11606-4, which is -0.11606e-4."""
+    """Parse a number such as -11606-4, which is -0.11606e-4."""
     if field[5] == "-":
         return float(f"0.{field[:5]}e{field[5:]}")
     sign, digits, exponent = field[0].strip(), field[1:6], field[6:]

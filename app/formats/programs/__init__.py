@@ -1,1 +1,1 @@
-"""Allocation problems as files, to be solved or replayed."""
+"""The JSON files of allocation problems, which `skymuster solve` reads."""

@@ -1,4 +1,4 @@
-"""Allocation problems as JSON files."""
+"""The reader of allocation problems that are written as JSON."""
 
 import json
 from dataclasses import dataclass
@@ -16,28 +16,43 @@ Id = str | int
 
 @dataclass(frozen=True)
 class Pairings(Columns):
+    """A table with one row for each request and planner that could serve it.
+
+    `request` and `planner` are indexes into the problem's lists.
+    """
+
     request: Ints
     planner: Ints
     value: Floats
+    """What the request is worth if this planner completes it."""
     p_now: Floats
     """The chance that the planner completes the request if it is sent now."""
     p_other: Floats
-    """The chance that it does so through earlier or later assignments."""
+    """The chance that the planner completes it through earlier or later assignments."""
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One iteration's choice of which requests to send to which planners."""
+
     requests: list[Id]
     planners: list[Id]
     capacity: Ints
+    """The most sends that each planner takes."""
     fee: Floats
+    """What each planner charges for a send."""
     pairings: Pairings
     budget: float
+    """The most that all the sends may cost; infinite if there is no limit."""
     max_planners: int
+    """The most planners that one request may be sent to."""
 
 
 def read_problem(content: bytes) -> Problem | Replay:
-    """Raises `Malformed` or `Invalid`, with the place of the first fault."""
+    """Read a problem, or an iteration that the service saved.
+
+    Raises `Malformed` or `Invalid`, with the place of the fault.
+    """
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -93,6 +108,7 @@ def _objects(parent: dict[str, Any], name: str, at: str) -> list[dict[str, Any]]
 
 
 def _positions(items: list[dict[str, Any]], at: str) -> dict[Id, int]:
+    """Return the index of each item by its id, refusing ids that repeat."""
     positions: dict[Id, int] = {}
     for n, item in enumerate(items):
         name = item.get("id")

@@ -1,4 +1,4 @@
-"""An iteration's programs as a JSON file, from which its allocation can be solved again.
+"""The JSON file of an iteration's programs, from which its allocation can be solved again.
 
 A table is an object of columns of one length. Null stands for no limit.
 """
@@ -42,16 +42,21 @@ class _Table(_Part):
         return len(next(iter(self))[1])
 
     def arrays(self, *whole: str) -> dict[str, Any]:
+        """Return the columns as arrays: of integers for those named in `whole`, else of floats."""
         return {name: np.array(own, np.intp if name in whole else float) for name, own in self}
 
 
 class SavedLimits(_Table):
+    """The planners' phases, each with its room for sends and whether it was due."""
+
     planner: list[str]
     due: list[bool]
     room: list[Annotated[int, Field(ge=0, le=10**15)]]
 
 
 class SavedChoices(_Table):
+    """The sends that could be made. `limit` indexes the round's limits, and `purses` its funds."""
+
     request: list[str]
     row: list[_Place]
     limit: list[_Place]
@@ -61,17 +66,23 @@ class SavedChoices(_Table):
 
 
 class SavedMembers(_Table):
+    """The links from each choice to the requests that its scene would serve."""
+
     choice: list[_Place]
     request: list[_Place]
     weight: list[_Amount]
 
 
 class SavedChances(_Table):
+    """The worth of each link, as the value that it earns and the chance that it does."""
+
     value: list[_Amount]
     chance: list[_Chance]
 
 
 class SavedTries(_Table):
+    """Attempts to collect requests, with their chances and the cell of sky that each is under."""
+
     request: list[_Place]
     value: list[_Amount]
     clear: list[_Chance]
@@ -80,6 +91,8 @@ class SavedTries(_Table):
 
 
 class SavedResults(_Part):
+    """The worth of new attempts, given those under way (`flying`) and each request's fallback."""
+
     new: SavedTries
     charge: list[_Amount]
     flying: SavedTries
@@ -88,6 +101,8 @@ class SavedResults(_Part):
 
 
 class SavedRound(_Part):
+    """One allocation program: its limits, its money, its choices and their worth."""
+
     limits: SavedLimits
     budget: _Amount | None
     funds: list[_Amount]
@@ -120,12 +135,13 @@ class SavedRound(_Part):
 
 
 def _misfits(worth: SavedResults, links: int) -> bool:
+    """Tell whether the tables of `worth` disagree with each other or with the number of links."""
     requests = max([*worth.new.request, *worth.flying.request], default=-1)
     return not len(worth.new) == len(worth.charge) == links or requests >= len(worth.fallback)
 
 
 class SavedProblem(_Part):
-    """What `skymuster solve` needs to make an iteration's allocation again."""
+    """All that `skymuster solve` needs to make an iteration's allocation again."""
 
     format: Literal["skymuster-iteration"]
     version: Literal[1]
@@ -133,23 +149,31 @@ class SavedProblem(_Part):
     idle: Annotated[float, Field(allow_inf_nan=False)] = Field(
         description="What sending nothing earns."
     )
-    rounds: list[SavedRound] = Field(description="Solved in turn, each with what was left for it.")
+    rounds: list[SavedRound] = Field(
+        description="The rounds in the order solved, each with the room and money left for it."
+    )
 
 
 @dataclass(frozen=True)
 class ReplayRound:
+    """One round of a saved iteration: its program, and the names that its answer needs."""
+
     program: Program
     valuation: Valuation
     request: Sequence[str]
-    """Of each choice."""
+    """The request id of each choice."""
     planner: Sequence[str]
+    """The planner's name for each limit, which is the room in one of its phases."""
     due: Sequence[bool]
-    """With `planner`, for each limit."""
+    """Whether each limit's phase was due, so that a choice in it was a send."""
 
 
 @dataclass(frozen=True)
 class Replay:
+    """A saved iteration, ready to be solved again."""
+
     idle: float
+    """What sending nothing earns."""
     rounds: list[ReplayRound]
 
 
@@ -160,7 +184,10 @@ def write_saved(
     request_ids: Sequence[str],
     planner_names: Sequence[str],
 ) -> bytes:
-    """Only the choices that the allocator weighed are kept, which gives the same answer."""
+    """Write an iteration's rounds as JSON.
+
+    Only the choices that the allocator weighed are kept, which gives the same answer.
+    """
     listed = [_written(each, request_ids, planner_names) for each in rounds]
     head = {"format": FORMAT, "version": 1, "iteration": iteration, "idle": idle}
     return json.dumps(head | {"rounds": listed}, separators=(",", ":"), allow_nan=False).encode()
@@ -202,7 +229,7 @@ def _listed(table: Columns) -> dict[str, list[Any]]:
 
 
 def read_saved(document: dict[str, Any]) -> Replay:
-    """Raises `Invalid`, with the place of each fault."""
+    """Rebuild an iteration from its document. Raises `Invalid`, with the place of each fault."""
     saved = parse(SavedProblem, document)
     return Replay(saved.idle, [_read(each) for each in saved.rounds])
 

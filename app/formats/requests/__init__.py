@@ -1,1 +1,1 @@
-"""Reading requests and places from files, and writing requests to them."""
+"""Readers of requests and places from files, and writers of requests to files."""

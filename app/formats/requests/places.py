@@ -1,4 +1,4 @@
-"""Named places from any file that import takes."""
+"""The reader of named places, from any file that import takes."""
 
 from ...domain.errors import Fault, Invalid
 from ...domain.geometry import Geometry, Point
@@ -16,10 +16,11 @@ class _NamedPlace(Body):
 def read_places(
     data: bytes, options: ImportOptions | None = None, warnings: list[str] | None = None
 ) -> list[tuple[str, float, float, float]]:
-    """Each place as (name, lon_deg, lat_deg, altitude_m). A nameless one takes its row's number.
+    """Return each place in a file as (name, lon_deg, lat_deg, altitude_m).
 
-    An area gives its middle, with a warning. Other fields are not read. Raises `Invalid` with the
-    faults of all bad rows.
+    A nameless place takes its row's number, and an area gives its middle. Other fields are not
+    read. Whatever was guessed or left out is added to `warnings`. Raises `Invalid` with the faults
+    of all bad rows.
     """
     of_file: list[str] = []
     drafts = read_drafts(data, options or ImportOptions(), ("name", "altitude_m"), of_file)

@@ -1,4 +1,4 @@
-"""A row's point or area: from two columns, from one, or from a geometry of its own."""
+"""The reader of a row's point or area: from two columns, from one, or from its own geometry."""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +32,10 @@ def point_at(position: list[float]) -> Geometry:
 
 
 class Positions:
-    """Reads the positions of one file. Its methods raise `ValueError` with the cause."""
+    """A reader of the positions in one file. Its methods raise `ValueError` with the cause.
+
+    Where a method takes `own`, that is the projection of one geometry, and overrides the file's.
+    """
 
     def __init__(self, options: ImportOptions, crs: str | None, numbers: Numbers) -> None:
         self._numbers, self._axis_order = numbers, options.axis_order
@@ -42,9 +45,10 @@ class Positions:
         self._pairs: list[Any] = []
         self._vertices = 0
         self.remarks: list[str] = []
-        """What was changed in the geometries read since the caller last emptied it."""
+        """What was changed in the geometries read since the caller last emptied this list."""
 
     def coordinate(self, cell: object, axis: str, unit: str = "") -> float:
+        """Read one latitude or longitude as a number, in the file's own coordinate system."""
         if is_missing(cell):
             raise ValueError("has no value")
         units = FIELDS[axis].units
@@ -70,6 +74,7 @@ class Positions:
             raise
 
     def in_degrees(self, x: float, y: float, own: Projection | None = None) -> list[float]:
+        """Convert a position to [longitude, latitude], and check that it is in range."""
         if project := own or self._projection:
             x, y = project(x, y)
         if max(abs(x), abs(y)) > 1000:
@@ -83,7 +88,7 @@ class Positions:
         return [x, y]
 
     def of_geometry(self, geometry: Any, own: Projection | None = None) -> Geometry:
-        """GeoJSON or WKT in any system, as a Point, a Polygon or a MultiPolygon in degrees."""
+        """Convert GeoJSON or WKT in any system to a Point, Polygon or MultiPolygon in degrees."""
         if isinstance(geometry, str):
             if match := _WKT.fullmatch(geometry.strip()):
                 return self._of_wkt(match)
@@ -136,7 +141,7 @@ class Positions:
         return ring
 
     def of_cell(self, cell: object, column: Column) -> Geometry:
-        """What is in a cell of WKT, of GeoJSON, or with both coordinates."""
+        """Read the geometry in a cell that holds WKT, GeoJSON or a pair of coordinates."""
         if is_missing(cell):
             raise ValueError("has no value")
         if isinstance(cell, dict):
@@ -177,6 +182,7 @@ class Positions:
         return self._by_srid[srid]
 
     def _order(self, first: str, header: str, text: str) -> str:
+        """Return which axis a pair has first: by its letters, the option, header or file."""
         if axis := axis_of(first):
             return "lat_lon" if axis == "latitude" else "lon_lat"
         if order := self._axis_order or _order_in(header) or self._order_of_file:
@@ -188,7 +194,7 @@ class Positions:
 
     @cached_property
     def _order_of_file(self) -> str | None:
-        """Only a longitude passes 90 degrees."""
+        """Return the one order that the file's pairs show, if any. Only a longitude passes 90."""
         orders = set()
         for cell in self._pairs:
             try:
@@ -201,7 +207,7 @@ class Positions:
 
 
 def _members(geometry: Geometry) -> list[tuple[str, Any]]:
-    """The kind and coordinates of each single point, line or polygon in a geometry."""
+    """Return the kind and coordinates of each single point or polygon, and refuse other kinds."""
     inside = geometry.get("geometries")
     members: list[tuple[str, Any]] = []
     for each in inside if isinstance(inside, list) else [geometry]:

@@ -1,4 +1,4 @@
-"""Requests from a file of any format, validated as a single request is."""
+"""The reader of requests from a file of any format. Each is validated as a single request is."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,15 +18,19 @@ __all__ = ["ImportOptions", "Reading", "read_requests"]
 
 @dataclass
 class Reading:
-    """What a file holds. Rows are numbered as a spreadsheet shows them; features from 1."""
+    """The requests, faults and warnings that came of reading a file.
+
+    Rows are numbered as a spreadsheet shows them, and features from 1.
+    """
 
     requests: list[tuple[int, RequestBody]] = field(default_factory=list)
+    """Each good row's number and its request."""
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def read_requests(data: bytes, options: ImportOptions, now: datetime) -> Reading:
-    """Every good row as an opened request, and every bad row's faults.
+    """Return every good row as a request with its start filled in, and every bad row's faults.
 
     Raises `Invalid` for a fault of the whole file or of the options, and `TooLarge` past a limit.
     """
@@ -55,6 +59,7 @@ def read_requests(data: bytes, options: ImportOptions, now: datetime) -> Reading
 
 
 def _window(options: ImportOptions, warnings: list[str]) -> dict[str, str]:
+    """Return the start and end that the options give for rows that have none."""
     times, window = Times(options, [], warnings), {}
     for name, written in (("start", options.start), ("end", options.end)):
         if written is not None:
@@ -66,7 +71,7 @@ def _window(options: ImportOptions, warnings: list[str]) -> dict[str, str]:
 
 
 def _shared_window(window: dict[str, str], now: datetime) -> Window | None:
-    """One window for all the rows that have none, which spares validating it for each."""
+    """Return one window for all the rows that have none, which spares validating it for each."""
     try:
         return parse(Window, {"start": now, **window})
     except Invalid:
@@ -76,6 +81,7 @@ def _shared_window(window: dict[str, str], now: datetime) -> Window | None:
 def _fill_gaps(
     draft: Draft, window: dict[str, str], shared: Window | None, others: dict[str, Any]
 ) -> None:
+    """Give a row the options' values for the fields that it leaves empty."""
     body = draft.body
     if not isinstance(body, dict):
         return

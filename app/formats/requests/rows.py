@@ -1,4 +1,4 @@
-"""A file's rows as request bodies that are yet to be validated."""
+"""The step from a file's rows to drafts, which are request bodies that are yet to be validated."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -32,24 +32,35 @@ _ROWS_NAMED = 12
 
 @dataclass(slots=True)
 class Draft:
+    """One row of a file as a request body that is yet to be validated."""
+
     row: int
     body: Any
-    faults: tuple[Fault, ...] = ()  # Of values that could not be read, and are left out.
+    faults: tuple[Fault, ...] = ()
+    """The faults of values that could not be read. Those values are left out of the body."""
 
     def refuse(self, detail: object, pointer: str, label: str = "") -> None:
+        """Record a fault of this row. `label` names its column, ahead of the detail."""
         self.faults += (Fault(f"{label}{detail}", pointer, self.row),)
 
 
 @dataclass
 class Drafts:
+    """The drafts of all the rows of one file."""
+
     rows: list[Draft]
-    labels: dict[str, str] = field(default_factory=dict)  # Names the column, by JSON pointer.
+    labels: dict[str, str] = field(default_factory=dict)
+    """The words that name a field's column in a fault, by the field's JSON pointer."""
     from_table: bool = False
+    """Whether the rows had headers, as opposed to being JSON request bodies."""
 
     def validated(
         self, draft: Draft, model: type[Model], finish: Callable[[Model], Model] | None = None
     ) -> tuple[Model | None, list[Fault]]:
-        """The row as a model, or else all its faults."""
+        """Return a row as a model and no faults, or else None and all its faults.
+
+        `finish` may change the valid model, or refuse it by raising `Invalid`.
+        """
         try:
             body = parse(model, draft.body)
             body = finish(body) if finish else body
@@ -60,6 +71,7 @@ class Drafts:
         return (None, list(draft.faults)) if draft.faults else (body, [])
 
     def _placed(self, fault: Fault, row: int) -> Fault:
+        """Return a fault with its row, and with the name of its column ahead of the detail."""
         pointer = fault.pointer
         while pointer and pointer not in self.labels:
             pointer = pointer.rpartition("/")[0]
@@ -69,7 +81,7 @@ class Drafts:
 def read_drafts(
     data: bytes, options: ImportOptions, wanted: Collection[str], warnings: list[str]
 ) -> Drafts:
-    """Every row of a file with its position and the `wanted` fields; at least one row."""
+    """Read the position and the `wanted` fields of every row. A file with no rows is refused."""
     source = read_source(data, options, warnings)
     if isinstance(source, Table):
         source = without_parts(source, warnings)
@@ -92,7 +104,10 @@ def _label(*columns: Column) -> str:
 def _of_bodies(
     bodies: Bodies, options: ImportOptions, wanted: Collection[str], warnings: list[str]
 ) -> Drafts:
-    """Bodies stay as strict as a single request, except in how their times are written."""
+    """Draft JSON bodies.
+
+    They stay as strict as a single request, except in how times are written.
+    """
     drafts = [Draft(row, body) for row, body in enumerate(bodies.items, 1)]
     written = []
     for draft in drafts:
@@ -144,6 +159,7 @@ def _of_table(
 
 
 def _reader(name: str, column: Column, numbers: Numbers, times: Times) -> Callable[[Any], object]:
+    """Return the function that reads one cell of a field's column."""
     spec = FIELDS[name]
     if spec.kind == "number":
         return lambda cell: numbers.read(cell, spec.units, column.unit, spec.thousands)
@@ -161,6 +177,7 @@ def _reader(name: str, column: Column, numbers: Numbers, times: Times) -> Callab
 
 
 def _fill(drafts: Drafts, name: str, column: Column, read: Callable[[Any], object]) -> None:
+    """Put the values of one column into the drafts."""
     pointer, label, path = _pointer(name), _label(column), path_of(name)
     drafts.labels[pointer] = label
     # "NA" and "None" are fair values of these, so only other fields take them for a gap.
@@ -184,12 +201,13 @@ def _locate(
     options: ImportOptions,
     warnings: list[str],
 ) -> None:
+    """Put each row's geometry into its draft, and warn of outlines that were changed."""
     axes = [columns[name] for name in AXES if name in columns]
     whole = columns.get("geometry")
     own = [*axes, *filter(None, [whole, columns.get("altitude_m")])]
     drafts.labels["#/geometry"] = _label(*own)
     if axes and not (options.crs or table.crs):
-        _refuse_grid(axes[0])
+        _refuse_northings(axes[0])
     remarked = defaultdict(list)
     for index, draft in enumerate(drafts.rows):
         in_cell = whole if whole and (not axes or is_area(whole.cells[index])) else None
@@ -227,7 +245,8 @@ def _coordinate(
         return None
 
 
-def _refuse_grid(column: Column) -> None:
+def _refuse_northings(column: Column) -> None:
+    """Refuse a column of northings, which means nothing without a coordinate system."""
     if key_of(column.header).startswith("northing"):
         raise Invalid(
             f"{_label(column)}holds projected coordinates; set crs, such as crs=EPSG:32631"

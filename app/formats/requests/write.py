@@ -1,4 +1,4 @@
-"""Requests as files that import reads back to the same bodies."""
+"""Writers of requests as CSV and GeoJSON, which import reads back to the same bodies."""
 
 import csv
 import io
@@ -15,6 +15,7 @@ from ..values.cells import joined, shielded
 from ..values.headers import key_of
 
 OUTCOME = ("status", "spent", "value", "probability", "kind", "parent_id", "completed_share")
+"""The exported columns that tell what became of a request, and that import does not read."""
 _SPREAD = {
     "geometry": ("latitude", "longitude", "altitude_m", "geometry"),
     "window": ("start", "end"),
@@ -27,7 +28,10 @@ _CHUNK_CHARACTERS = 2**16
 
 
 def requests_csv(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
-    """A CSV in pieces. It opens with a byte-order mark, without which Excel garbles accents."""
+    """Yield a CSV in pieces.
+
+    It opens with a byte-order mark, without which Excel garbles accents.
+    """
     buffer = io.StringIO()
     buffer.write("\ufeff")
     writer = csv.writer(buffer)
@@ -43,7 +47,7 @@ def requests_csv(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
 
 
 def requests_geojson(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
-    """A FeatureCollection in pieces. Properties are flat, as a GIS shows them best."""
+    """Yield a FeatureCollection in pieces. Properties are flat, as a GIS shows them best."""
     pieces, size, separator = ['{"type": "FeatureCollection", "features": ['], 0, "\n"
     for request in requests:
         values = _flat(request)
@@ -62,7 +66,7 @@ def requests_geojson(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
 
 
 def without_parts(table: Table, warnings: list[str]) -> Table:
-    """An export without the rows whose area or series is in it too, and will make them anew."""
+    """Drop an export's rows whose area or series is in it too, and will make them anew."""
     keys = [key_of(header) for header in table.headers]
     if "id" not in keys or "parentid" not in keys:
         return table

@@ -1,4 +1,4 @@
-"""A file's rows, whatever its format. The format is known by content."""
+"""The readers of each file format, and the choice among them, which goes by content."""
 
 import re
 from pathlib import PurePosixPath
@@ -30,6 +30,10 @@ _KINDS = ((".shp",), (".kml",), (".geojson", ".json", ".csv", ".tsv"), (".txt",)
 
 
 def read_source(data: bytes, options: ImportOptions, warnings: list[str]) -> Table | Bodies:
+    """Read a file of any format as a table, or as JSON request bodies.
+
+    Whatever was guessed or left out is added to `warnings`. Raises `Invalid` or `TooLarge`.
+    """
     if len(data) > limits.IMPORT_BYTES:
         raise TooLarge(f"the file is over the limit of {limits.IMPORT_BYTES:,} bytes")
     if data.startswith(_ZIP):
@@ -61,6 +65,7 @@ def _read_zip(archive: Archive, options: ImportOptions, warnings: list[str]) -> 
 
 
 def _member(names: list[str], wanted: str | None) -> str:
+    """Return the name of the file in a zip that holds the data, or of the `wanted` one."""
     kinds = [[name for name in names if name.lower().endswith(kind)] for kind in _KINDS]
     if wanted:
         usable = [name for kind in kinds for name in kind]

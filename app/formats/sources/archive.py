@@ -1,4 +1,4 @@
-"""Zip files, unpacked in memory and within limits."""
+"""A reader of zip files, which unpacks them in memory and within limits."""
 
 import io
 import zipfile
@@ -13,6 +13,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedE
 
 
 class Archive:
+    """An open zip file. One that is damaged raises `Invalid`, and one past a limit `TooLarge`."""
+
     def __init__(self, data: bytes) -> None:
         if data.count(b"PK\x01\x02") > MAX_MEMBERS:
             raise TooLarge(f"the zip is over the limit of {MAX_MEMBERS:,} files")

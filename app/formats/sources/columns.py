@@ -1,4 +1,4 @@
-"""Which column holds which field."""
+"""The matching of a table's columns to the fields of a request, by their headers."""
 
 import difflib
 import re
@@ -42,13 +42,15 @@ _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d|\s*[ap]\.?m).*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Column:
+    """The cells that hold one field, with their header and the unit that it names."""
+
     header: str
     cells: list[Any]
     unit: str = ""
 
 
 def chosen_headers(options: ImportOptions) -> dict[str, str]:
-    """The header that the caller named for each field."""
+    """Return the headers that the caller's options name, by field."""
     chosen = {}
     for pair in options.columns:
         name, colon, header = (part.strip() for part in pair.partition(":"))
@@ -62,7 +64,7 @@ def chosen_headers(options: ImportOptions) -> dict[str, str]:
 
 
 def header_score(cells: Sequence[object], options: ImportOptions) -> int:
-    """How much a row looks like the headers; 0 unless it names a position."""
+    """Score how much a row looks like the headers. It is 0 unless the row names a position."""
     chosen = {key_of(header): name for name, header in chosen_headers(options).items()}
     fits: dict[str, int] = {}
     for cell in cells[:500]:
@@ -76,6 +78,7 @@ def header_score(cells: Sequence[object], options: ImportOptions) -> int:
 
 
 def no_position(headers: Sequence[object]) -> Invalid:
+    """Return the refusal for a table in which no header names a position."""
     found = listed([header for header in headers if not is_blank(header)])
     return Invalid(
         f"found no headers for latitude and longitude{' among ' + found if found else ''}; "
@@ -86,11 +89,16 @@ def no_position(headers: Sequence[object]) -> Invalid:
 def find_columns(
     table: Table, options: ImportOptions, wanted: Collection[str], warnings: list[str]
 ) -> dict[str, Column]:
-    """The column of each wanted field that the table has. Raises `Invalid` where it is unclear."""
+    """Return the columns of the position and of the wanted fields that the table has, by field.
+
+    Raises `Invalid` where it is unclear. Guesses and unread columns are added to `warnings`.
+    """
     return _Finder(table, options, warnings).find(wanted)
 
 
 class _Finder:
+    """The state of matching one table: each field's candidate columns, and the columns used up."""
+
     def __init__(self, table: Table, options: ImportOptions, warnings: list[str]) -> None:
         self.table, self.warnings = table, warnings
         self.headers = table.headers
@@ -107,6 +115,7 @@ class _Finder:
                 self.candidates[meaning.name][index] = meaning
 
     def _named(self, header: str, parameter: str) -> list[int]:
+        """Return the columns that have a header which an option names, or refuse the option."""
         exact = [i for i, own in enumerate(self.headers) if own == header]
         key = key_of(header)
         if found := exact or [i for i, own in enumerate(self.headers) if key_of(own) == key]:
@@ -129,6 +138,7 @@ class _Finder:
         return max((meaning.fit for meaning in self.candidates[name].values()), default=0)
 
     def _position_fields(self) -> list[str]:
+        """Choose which fields give the position: the axes, a geometry column, both or none."""
         fits = [self._fit(axis) for axis in AXES]
         if self.table.geometries is not None and max(*fits, self._fit("geometry")) < Fit.CHOSEN:
             # Beside a geometry, an "elevation" with no unit is just one more attribute.
@@ -144,7 +154,7 @@ class _Finder:
         return ["geometry"]
 
     def _areas(self) -> bool:
-        """Whether a column beside the axes is there for areas. No other stays a candidate."""
+        """Tell whether a column beside the axes is there for areas, and drop other candidates."""
         kept = {}
         for index, meaning in islice(self.candidates["geometry"].items(), _MAX_RIVALS):
             cells = self.table.column(index)
@@ -154,7 +164,7 @@ class _Finder:
         return bool(kept)
 
     def _check_one_place_each(self, columns: dict[str, Column]) -> None:
-        """An area beside a point may be its outline, or the point just the area's label."""
+        """Refuse a row with both an area and a point, since either may be what is wanted."""
         areas, *axes = (columns[name] for name in ("geometry", *AXES))
         rows = zip(self.table.numbers, areas.cells, *(axis.cells for axis in axes), strict=True)
         for row, area, *position in rows:
@@ -173,6 +183,7 @@ class _Finder:
         return [unshielded(cell) if isinstance(cell, str) else cell for cell in cells]
 
     def _column(self, name: str) -> Column | None:
+        """Return the unused column that fits a field best, if any, and mark it as used."""
         free = {i: m for i, m in self.candidates[name].items() if i not in self.used}
         if not free:
             return None
@@ -193,7 +204,10 @@ class _Finder:
         return self._with_parts(column, parts)
 
     def _only(self, name: str, columns: list[Column]) -> Column:
-        """Columns that are empty, or that repeat the first, are no rivals."""
+        """Make one column of those that fit a field equally well, or refuse them as unclear.
+
+        Columns that are empty, or that repeat the first, do not count.
+        """
         if len(columns) == 1:
             return columns[0]
         filled = [c for c in columns if any(cell is not None for cell in c.cells)] or columns
@@ -223,7 +237,7 @@ class _Finder:
             self.warnings.append(f"Column {header} names no unit; bare numbers are in {unit}.")
 
     def _angle_parts(self, axis: str, rivals: list[int]) -> list[int]:
-        """Columns such as lat_min, lat_sec and N/S, which complete a column of degrees."""
+        """Find columns such as lat_min, lat_sec and N/S, which complete a column of degrees."""
         stems = {*FIELDS[axis].usual.split()}
         letters = "ns" if axis == "latitude" else "ew"
         words = [words_of(header) for header in self.headers]
@@ -273,7 +287,10 @@ class _Finder:
 
 
 def _merged_spellings(columns: list[Column]) -> Column | None:
-    """Features of one file may spell a property differently, each having just one spelling."""
+    """Merge columns whose headers differ only in spelling, or return None if a row fills two.
+
+    The features of one file may spell a property differently, each having just one spelling.
+    """
     if len({key_of(column.header) for column in columns}) > 1:
         return None
     rows = zip(*(column.cells for column in columns), strict=True)
@@ -284,7 +301,7 @@ def _merged_spellings(columns: list[Column]) -> Column | None:
 
 
 def _date_and_time(columns: list[Column]) -> Column | None:
-    """One column from a column of dates and a column of times of day."""
+    """Join a column of dates and one of times of day, or return None if these are not such."""
     clocks = [
         column
         for column in columns

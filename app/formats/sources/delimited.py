@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin, with any separator."""
+"""The reader of CSV, TSV and other text with a separator between cells."""
 
 import csv
 import re
@@ -23,6 +23,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 
 
 def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Table:
+    """Read text as a table, with the separator that gives the best row of headers."""
     groups = [_SEPARATORS, _LAST_RESORTS]
     if stated := _STATED.match(text):
         # Excel does not show this line, so it is no row.
@@ -46,6 +47,7 @@ def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Ta
 
 
 def _head(text: str, separator: str) -> list[list[str]]:
+    """Return the first rows, among which the headers must be, as split by one separator."""
     head = []
     # Under the wrong separator, quotes may well seem broken.
     with suppress(Invalid):

@@ -1,4 +1,4 @@
-"""JSON: GeoJSON, an array of request bodies, or an array of flat records."""
+"""The reader of JSON files: GeoJSON, an array of request bodies, or an array of flat records."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ _GROUPS = ("window", "constraints", "repeat")
 
 
 def read_json(text: str) -> Table | Bodies:
+    """Read GeoJSON or flat records as a table, and request bodies as they are."""
     document = load_json(text)
     items = _items(document)
     check_rows(len(items))
@@ -49,6 +50,7 @@ def _is_geojson(item: dict[str, Any]) -> bool:
 
 
 def _feature(item: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the geometry and the properties of a feature or of a bare geometry."""
     if not isinstance(item, dict):
         return None, {}
     if ("coordinates" in item or "geometries" in item) and "geometry" not in item:
@@ -57,7 +59,7 @@ def _feature(item: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def _flat(properties: Any) -> dict[str, Any]:
-    """Properties may be nested as in a request's body."""
+    """Flatten properties that are nested as in a request's body, to names such as `window.end`."""
     flat: dict[str, Any] = {}
     for name, value in properties.items() if isinstance(properties, dict) else ():
         if name in _GROUPS and isinstance(value, dict):
@@ -68,7 +70,7 @@ def _flat(properties: Any) -> dict[str, Any]:
 
 
 def _crs(document: Any) -> str | None:
-    """GeoJSON from before RFC 7946, which GIS tools still write, may name another system."""
+    """Return the system in a `crs` member, which RFC 7946 dropped but GIS tools still write."""
     crs = document.get("crs") if isinstance(document, dict) else None
     if isinstance(crs, dict) and isinstance(properties := crs.get("properties"), dict):
         crs = properties.get("name") or properties.get("code") or crs

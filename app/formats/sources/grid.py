@@ -1,4 +1,4 @@
-"""The table inside a sheet of cells, among titles, units, blank rows and totals."""
+"""The search for the table inside a sheet of cells, among titles, units, blank rows and totals."""
 
 import math
 import re
@@ -14,12 +14,13 @@ from .table import MAX_COLUMNS, Table, check_rows
 
 HEADER_WITHIN_ROWS = 100
 MAX_CELLS = 20_000_000
-MAX_SHEET_ROWS = 2**20  # Blank ones included, as in Excel.
+MAX_SHEET_ROWS = 2**20
+"""The most rows in a sheet. Blank ones count, as in Excel."""
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 def best_header(head: Sequence[Sequence[object]], options: ImportOptions) -> tuple[int, int]:
-    """The score and index of the row that looks most like the headers; score 0 if none does."""
+    """Return the score and index of the row most like the headers. The score is 0 if none is."""
     scores = [header_score(cells, options) for cells in head]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
@@ -27,7 +28,11 @@ def best_header(head: Sequence[Sequence[object]], options: ImportOptions) -> tup
 def grid_table(
     grid: Iterable[list[Any]], header_index: int, delimited: bool, warnings: list[str]
 ) -> Table:
-    """The rows under the headers. `delimited` cells may have been split in the wrong places."""
+    """Return the rows under the headers as a table.
+
+    `delimited` means that the cells were split from text, perhaps in the wrong places. A row with
+    more cells than there are headers is then marked as broken.
+    """
     rows: list[list[Any]] = []
     table = Table([], rows=rows)
     header_cells: list[Any] = []
@@ -75,7 +80,10 @@ def _are_units(cells: list[Any]) -> bool:
 
 
 def _ends_in_totals(rows: list[list[Any]]) -> bool:
-    """A place may be called Total, so the row must also add up, or be too bare for a position."""
+    """Tell whether the last row holds totals.
+
+    A place may be called Total, so the row must also add up, or be too bare for a position.
+    """
     label, *others = (cell for cell in rows[-1] if not is_blank(cell))
     if not isinstance(label, str) or not _TOTAL.fullmatch(label.strip()):
         return False
@@ -98,6 +106,7 @@ def _number(cell: object) -> float:
 def _check_unheaded(
     table: Table, rows: list[list[Any]], delimited: bool, warnings: list[str]
 ) -> None:
+    """Mark or warn of the rows that have cells to the right of the last header."""
     width = max((i + 1 for i, header in enumerate(table.headers) if header), default=0)
     spilled = [
         (number, len(cells))

@@ -1,4 +1,4 @@
-"""KML placemarks."""
+"""The reader of KML placemarks."""
 
 import re
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ _OWN_FIELDS = {"name": "name", "start": "TimeSpan/begin", "end": "TimeSpan/end"}
 
 
 def read_kml(text: str, warnings: list[str]) -> Table:
+    """Read each placemark as a row, with its name, time span and extended data as cells."""
     check_rows(text.count("</Placemark>"))
     root = load_xml(text)
     placemarks = list(root.iter("Placemark"))
@@ -64,7 +65,10 @@ def _tuples(ring: Element) -> Iterator[re.Match[str]]:
 
 
 def _corner(written: str) -> list[str]:
-    """Without its height, which only raises the drawing. As in a point, four parts are none."""
+    """Return a vertex without its height, which only raises the drawing.
+
+    As in a point, four parts come of decimal commas or a missing space, so nothing is read.
+    """
     parts = [part.strip() for part in written.split(",", 3)]
     return parts[:2] if len(parts) <= 3 else []
 

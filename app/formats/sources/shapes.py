@@ -1,4 +1,4 @@
-"""Zipped shapefiles."""
+"""The reader of zipped shapefiles."""
 
 import io
 from collections.abc import Iterator
@@ -17,6 +17,10 @@ from .table import Table, check_rows, feature_table
 def read_shapefile(
     archive: Archive, name: str, options: ImportOptions, warnings: list[str]
 ) -> Table:
+    """Read the .shp called `name` in a zip as a table, with the .dbf, .prj and .cpg beside it.
+
+    Text that names no encoding and is not UTF-8 is read as Windows-1252, with a warning.
+    """
     stem = name[:-3].lower()
     parts = {
         other[-3:].lower(): archive.read(other)
@@ -37,6 +41,7 @@ def read_shapefile(
 
 
 def _code_page(cpg: bytes) -> str | None:
+    """Return the codec that a .cpg file names, as in "1251", or None if it is unknown."""
     name = cpg[:40].decode("ascii", "ignore").strip().removeprefix("ANSI ")
     spellings = (name, f"cp{name}", f"iso8859-{name.removeprefix('8859')}")
     return next(filter(is_encoding, spellings), None) if name else None
@@ -73,7 +78,7 @@ def _features(
         check_file_vertices(vertices := vertices + len(shape.points))
         if "dbf" not in files:
             yield _geometry(shape), {}
-        elif (record := reader.record(count - 1)) is not None:  # None was deleted.
+        elif (record := reader.record(count - 1)) is not None:  # A deleted record is None.
             yield _geometry(shape), record.as_dict()
     if "dbf" in files and count != reader.numRecords:
         raise Invalid(f"the shapefile has {count:,} shapes but {reader.numRecords:,} records")
@@ -88,7 +93,7 @@ def _geometry(shape: Any) -> dict[str, Any] | None:
         if list(shape.parts) != sorted(map(abs, shape.parts)):
             raise ValueError("the rings are out of order")
         rings = [shape.points[a:b] for a, b in pairwise([*shape.parts, len(shape.points)])]
-        # One that is too large is refused later, by its row.
+        # A shape that is too large is refused later, by its row.
         polygons = nested(rings) if len(shape.points) <= limits.VERTICES else [rings]
         if len(polygons) == 1:
             return {"type": "Polygon", "coordinates": polygons[0]}

@@ -1,4 +1,4 @@
-"""What every kind of file is turned into before its values are read."""
+"""The table that each kind of file is turned into before its values are read."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -16,13 +16,19 @@ class Table:
 
     headers: list[str]
     numbers: list[int] = field(default_factory=list)
+    """The number of each row, as the file's own editor shows it."""
     rows: list[list[Any]] | list[dict[int, Any]] = field(default_factory=list)
-    geometries: list[Any] | None = None  # GeoJSON for each row, where the format has its own.
+    geometries: list[Any] | None = None
+    """Each row's GeoJSON geometry, if the format keeps geometries apart from cells."""
     crs: str | None = None
-    broken: dict[int, str] = field(default_factory=dict)  # Why, by the number of the row.
-    exact_text: bool = False  # Text is a program's, so it is neither trimmed nor tidied.
+    """The coordinate system that the file states, as a code or WKT."""
+    broken: dict[int, str] = field(default_factory=dict)
+    """Why a row cannot be read, by the row's number."""
+    exact_text: bool = False
+    """Whether a program wrote the text, which is then neither trimmed nor tidied."""
 
     def column(self, index: int) -> list[Any]:
+        """Return one column's cell in every row, with None where a row has none."""
         return [
             row.get(index) if isinstance(row, dict) else row[index] if index < len(row) else None
             for row in self.rows
@@ -31,18 +37,19 @@ class Table:
 
 @dataclass
 class Bodies:
-    """A JSON array of request bodies, which need no headers read."""
+    """The items of a JSON array of request bodies, which have no headers to match."""
 
     items: list[Any]
 
 
 def check_rows(count: int) -> None:
+    """Raise `TooLarge` if a file has too many rows."""
     if count > limits.IMPORT_ROWS:
         raise TooLarge(f"the file is over the limit of {limits.IMPORT_ROWS:,} rows; split it")
 
 
 def feature_table(features: Iterable[tuple[Any, dict[str, Any]]]) -> Table:
-    """A table from each feature's geometry and properties. Features are numbered from 1."""
+    """Build a table from each feature's geometry and properties. Features are numbered from 1."""
     columns: dict[str, int] = {}
     rows: list[dict[int, Any]] = []
     geometries = []

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""The reader of Excel workbooks (xlsx)."""
 
 import io
 import re
@@ -24,6 +24,7 @@ _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
 
 
 def read_workbook(archive: Archive, options: ImportOptions, warnings: list[str]) -> Table:
+    """Read the sheet that the options name, or else the one visible sheet that holds places."""
     import openpyxl
 
     checked = _checked(archive)
@@ -44,7 +45,7 @@ def read_workbook(archive: Archive, options: ImportOptions, warnings: list[str])
 
 
 def _checked(archive: Archive) -> io.BytesIO:
-    """The workbook, packed again from parts that are known to be within the limits."""
+    """Pack the workbook again, from XML parts that are known to be within the limits."""
     buffer, tags = io.BytesIO(), 0
     with zipfile.ZipFile(buffer, "w") as packed:
         for name in archive.names:
@@ -62,7 +63,7 @@ def _checked(archive: Archive) -> io.BytesIO:
 
 
 def _sheet(sheets: list[Any], options: ImportOptions, warnings: list[str]) -> tuple[Any, int]:
-    """The sheet to read, and the index of its header row."""
+    """Return the sheet to read, and the index of its header row."""
     if len(sheets) > MAX_SHEETS:
         raise TooLarge(f"the workbook is over the limit of {MAX_SHEETS} sheets")
     titles = [sheet.title for sheet in sheets]
@@ -98,7 +99,7 @@ def _rows(sheet: Any) -> Iterator[list[Any]]:
 
 
 def _value(cell: Any) -> object:
-    """A cell's value, with what only its format tells: a percentage, a date with no time."""
+    """Return a cell's value, with what only its format tells: a percentage, a date with no time."""
     value = cell.value
     if value is None or isinstance(value, str | bool):
         return value
@@ -113,7 +114,7 @@ def _value(cell: Any) -> object:
 
 
 def _fill_merged(table: Table, xml: bytes) -> None:
-    """A cell that is merged down several rows gives its value to each."""
+    """Copy the value of a cell that is merged down several rows into each of them."""
     from openpyxl.utils import column_index_from_string
 
     rows = {

@@ -1,1 +1,1 @@
-"""The JSON documents of STAPI and STAC."""
+"""The JSON documents of STAPI (ordering images) and STAC (cataloguing them)."""

@@ -1,4 +1,4 @@
-"""What STAPI clients post, and the request that it stands for."""
+"""The bodies that STAPI clients post, and their translation into requests."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,11 +25,16 @@ _PARAMETERS: dict[str, Any] = {
     if name not in (*_SOURCES, "sensors")
 }
 OrderParameters = create_model(
-    "OrderParameters", __base__=Body, __doc__="All of them are optional.", **_PARAMETERS
+    "OrderParameters",
+    __base__=Body,
+    __doc__="Further fields of the request, all optional.",
+    **_PARAMETERS,
 )
 
 
 class SearchParameters(Body):
+    """The time, the place and the constraints of an order or of a search for opportunities."""
+
     datetime: str | list[str | None] | None = Field(
         None,
         description="Required: `start/end`, of which one may be `..` or empty.",
@@ -44,6 +49,8 @@ class SearchParameters(Body):
 
 
 class OrderPayload(SearchParameters):
+    """The body of an order, with its search parameters either at the top or nested."""
+
     search_parameters: SearchParameters | None = Field(
         None, description="`datetime`, `geometry` and `filter` may be in here instead."
     )
@@ -59,21 +66,31 @@ class OrderPayload(SearchParameters):
 
 
 class OpportunityPayload(OrderPayload):
+    """The body of a search for opportunities: that of an order, and the page that is wanted."""
+
     limit: Annotated[int, Field(strict=True, ge=1, le=limits.PAGE_SIZE)] = 10
     next: Annotated[str, Field(pattern=r"^[0-9]{1,15}-[0-9]{1,9}$")] | None = Field(
-        None, description="As in the body of the `next` link."
+        None, description="The page to fetch, as in the body of the `next` link."
     )
 
 
 @dataclass(frozen=True)
 class Asked:
+    """What a STAPI payload asks for: a request, and limits on the grazing angle."""
+
     request: RequestBody
     grazing_deg: Limits
-    """No constraint of a request says this, so it is left to the caller."""
+    """The filter's limits on the grazing angle.
+
+    A request has no such constraint, so the caller must apply them.
+    """
 
 
 def read_payload(payload: OrderPayload, sensor: str, now: datetime) -> Asked:
-    """Raises `Invalid`, which `pointing_into` makes point at the payload's own fields."""
+    """Translate a payload for one type of sensor into a request.
+
+    Raises `Invalid` with pointers into the request. `pointing_into` moves them to the payload.
+    """
     search = _search_parameters(payload)
     filtered = read_filter(search.filter)
     parameters: Body = payload.order_parameters or OrderParameters()
@@ -89,6 +106,7 @@ def read_payload(payload: OrderPayload, sensor: str, now: datetime) -> Asked:
 
 
 def parameters_of(request: RequestBody, defaults: bool = True) -> dict[str, Any]:
+    """Return a request's `order_parameters`: the fields that STAPI has no place of its own for."""
     written = request.model_dump(
         mode="json", include=set(_PARAMETERS), exclude_none=True, exclude_defaults=not defaults
     )
@@ -96,6 +114,7 @@ def parameters_of(request: RequestBody, defaults: bool = True) -> dict[str, Any]
 
 
 def _search_parameters(payload: OrderPayload) -> SearchParameters:
+    """Return the search parameters, whether they are nested or at the top of the payload."""
     search = payload.search_parameters or payload
     faults = []
     for name in SearchParameters.model_fields:
@@ -111,6 +130,7 @@ def _search_parameters(payload: OrderPayload) -> SearchParameters:
 
 
 def _window(interval: str | list[str | None] | None, now: datetime) -> dict[str, Any]:
+    """Convert a STAPI interval, of which one end may be open, to a request's window."""
     ends = interval.split("/", 2) if isinstance(interval, str) else interval or []
     if len(ends) != 2:
         example = "2027-01-01T00:00:00Z/2027-01-03T00:00:00Z"
@@ -128,6 +148,7 @@ def _window(interval: str | list[str | None] | None, now: datetime) -> dict[str,
 
 
 def _exclusive(fields: dict[str, Any], days: float | None) -> dict[str, Any]:
+    """Return the request's fields that ask for an image to be exclusive for some days."""
     if days is None:
         return {}
     if fields.get("sharing", "none") != "none":

@@ -31,13 +31,15 @@ class Address:
         return Address(f"{self.url.rstrip('/')}/{quote(step, safe='')}")
 
     def link(self, rel: str, media_type: str = JSON) -> Link:
+        """Return a link that fetches this address."""
         return Link(href=self.url, rel=rel, type=media_type)
 
     def post(self, rel: str, body: dict[str, Any] | None = None, media_type: str = GEOJSON) -> Link:
+        """Return a link that posts `body` to this address."""
         return Link(href=self.url, rel=rel, type=media_type, method="POST", body=body)
 
     def pages(self, limit: int, this: str | None, after: str | None, media_type: str) -> list[Link]:
-        """The links of one page of a list: to itself, and to the next if there is one."""
+        """Return the links of one page of a list: to itself, and to the next if there is one."""
 
         def link(rel: str, token: str | None) -> Link:
             query = urlencode({"limit": limit} | ({} if token is None else {"next": token}))
@@ -47,7 +49,7 @@ class Address:
 
 
 def absolute(href: str) -> str | None:
-    """A planner's reference as a URI; None if it is a bare name or a path."""
+    """Return a planner's reference to a result as a URI, or None if it is a bare name or a path."""
     try:
         AnyUrl(href)
     except ValidationError:

@@ -1,4 +1,4 @@
-"""Collected scenes as STAC Items."""
+"""The STAC Items that describe collected scenes, and the geometry that they need."""
 
 from typing import Any, Literal
 
@@ -19,6 +19,8 @@ class ItemAsset(BaseModel):
 
 
 class Item(BaseModel):
+    """One collected scene, with its results as the assets."""
+
     type: Literal["Feature"] = "Feature"
     stac_version: str = "1.1.0"
     stac_extensions: list[str]
@@ -38,7 +40,10 @@ class ItemCollection(BaseModel):
 
 
 def cut_at_180(geometry: Point | Polygon | MultiPolygon) -> dict[str, Any]:
-    """As RFC 7946 wants it. Other tools would take an uncut ring the long way round."""
+    """Return a geometry as GeoJSON, cut at 180 degrees of longitude as RFC 7946 asks.
+
+    Other tools would take an uncut ring the long way round.
+    """
     if isinstance(geometry, Point) or all(
         shape.bounds[0] >= -180 and shape.bounds[2] <= 180 for shape in geometry.shapes
     ):
@@ -47,7 +52,7 @@ def cut_at_180(geometry: Point | Polygon | MultiPolygon) -> dict[str, Any]:
 
 
 def bbox_of(geometry: Point | Polygon | MultiPolygon) -> list[float]:
-    """West, south, east and north. West is the greater where the box crosses 180 degrees."""
+    """Return west, south, east and north. West is the greater where the box crosses 180 degrees."""
     if isinstance(geometry, Point):
         return [geometry.lon_deg, geometry.lat_deg] * 2
     boxes = [shape.bounds for shape in geometry.shapes]

@@ -1,1 +1,1 @@
-"""Reading single cells and headers as people write them."""
+"""Readers of single cells and headers, as people write them."""

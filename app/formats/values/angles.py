@@ -1,4 +1,4 @@
-"""Latitudes and longitudes in degrees, minutes and seconds, with signs or hemisphere letters."""
+"""The reader of angles in degrees, minutes and seconds, with signs or hemisphere letters."""
 
 import re
 
@@ -30,14 +30,14 @@ def _plain(cell: str) -> str:
 
 
 def axis_of(cell: str) -> str | None:
-    """The axis that a hemisphere letter puts an angle on."""
+    """Return "latitude" or "longitude" by an angle's hemisphere letter, or None if it has none."""
     match = _ANGLE.fullmatch(_plain(cell))
     letter = match and (match["before"] or match["after"])
     return next((axis for axis, letters in _LETTERS.items() if letter in letters), None)
 
 
 def split_pair(cell: str) -> tuple[str, str]:
-    """The two coordinates of a cell that holds both, in the order written."""
+    """Return the two coordinates of a cell that holds both, in the order written."""
     text = _plain(cell).strip("()[] ")
     for pattern in _PAIRS:
         # With no other mark, 52,5 is more likely one number than a pair.
@@ -47,7 +47,11 @@ def split_pair(cell: str) -> tuple[str, str]:
 
 
 def read_angle(cell: str, axis: str, unmarked_sign: float = 1) -> float | None:
-    """Signed degrees, or None if the cell is no angle. Raises `ValueError` for a wrong one."""
+    """Return signed degrees, or None if the cell is no angle. Raises `ValueError` for a wrong one.
+
+    `unmarked_sign` multiplies an angle with no hemisphere letter. It is -1 under a header that says
+    south or west.
+    """
     match = _ANGLE.fullmatch(_plain(cell))
     if not match or (match["before"] and match["after"]):
         return None
@@ -73,6 +77,6 @@ def read_angle(cell: str, axis: str, unmarked_sign: float = 1) -> float | None:
 
 
 def _unpacked(digits: str, width: int) -> list[str]:
-    """Gazetteers and pilots run the parts together: 391837N, 12350.7W."""
+    """Split the parts that gazetteers and pilots run together, as in 391837N or 12350.7W."""
     match = re.fullmatch(rf"(\d{{{width}}})(\d\d)??(\d\d(?:[.,]\d+)?)", digits)
     return [part for part in match.groups() if part] if match else [digits]

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, grouped digits, units."""
+"""The reader of numbers as people write them: with decimal commas, grouped digits and units."""
 
 import math
 import re
@@ -27,17 +27,20 @@ _SIGNS = str.maketrans(
 
 
 def in_ascii(text: str) -> str:
-    """Typographic signs, wide digits and odd spaces as their plain forms."""
+    """Make typographic signs, wide digits and odd spaces plain. Only 200 characters are kept."""
     return " ".join(unicodedata.normalize("NFKC", text[:200].translate(_SIGNS)).split())
 
 
 class Numbers:
-    """Reads the numbers of one file. Its other numbers settle what 1,500 means."""
+    """A reader of the numbers in one file. The file's other numbers settle what 1,500 means."""
 
     def __init__(
         self, decimal: str | None, small: Iterable[list[object]], large: Iterable[list[object]]
     ) -> None:
-        """`small` are the columns whose values stay under a thousand, and `large` the others."""
+        """Take the `decimal` option, and the columns that may show the file's decimal mark.
+
+        `small` are the columns whose values stay under a thousand, and `large` the others.
+        """
         self._stated = {"point": ".", "comma": ",", None: ""}[decimal]
         self._columns = [(cells, False) for cells in small] + [(cells, True) for cells in large]
 
@@ -57,7 +60,11 @@ class Numbers:
     def read(
         self, cell: object, units: Mapping[str, float], unit: str = "", thousands: bool = False
     ) -> float:
-        """A cell's value in the field's unit. The cell's own unit wins over the column's `unit`."""
+        """Return a cell's value in the field's unit. Raises `ValueError` with the cause.
+
+        `units` gives the size of each unit that the field allows. The cell's own unit wins over the
+        column's `unit`. With `thousands`, digits may be grouped.
+        """
         if isinstance(cell, str):
             if not thousands and _PLAIN.fullmatch(cell):
                 number = float(cell)
@@ -84,7 +91,7 @@ class Numbers:
         return int(number)
 
     def read_amount(self, cell: object) -> str | float:
-        """Money. What is written as text stays text, so that no digit is lost."""
+        """Read an amount of money. What is written as text stays text, so that no digit is lost."""
         if not isinstance(cell, str):
             return self.read(cell, {})
         if _CURRENCY.search(cell):
@@ -92,7 +99,7 @@ class Numbers:
         return self._written(cell, thousands=True)[0]
 
     def _written(self, cell: str, thousands: bool) -> tuple[str, str]:
-        """The number as Python writes it, and its unit."""
+        """Return the number as Python writes it, and its unit."""
         text = in_ascii(cell).lower()
         # Accountants write a negative number in brackets, or with the sign after it.
         text = re.sub(r"^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$", r"-\1\2", text)
@@ -103,6 +110,7 @@ class Numbers:
         return match["sign"] + digits + (match["power"] or ""), match["unit"]
 
     def _ungrouped(self, digits: str, thousands: bool, cell: str) -> str | None:
+        """Return digits with a decimal point and no grouping, or None if they are no number."""
         if thousands and _EITHER.fullmatch(digits):
             mark, marks = digits[-4], self._decimal_marks or {"."} & {digits[-4]}
             if len(marks) != 1:

@@ -1,4 +1,4 @@
-"""What a caller may say about a file: values for its gaps, and how to read what is ambiguous."""
+"""The options of an import: values for a file's gaps, and how to read what is ambiguous."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -22,7 +22,7 @@ def _zone_names() -> dict[str, str]:
 
 
 def zone_named(name: str) -> tzinfo:
-    """A zone from its IANA name or its offset. Raises `ValueError` for anything else."""
+    """Return the zone with an IANA name or an offset. Raises `ValueError` for anything else."""
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
     if match := _OFFSET.fullmatch(name.upper()):
@@ -50,7 +50,7 @@ def _plus_restored(text: str) -> str:
 
 
 def split_at_commas(value: object) -> object:
-    """The items of a parameter that may be repeated, or hold a comma-separated list."""
+    """Return the items of a parameter that may be repeated, or hold a comma-separated list."""
     parts = [value] if isinstance(value, str) else value
     if isinstance(parts, list) and all(isinstance(part, str) for part in parts):
         return [item for part in parts for item in part.split(",") if item.strip()]
@@ -62,7 +62,7 @@ Labels = Annotated[list[Label], Field(max_length=limits.TAGS), BeforeValidator(s
 
 
 class ImportOptions(Body):
-    """How to read a file. A value in the file always wins over one given here."""
+    """Options for reading a file. A value in a row always wins over one given here."""
 
     start: Time | None = Field(None, description="For rows with no start. A time or a date.")
     end: Time | None = Field(

@@ -1,4 +1,4 @@
-"""How often a series repeats, as people write it."""
+"""The reader of how often a series repeats, from words such as "weekly" or "every 3 days"."""
 
 import re
 
@@ -33,12 +33,16 @@ _ONCE = {"no", "never", "once", "false"}
 
 
 def read_step(cell: object, header_words: list[str]) -> str | None:
-    """An ISO 8601 duration, or None for "once". Other text is left for validation to refuse."""
+    """Return a cell as an ISO 8601 duration, or None for "once".
+
+    A bare number takes its unit from the last word of the header. Other text is returned as it is,
+    for validation to accept or refuse.
+    """
     text = in_ascii(read_text(cell)).lower()
     if text in _ONCE:
         return None
     if text.isdecimal():
-        text += "".join(header_words[-1:])  # As under "Repeat every (days)".
+        text += "".join(header_words[-1:])  # A header may be "Repeat every (days)".
     if (match := _COUNTED.fullmatch(text)) and match[2] in _UNITS:
         return _UNITS[match[2]].format(match[1] or 1)
     return _NAMED.get(text, read_text(cell))

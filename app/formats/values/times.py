@@ -1,4 +1,4 @@
-"""Dates and times as people write them."""
+"""The reader of dates and times as people write them."""
 
 import re
 from collections.abc import Iterable
@@ -41,7 +41,7 @@ _UNIX_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Times:
-    """Reads the times of one file. Its other dates settle what 03/04/2027 means."""
+    """A reader of the times in one file. The file's other dates settle what 03/04/2027 means."""
 
     def __init__(
         self, options: ImportOptions, columns: Iterable[list[object]], warnings: list[str]
@@ -52,7 +52,11 @@ class Times:
         self._known: dict[tuple[str, bool, str], str] = {}
 
     def read(self, cell: object, is_end: bool = False, header: str = "") -> str:
-        """A cell as RFC 3339. A date is its first instant or, as an end, the next day's."""
+        """Return a cell as an RFC 3339 time. Raises `ValueError` with the cause.
+
+        A date stands for its first instant or, as an end, for the next day's. The header may name
+        the order of a date's parts, or say that times are UTC.
+        """
         text = str(cell)
         if _RFC_3339.fullmatch(text):
             return text
@@ -77,6 +81,7 @@ class Times:
         return _placed(datetime.combine(day, time()) + _since_midnight(clock), clock["zone"], zone)
 
     def _from_number(self, text: str) -> str:
+        """Spell out a number that is a date: 20270131, Unix time, or a spreadsheet's serial day."""
         number = float(text.replace(",", "."))
         if len(text) == 8 and text.isdecimal():
             return f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -111,6 +116,7 @@ class Times:
 
     @cached_property
     def _orders_of_file(self) -> set[str]:
+        """Return the orders of day, month and year that fit every date in the file."""
         orders = set(_ORDERS)
         for text in {cell for cells in self._columns for cell in cells if isinstance(cell, str)}:
             readings = _readings(_split(in_ascii(text).lower())[0])
@@ -129,6 +135,7 @@ def _order_in(header: str) -> str | None:
 
 
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
+    """Split a text into its date and, if it has one, its time of day."""
     text = _COMPACT.sub(lambda m: "{}-{}-{}t{}:{}:{}".format(*m.groups("00")), text)
     text = _WEEKDAY.sub("", text)
     clock = _CLOCK.search(text)
@@ -136,7 +143,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
 
 
 def _readings(text: str) -> dict[str, date]:
-    """The days that a text may mean, by order of its parts. The order "" is beyond doubt."""
+    """Return the days that a text may mean, by order of its parts. The order "" is beyond doubt."""
     if match := _NUMERIC.fullmatch(text):
         orders = {"": "ymd"} if len(match[1]) == 4 else {order: order for order in _ORDERS}
         parts = list(match.groups())
@@ -186,7 +193,7 @@ def _since_midnight(clock: re.Match[str]) -> timedelta:
 
 
 def _placed(local: datetime, written: str, zone: tzinfo | None) -> datetime:
-    """A local time in the zone that is written with it, or else in `zone`."""
+    """Return a local time in the zone that is written with it, or else in `zone`."""
     written = written.strip()
     # An abbreviation such as CST names several zones, so it can only confirm the stated one.
     abbreviated = written.isalpha() and written not in ("z", "utc", "gmt")

@@ -1,1 +1,1 @@
-"""The work of commands that need no database."""
+"""The use cases of the commands that need no database."""

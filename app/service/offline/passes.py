@@ -1,4 +1,4 @@
-"""The passes of satellites over places, as CSV."""
+"""The use case of `skymuster passes`: a CSV table of satellites' passes over places."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -30,9 +30,15 @@ Texts = NDArray[np.bytes_]
 
 @dataclass(frozen=True)
 class PassTable:
+    """A table of passes, with the warnings and failures that go with it."""
+
     csv: Iterator[bytes]
-    """UTF-8, a header and then rows by satellite, target and time. It is searched as it is read."""
+    """The table in UTF-8 chunks: a header, then rows by satellite, target and time.
+
+    The search runs as the chunks are read.
+    """
     warnings: list[str]
+    """What was guessed in reading the two files, and which elements are old."""
     failures: list[str]
     """The satellites that are left out for some or all of the time, each with the reason."""
 
@@ -47,7 +53,11 @@ def pass_table(
     min_sun_elevation_deg: float | None = None,
     import_options: dict[str, str] | None = None,
 ) -> PassTable:
-    """The windows between two times with zones. Raises `Invalid` before any row is made."""
+    """Find the passes of a file's satellites over a file's targets, from `start` to `end`.
+
+    Both times need a zone. `import_options` settle how the targets are read. Raises `Invalid`
+    before any row is made.
+    """
     if end <= start:
         raise Invalid("the end must be after the start")
     warnings: list[str] = []
@@ -80,6 +90,7 @@ def pass_table(
 
 
 def _read(what: str, reader: Callable[[bytes], list[Any]], data: bytes) -> list[Any]:
+    """Read a file, and name it in a refusal."""
     try:
         return reader(data)
     except Invalid as refusal:
@@ -109,7 +120,7 @@ def _csv(looks: Sequence[Look], sites: Sites, names: Sequence[str]) -> Iterator[
 
 
 def _lines(*columns: Texts) -> bytes:
-    """Rows of fixed-width texts laid side by side, without their padding.
+    """Join columns of fixed-width texts into rows, without their padding.
 
     Formatting each row in Python would take several times as long as the search.
     """
@@ -118,6 +129,7 @@ def _lines(*columns: Texts) -> bytes:
 
 
 def _cells(names: Sequence[str]) -> Texts:
+    """Return each name as a CSV cell with its comma."""
     return np.array([f"{_cell(name)},".encode(errors="replace") for name in names], dtype=np.bytes_)
 
 
@@ -129,7 +141,7 @@ def _cell(name: str) -> str:
 
 
 def _times(time_s: Floats) -> tuple[Texts, Texts, Texts]:
-    """RFC 3339 times in three pieces: up to the hour, up to the second, and the rest."""
+    """Format RFC 3339 times in three pieces: up to the hour, up to the second, and the rest."""
     second, millisecond = np.divmod(np.rint(time_s * 1000).astype(np.int64), 1000)
     hour, second = np.divmod(second, 3600)
     first = hour.min()
@@ -140,6 +152,7 @@ def _times(time_s: Floats) -> tuple[Texts, Texts, Texts]:
 
 @cache
 def _clock_texts() -> tuple[Texts, Texts]:
+    """Return the text of every second of an hour, and of every millisecond of a second."""
     return (
         np.array([b":%02d:%02d" % divmod(second, 60) for second in range(3600)]),
         np.array([b".%03dZ," % millisecond for millisecond in range(1000)]),
@@ -152,7 +165,7 @@ def _angles(degrees: Floats, ending: str) -> Texts:
 
 @cache
 def _angle_texts(ending: str) -> Texts:
-    """Every hundredth of a degree from -90 to 180."""
+    """Return the text of every hundredth of a degree from -90 to 180."""
     wholes = np.array([b"%d" % whole for whole in range(181)])
     fractions = np.array([f".{hundredths:02d}{ending}".encode() for hundredths in range(100)])
     positive = np.strings.add(wholes[:, None], fractions).ravel()

@@ -1,4 +1,4 @@
-"""Solving one allocation problem from a file."""
+"""The use case of `skymuster solve`: solving one allocation problem from a file."""
 
 import time
 from typing import Any
@@ -17,7 +17,10 @@ from ...planning.rounds import worth_of
 def solve(
     problem: Problem | Replay, time_limit_s: float = 60, whole_program: bool = False
 ) -> dict[str, Any]:
-    """The sends, with an objective and a bound that include what sending nothing earns."""
+    """Solve a problem or a saved iteration, and return the answer as a JSON document.
+
+    It lists the sends, with an objective and a bound that both include what sending nothing earns.
+    """
     load_solvers()
     started = time.perf_counter()
     if isinstance(problem, Replay):
@@ -54,7 +57,10 @@ def _solve(problem: Problem, time_limit_s: float, whole_program: bool) -> dict[s
 
 
 def _replay(problem: Replay, time_limit_s: float, whole_program: bool) -> dict[str, Any]:
-    """Choices in phases that were not yet due count in the objective, but are no sends."""
+    """Solve each round of a saved iteration again.
+
+    Choices in phases that were not yet due count in the objective, but are not listed as sends.
+    """
     solved = [(own, allocate(own.program, time_limit_s, whole_program)) for own in problem.rounds]
     return {
         "sends": [
