@@ -1,17 +1,23 @@
 """Elements by catalogue number: cached in the database, and fetched within the feed's rules."""
 
+import json
 import logging
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from pydantic import BaseModel
 
 from ...adapters import celestrak
 from ...domain.elements import Elements
+from ...domain.errors import Fault, Invalid
 from ...domain.planners import PlannerBody, Satellite
+from ...domain.records import Planner
 from ...domain.values import digest, time_text
+from ...formats.orbits.elements import parse_elements
 from ...store import state
 from ...store.database import Connection
 from ..context import Service
@@ -43,6 +49,69 @@ class Cached(_Wait):
     elements: Elements | None = None
     """The last good set."""
     fetched_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """What is known of the orbits of one planner's satellites, each by the satellite's name."""
+
+    elements: dict[str, Elements]
+    """The freshest elements of each satellite that has any."""
+    fed: dict[str, Cached]
+    """The state of the feed for each satellite that is refreshed from it."""
+
+    @property
+    def troubles(self) -> dict[str, str]:
+        """Return what to tell the operator about each satellite that the feed is failing."""
+        details = {name: trouble(each, name in self.elements) for name, each in self.fed.items()}
+        return {name: detail for name, detail in details.items() if detail}
+
+
+def freshest_orbits(
+    service: Service, fleet: Collection[Planner], fetch: bool = False
+) -> dict[str, Orbits]:
+    """Return each planner's orbits by planner id: the later of those given and the feed's.
+
+    With `fetch`, first ask the feed for whatever is due for the active planners.
+    """
+    if fetch:
+        refresh(service, [planner.body for planner in fleet if planner.status == "active"])
+    cached = read(service, [planner.body for planner in fleet])
+    return {
+        planner.id: Orbits(
+            freshest(planner.body, elements_of(planner.body), cached),
+            {name: cached[number] for name, number in numbers_of(planner.body).items()},
+        )
+        for planner in fleet
+    }
+
+
+@lru_cache(maxsize=10_000)
+def _parsed(written: str, name: str) -> Elements:
+    return parse_elements(json.loads(written), name)
+
+
+def elements_of(body: PlannerBody) -> dict[str, Elements]:
+    """Return only the elements written in the planner's body, by satellite name.
+
+    It raises `Invalid` with a pointer to each set that cannot be read. To find where a satellite
+    is, use `freshest_orbits`, which knows the feed's elements too.
+    """
+    found, faults = {}, []
+    for index, asset in enumerate(body.assets):
+        if isinstance(asset, Satellite) and asset.elements is not None:
+            try:
+                found[asset.name] = _parsed(json.dumps(asset.elements), asset.name)
+            except Invalid as refusal:
+                faults.append(Fault(str(refusal), f"#/assets/{index}/elements"))
+                continue
+            stated, held = asset.catalogue_number, found[asset.name].catalogue_number
+            if stated and held and stated != held:
+                detail = f"is {stated}, but the elements are those of {held}"
+                faults.append(Fault(detail, f"#/assets/{index}/catalogue_number"))
+    if faults:
+        raise Invalid.of(faults)
+    return found
 
 
 def numbers_of(body: PlannerBody) -> dict[str, int]:

@@ -12,8 +12,7 @@ from ...domain.elements import Elements
 from ...domain.records import Planner
 from ...opportunities.tracks import WARN_AGE_DAYS, health, track
 from ..context import Service
-from ..fleet import element_feed
-from ..fleet.planners import elements_of
+from ..fleet.element_feed import freshest_orbits
 
 STALE_DAYS = WARN_AGE_DAYS
 AHEAD = timedelta(minutes=45)
@@ -34,13 +33,11 @@ class GroundTrack:
 def ahead(service: Service, fleet: Sequence[Planner]) -> list[GroundTrack]:
     """Of the satellites whose elements can be used now."""
     time_s = service.now().timestamp() + np.linspace(0, AHEAD.total_seconds(), _POINTS)
-    fed = element_feed.read(service, [planner.body for planner in fleet])
+    orbits = freshest_orbits(service, fleet)
     tracks = (
         GroundTrack(planner.name, asset, _cut(_below(elements, time_s)))
         for planner in fleet
-        for asset, elements in element_feed.freshest(
-            planner.body, elements_of(planner.body), fed
-        ).items()
+        for asset, elements in orbits[planner.id].elements.items()
         if health(elements, time_s[0], time_s[-1]).failure is None
     )
     return list(islice(tracks, MOST_TRACKS))

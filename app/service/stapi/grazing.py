@@ -15,7 +15,7 @@ from ...opportunities.search import Look, search
 from ...opportunities.sites import Sites
 from ...opportunities.tracks import health
 from ..context import Service
-from ..fleet.planners import elements_of
+from ..fleet.element_feed import freshest_orbits
 
 _TILT_DEG = 0.2  # The most that a vertical leans from the Earth's centre.
 _SWAY_KM = 15  # How far a satellite may rise over the apogee of its mean elements.
@@ -24,14 +24,15 @@ _UNKNOWN_ORBIT_KM = 7200.0
 
 def at_least(service: Service, request: RequestBody, grazing_deg: float) -> RequestBody:
     """The request with the off-nadir limit that keeps its highest satellite, and so all, above."""
-    radii_km = []
-    for planner in service.planners().values():
-        orbits = {} if planner.retired_at else elements_of(planner.body)
-        radii_km += [
-            _apogee_km(orbits[asset.name])
-            for asset in planner.body.assets
-            if asset.name in orbits and any(each.key in request.sensors for each in asset.sensors)
-        ]
+    fleet = [planner for planner in service.planners().values() if not planner.retired_at]
+    orbits = freshest_orbits(service, fleet, fetch=True)
+    radii_km = [
+        _apogee_km(elements)
+        for planner in fleet
+        for asset in planner.body.assets
+        if (elements := orbits[planner.id].elements.get(asset.name))
+        and any(each.key in request.sensors for each in asset.sensors)
+    ]
     shrink = min(WGS84_POLAR_RADIUS_KM / max(radii_km, default=_UNKNOWN_ORBIT_KM), 1)
     sine = shrink * math.cos(math.radians(grazing_deg + _TILT_DEG))
     limit_deg = max(math.floor(math.degrees(math.asin(sine)) * 100) / 100, 0.01)

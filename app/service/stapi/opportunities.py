@@ -23,7 +23,7 @@ from ...formats.stapi.replies import (
 from ...formats.stapi.stac_items import bbox_of
 from ..advice import odds
 from ..context import Service
-from ..fleet.planners import elements_of
+from ..fleet.element_feed import freshest_orbits
 from . import grazing
 from .orders import translate
 from .products import product_address
@@ -94,9 +94,17 @@ def _trimmed(
     service: Service, chances: list[_Chance], place: Point, steepest_deg: float
 ) -> Iterator[_Chance]:
     """Angles limit satellites only. One whose orbit we do not have cannot be held to them."""
-    bodies = [planner.body for planner in service.planners().values()]
-    orbits = {body.name: elements_of(body) for body in bodies}
-    satellites = {(b.name, a.name) for b in bodies for a in b.assets if isinstance(a, Satellite)}
+    fleet = service.planners()
+    orbits = {
+        fleet[key].name: own.elements
+        for key, own in freshest_orbits(service, fleet.values()).items()
+    }
+    satellites = {
+        (planner.name, asset.name)
+        for planner in fleet.values()
+        for asset in planner.body.assets
+        if isinstance(asset, Satellite)
+    }
     for chance in chances:
         if (chance.planner, chance.odds.asset) not in satellites:
             yield chance
