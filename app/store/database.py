@@ -5,6 +5,7 @@ the turn of linked requests, requests (series, areas, then the rest, each by id)
 budget. SQLite has one writer at a time and ignores row locks.
 """
 
+import math
 import sqlite3
 import threading
 import time
@@ -69,6 +70,8 @@ class Database:
     def _configure(self, connection: Any, _: Any) -> None:
         if self.is_sqlite:
             _turn_to_wal(connection)
+            # Not every build of SQLite has its mathematical functions.
+            connection.create_function("cos", 1, math.cos, deterministic=True)
             for pragma in ("synchronous=FULL", "foreign_keys=ON"):
                 connection.execute(f"PRAGMA {pragma}")
         else:
