@@ -5,12 +5,12 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Connection, case, func, or_, select, type_coerce, update
+from sqlalchemy import Connection, or_, select, update
 
 from ..domain.allowances import Allowance
-from ..domain.assignments import Entry
 from . import rows
-from .tables import Millionths, accounts, ledger
+from .money import FEES_LESS_REFUNDS
+from .tables import accounts, ledger
 
 ALLOWANCE = [accounts.c[name] for name in Allowance.model_fields]
 _UNLIMITED = Allowance()
@@ -45,8 +45,7 @@ def spent(
     """Fees less refunds, by name."""
     if not (found := dict.fromkeys(names, Decimal(0))):
         return found
-    amount = case((ledger.c.kind == Entry.REFUND, -ledger.c.amount), else_=ledger.c.amount)
-    query = select(ledger.c.account, type_coerce(func.sum(amount), Millionths))
+    query = select(ledger.c.account, FEES_LESS_REFUNDS)
     query = query.where(*([ledger.c.timestamp >= since] if since else []))
     for chunk in rows.chunks(found):
         sums = db.execute(query.where(ledger.c.account.in_(chunk)).group_by(ledger.c.account))

@@ -14,6 +14,13 @@ from .tables import Millionths, budget, ledger
 
 _SELECT = rows.select_as(Budget, budget)
 _LINKS = dict.fromkeys(("assignment_id", "request_id", "planner_id", "account"))
+_SIGNED_FEE = case(
+    (ledger.c.assignment_id.is_(None), 0),
+    (ledger.c.kind == Entry.REFUND, -ledger.c.amount),
+    else_=ledger.c.amount,
+)
+FEES_LESS_REFUNDS = type_coerce(func.sum(_SIGNED_FEE), Millionths)
+"""The sum of what some ledger entries spent. Income and credits count as 0."""
 
 
 def create(db: Connection, first: Budget) -> None:
@@ -42,9 +49,8 @@ def save(
 
 def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:
     """In one statement, so that the two agree."""
-    amount = case((ledger.c.kind == Entry.REFUND, -ledger.c.amount), else_=ledger.c.amount)
-    fees = select(func.sum(amount)).where(ledger.c.assignment_id.is_not(None)).scalar_subquery()
-    spent, wallet = db.execute(select(type_coerce(fees, Millionths), budget.c.wallet)).one()
+    fees = select(FEES_LESS_REFUNDS).where(ledger.c.assignment_id.is_not(None)).scalar_subquery()
+    spent, wallet = db.execute(select(fees, budget.c.wallet)).one()
     return spent or Decimal(0), wallet
 
 

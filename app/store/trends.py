@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Connection, case, func, select, type_coerce
+from sqlalchemy import Connection, case, func, select
 
-from ..domain.assignments import Entry
 from ..domain.statuses import RequestStatus
 from . import bins
-from .tables import Millionths, assignments, ledger, request_statuses, requests
+from .money import FEES_LESS_REFUNDS
+from .tables import assignments, ledger, request_statuses, requests
 
 
 def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
@@ -27,14 +27,9 @@ def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
 
 def money(db: Connection, start: datetime, step: timedelta) -> Sequence[Any]:
     """For each `period` with entries: what was `spent` less refunds, and the `wallet` after."""
-    fee = case(
-        (ledger.c.assignment_id.is_(None), 0),
-        (ledger.c.kind == Entry.REFUND, -ledger.c.amount),
-        else_=ledger.c.amount,
-    )
     sums = select(
         bins.period(db, ledger.c.timestamp, start, step),
-        type_coerce(func.sum(fee), Millionths).label("spent"),
+        FEES_LESS_REFUNDS.label("spent"),
         func.max(ledger.c.seq).label("last"),
     )
     periods = sums.where(ledger.c.timestamp >= start).group_by("period").subquery()
