@@ -39,4 +39,4 @@ def note(
 def entries(service: Service, query: AuditQuery) -> Page[AuditEntry]:
     with service.database.read() as db:
         found, after = state.audit_page(db, query.since, query.span)
-    return page([AuditEntry(**row._mapping) for row in found], after)
+    return page([AuditEntry(**row._asdict()) for row in found], after)

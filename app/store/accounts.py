@@ -1,11 +1,11 @@
 """What accounts are allowed, and what they have spent."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, or_, select, update
+from sqlalchemy import Connection, Row, or_, select, update
 
 from ..domain.allowances import Allowance
 from . import rows
@@ -17,17 +17,28 @@ _UNLIMITED = Allowance()
 _LIMITED = select(accounts.c.name, *ALLOWANCE).where(or_(*(c.is_not(None) for c in ALLOWANCE)))
 
 
-def allowance_of(row: Any) -> Allowance:
+class AccountRow(NamedTuple):
+    """An account, with each part of its allowance that was set."""
+
+    name: str
+    created_at: datetime
+    max_priority: float | None
+    max_spend_per_day: Decimal | None
+    may_be_urgent: bool | None
+
+
+def allowance_of(row: AccountRow | Row[*tuple[Any, ...]]) -> Allowance:
     """A null column leaves the default."""
     given = {c.name: value for c in ALLOWANCE if (value := getattr(row, c.name)) is not None}
     return _UNLIMITED.model_copy(update=given) if given else _UNLIMITED
 
 
-def named(db: Connection, name: str | None) -> Sequence[Any]:
+def named(db: Connection, name: str | None) -> list[AccountRow]:
     """The account of that name if there is one, or with no name all of them."""
-    query = select(accounts.c.name, accounts.c.created_at, *ALLOWANCE)
+    query = rows.select_fields(AccountRow, accounts)
     query = query if name is None else query.where(accounts.c.name == name)
-    return db.execute(query.order_by(accounts.c.created_at, accounts.c.name)).all()
+    found = db.execute(query.order_by(accounts.c.created_at, accounts.c.name))
+    return [AccountRow(*row) for row in found]
 
 
 def allow(db: Connection, name: str, allowance: Allowance) -> None:

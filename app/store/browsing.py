@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, or_, select
 
@@ -37,6 +37,28 @@ class SearchFilter:
         if self.text:
             found.append(_mentions(self.text))
         return found + [_inside(box) for box in self.boxes]
+
+
+class Cell(NamedTuple):
+    """The requests of one status in one cell of a map's grid."""
+
+    x: int
+    y: int
+    status: RequestStatus
+    size: int
+    lon_deg: float
+    """Their mean longitude, as `lat_deg` is their mean latitude."""
+    lat_deg: float
+    seq: int
+    """The `seq` of the earliest of them."""
+
+
+class RequestName(NamedTuple):
+    """A request's name, with the two keys by which it can be looked up."""
+
+    seq: int
+    id: str
+    name: str | None
 
 
 def _mentions(text: str) -> ColumnElement[bool]:
@@ -75,9 +97,7 @@ def extent(db: Connection, search: SearchFilter) -> Box | None:
     return None if box[0] is None else tuple(box)
 
 
-def cells(
-    db: Connection, search: SearchFilter, width_deg: float, height_deg: float
-) -> Sequence[Any]:
+def cells(db: Connection, search: SearchFilter, width_deg: float, height_deg: float) -> list[Cell]:
     """For each cell `x`, `y` and `status`: `size`, mean `lon_deg` and `lat_deg`, and one `seq`."""
     query = select(
         bins.number(db, (_c.lon_deg + 360) / width_deg, "x"),
@@ -88,13 +108,18 @@ def cells(
         func.avg(_c.lat_deg).label("lat_deg"),
         func.min(_c.seq).label("seq"),
     )
-    return db.execute(query.where(*search.conditions()).group_by("x", "y", _c.status)).all()
+    found = db.execute(query.where(*search.conditions()).group_by("x", "y", _c.status))
+    return [Cell(*row) for row in found]
 
 
-def names(db: Connection, key: Literal["seq", "id"], wanted: Sequence[Any]) -> dict[Any, Any]:
+def names(
+    db: Connection, key: Literal["seq", "id"], wanted: Sequence[int | str]
+) -> dict[int | str, RequestName]:
     """`id` and `name`, by that key."""
     query = select(_c.seq, _c.id, _c.body["name"].as_string().label("name"))
-    return {getattr(row, key): row for row in db.execute(query.where(_c[key].in_(wanted)))}
+    return {
+        getattr(row, key): RequestName(*row) for row in db.execute(query.where(_c[key].in_(wanted)))
+    }
 
 
 def any_exist(db: Connection, account: str | None) -> bool:

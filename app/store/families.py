@@ -1,11 +1,12 @@
 """Requests that belong together: parents with their parts, and carriers with their riders."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from datetime import datetime
-from typing import Any
+from decimal import Decimal
+from typing import NamedTuple
 
-from sqlalchemy import Connection, case, func, or_, select, type_coerce
+from sqlalchemy import CompoundSelect, Connection, case, func, or_, select, type_coerce
 
 from ..domain.parents import Tally
 from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
@@ -19,6 +20,42 @@ _LINEAGE = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, _GAP_H)
 _RIDES = select(_riders.c.request_id, _carriers.c.request_id).where(
     _riders.c.rides_on == _carriers.c.id, ~_riders.c.withdrawn
 )
+
+
+class PartShare(NamedTuple):
+    """A part, and the share of its parent that it stands for."""
+
+    id: str
+    kind: Kind | None
+    status: RequestStatus
+    share: float
+
+
+class PartEnd(NamedTuple):
+    """A part, its share of its parent, and when its window ends."""
+
+    id: str
+    share: float
+    end_s: float
+
+
+class Ancestor(NamedTuple):
+    """An area or a series, with the limits that it puts on its parts."""
+
+    id: str
+    parent_id: str | None
+    kind: Kind | None
+    max_spend: float | None
+    spent: Decimal
+    min_gap_h: float | None
+
+
+class SeriesCollection(NamedTuple):
+    """The time of a collection for a series, or its window while that time is not known."""
+
+    series_id: str
+    start: datetime
+    end: datetime
 
 
 def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
@@ -90,7 +127,7 @@ def parts(db: Connection, parent_ids: Iterable[str], unfinished: bool = False) -
     ]
 
 
-def of_or_under(request_id: str) -> Any:
+def of_or_under(request_id: str) -> CompoundSelect[str]:
     """A query for the id of a request, and those of its parts and theirs."""
     own = select(_c.id).where(_c.parent_id == request_id)
     theirs = select(_c.id).where(_c.parent_id.in_(own.correlate(None)))
@@ -116,19 +153,21 @@ def tallies(db: Connection, parent_ids: Iterable[str]) -> dict[str, list[Tally]]
     return found
 
 
-def shares(db: Connection, parent_id: str) -> Sequence[Any]:
+def shares(db: Connection, parent_id: str) -> list[PartShare]:
     """`id`, `kind`, `status` and `share` of the parts that count, in order."""
     query = select(_c.id, _c.kind, _c.status, _c.share)
-    return db.execute(query.where(_c.parent_id == parent_id, _c.share > 0).order_by(_c.seq)).all()
+    found = db.execute(query.where(_c.parent_id == parent_id, _c.share > 0).order_by(_c.seq))
+    return [PartShare(*row) for row in found]
 
 
 def count_parts(db: Connection, parent_id: str) -> int:
     return db.scalar(select(func.max(_c.occurrence)).where(_c.parent_id == parent_id)) or 0
 
 
-def ends(db: Connection, parent_id: str) -> Sequence[Any]:
+def ends(db: Connection, parent_id: str) -> list[PartEnd]:
     """`id`, `share` and `end_s` of each part."""
-    return db.execute(select(_c.id, _c.share, _c.end_s).where(_c.parent_id == parent_id)).all()
+    query = select(_c.id, _c.share, _c.end_s).where(_c.parent_id == parent_id)
+    return [PartEnd(*row) for row in db.execute(query)]
 
 
 def series_due(db: Connection, by: datetime, limit: int) -> list[str]:
@@ -137,18 +176,22 @@ def series_due(db: Connection, by: datetime, limit: int) -> list[str]:
     return list(db.scalars(query.limit(limit)))
 
 
-def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Any]:
+def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Ancestor]:
     """By id: `parent_id`, `kind`, `max_spend`, `spent` and `min_gap_h` of these and theirs."""
-    found: dict[str, Any] = {}
+    found: dict[str, Ancestor] = {}
     new = set(parent_ids)
     while new:
         for chunk in rows.chunks(new):
-            found |= {row.id: row for row in db.execute(_LINEAGE.where(_c.id.in_(chunk)))}
+            found |= {
+                row.id: Ancestor(*row) for row in db.execute(_LINEAGE.where(_c.id.in_(chunk)))
+            }
         new = {row.parent_id for row in found.values() if row.parent_id} - found.keys()
     return found
 
 
-def collections(db: Connection, series_ids: Iterable[str], since: datetime) -> list[Any]:
+def collections(
+    db: Connection, series_ids: Iterable[str], since: datetime
+) -> list[SeriesCollection]:
     """`series_id`, `start` and `end` of what is collected or ordered for them."""
     a, occurrences = assignments.c, requests.alias("occurrences")
     query = select(
@@ -162,7 +205,7 @@ def collections(db: Connection, series_ids: Iterable[str], since: datetime) -> l
         occurrences.c.expires_at > since,
     )
     return [
-        row
+        SeriesCollection(*row)
         for chunk in rows.chunks(series_ids)
         for link in (_c.id, _c.parent_id)
         for row in db.execute(

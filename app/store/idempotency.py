@@ -1,12 +1,22 @@
 """The outcomes of calls that carried an Idempotency-Key. Expiry runs on real time."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
 
 from . import rows
 from .tables import idempotency_keys as keys
+
+
+class StoredCall(NamedTuple):
+    """A call that was made under a key. `status` and `answer` are None while it runs."""
+
+    digest: str
+    fingerprint: str
+    status: int | None
+    answer: bytes | None
+    expires_at: datetime
 
 
 def try_lock(db: Connection, digest: str) -> bool:
@@ -16,10 +26,10 @@ def try_lock(db: Connection, digest: str) -> bool:
     return bool(db.scalar(select(func.pg_try_advisory_xact_lock(int(digest[:15], 16)))))
 
 
-def get(db: Connection, digest: str, real_now: datetime) -> Any:
-    return db.execute(
-        select(keys).where(keys.c.digest == digest, keys.c.expires_at > real_now)
-    ).first()
+def get(db: Connection, digest: str, real_now: datetime) -> StoredCall | None:
+    query = rows.select_fields(StoredCall, keys)
+    row = db.execute(query.where(keys.c.digest == digest, keys.c.expires_at > real_now)).first()
+    return None if row is None else StoredCall(*row)
 
 
 def put(db: Connection, digest: str, **columns: Any) -> None:

@@ -1,8 +1,7 @@
 """Accounts' and planners' keys, as digests, and the secrets that sign webhooks."""
 
-from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select, update
 
@@ -16,6 +15,33 @@ _CALLER = (
     .outerjoin_from(keys, accounts)
     .where(keys.c.digest == bindparam("digest"), keys.c.revoked_at.is_(None))
 )
+
+
+class KeyRow(NamedTuple):
+    """A key as it is stored: by its digest, never the key itself."""
+
+    seq: int
+    id: str
+    digest: str
+    role: Role
+    account: str | None
+    planner_id: str | None
+    from_setting: bool
+    """Whether it came from SKYMUSTER_OPERATOR_KEY."""
+    created_at: datetime
+    revoked_at: datetime | None
+
+
+class ListedKey(NamedTuple):
+    """A key as it is listed, with the name of its account or planner."""
+
+    id: str
+    role: Role
+    name: str
+    created_at: datetime
+    revoked_at: datetime | None
+    position: int
+    """The row's place in the list, as `rows.page` adds it."""
 
 
 def caller(db: Connection, digest: str) -> Caller | None:
@@ -34,8 +60,9 @@ def add(db: Connection, **columns: Any) -> None:
     db.execute(query.on_conflict_do_update(index_elements=["digest"], set_=again))
 
 
-def get(db: Connection, key_id: str) -> Any:
-    return db.execute(select(keys).where(keys.c.id == key_id)).first()
+def get(db: Connection, key_id: str) -> KeyRow | None:
+    row = db.execute(rows.select_fields(KeyRow, keys).where(keys.c.id == key_id)).first()
+    return None if row is None else KeyRow(*row)
 
 
 def revoke(db: Connection, key_id: str, now: datetime) -> None:
@@ -53,12 +80,15 @@ def has_operator(db: Connection) -> bool:
     return db.scalar(select(keys.c.id).where(*valid).limit(1)) is not None
 
 
-def page(db: Connection, revoked: bool | None, span: rows.Span) -> tuple[Sequence[Any], int | None]:
+def page(
+    db: Connection, revoked: bool | None, span: rows.Span
+) -> tuple[list[ListedKey], int | None]:
     name = func.coalesce(keys.c.account, planners.c.name).label("name")
     query = select(keys.c.id, keys.c.role, name, keys.c.created_at, keys.c.revoked_at)
     if revoked is not None:
         query = query.where(keys.c.revoked_at.is_not(None) == revoked)
-    return rows.page(db, query.outerjoin_from(keys, planners), keys.c.seq, span)
+    found, after = rows.page(db, query.outerjoin_from(keys, planners), keys.c.seq, span)
+    return [ListedKey(*row) for row in found], after
 
 
 def open_account(db: Connection, name: str, secret: str, now: datetime) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, case, func, select, type_coerce, update
 
@@ -21,6 +21,22 @@ _SIGNED_FEE = case(
 )
 FEES_LESS_REFUNDS = type_coerce(func.sum(_SIGNED_FEE), Millionths)
 """The sum of what some ledger entries spent. Income and credits count as 0."""
+
+
+class LedgerRow(NamedTuple):
+    """An entry of the ledger, with what the wallet held after it."""
+
+    seq: int
+    kind: Entry
+    amount: Decimal
+    wallet: Decimal
+    assignment_id: str | None
+    request_id: str | None
+    planner_id: str | None
+    account: str | None
+    timestamp: datetime
+    position: int
+    """The row's place in the list, as `rows.page` adds it."""
 
 
 def create(db: Connection, first: Budget) -> None:
@@ -56,11 +72,13 @@ def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:
 
 def page(
     db: Connection, since: datetime | None, span: rows.Span, **equal: str | None
-) -> tuple[Sequence[Any], int | None]:
-    query = select(ledger).where(*(ledger.c[k] == v for k, v in equal.items() if v is not None))
+) -> tuple[list[LedgerRow], int | None]:
+    query = rows.select_fields(LedgerRow, ledger)
+    query = query.where(*(ledger.c[k] == v for k, v in equal.items() if v is not None))
     if since is not None:
         query = query.where(ledger.c.timestamp >= since)
-    return rows.page(db, query, ledger.c.seq, span)
+    found, after = rows.page(db, query, ledger.c.seq, span)
+    return [LedgerRow(*row) for row in found], after
 
 
 def has_charges(db: Connection) -> bool:

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, func, select, update
 from sqlalchemy.exc import IntegrityError
@@ -14,6 +14,14 @@ from .tables import planners, send_rows
 
 _SELECT = rows.select_as(Planner, planners)
 _NAME_TAKEN = "is the name of another planner"
+
+
+class SendRow(NamedTuple):
+    """One example for a planner's send estimator: whether an opportunity was sent."""
+
+    features: list[float]
+    label: bool
+    sent_s: float
 
 
 class Roster:
@@ -57,11 +65,11 @@ def change(db: Connection, planner_id: str, **columns: Any) -> Planner:
     return lock(db, planner_id)
 
 
-def latest_send_rows(db: Connection, planner_id: str, version: int) -> Sequence[Any]:
-    query = select(send_rows.c.features, send_rows.c.label, send_rows.c.sent_s).where(
+def latest_send_rows(db: Connection, planner_id: str, version: int) -> list[SendRow]:
+    query = rows.select_fields(SendRow, send_rows).where(
         send_rows.c.planner_id == planner_id, send_rows.c.features_version == version
     )
-    return db.execute(query.order_by(send_rows.c.seq)).all()
+    return [SendRow(*row) for row in db.execute(query.order_by(send_rows.c.seq)).all()]
 
 
 def add_send_rows(

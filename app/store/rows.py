@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from sqlalchemy import (
     Column,
@@ -46,6 +46,11 @@ def scalar(db: Connection, query: Executable, kind: type[Item]) -> Item | None:
 def select_as(record: type, table: Table) -> Select[*tuple[Any, ...]]:
     """The columns of a record, in the order of its fields."""
     return select(*(table.c[name] for name in names(record)))
+
+
+def select_fields(row: type[NamedTuple], table: Table) -> Select[*tuple[Any, ...]]:
+    """Select the columns of a typed row, in its order, but for the `position` that `page` adds."""
+    return select(*(table.c[name] for name in row._fields if name != "position"))
 
 
 def values(record: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
 
@@ -11,6 +11,29 @@ from .tables import audit, clock, documents, forecasts
 
 _CLOCK = select(clock.c.now)
 _DOCUMENT = select(documents.c.content).where(documents.c.name == bindparam("name"))
+
+
+class ForecastRow(NamedTuple):
+    """The cloud that is forecast for one cell of the Earth, at each of some times."""
+
+    cell: int
+    fetched_at: datetime
+    times_s: list[float]
+    cloud_percent: list[float]
+
+
+class AuditRow(NamedTuple):
+    """One act in the audit trail."""
+
+    seq: int
+    actor: str
+    action: str
+    key_id: str | None
+    subject: str | None
+    detail: dict[str, Any]
+    timestamp: datetime
+    position: int
+    """The row's place in the list, as `rows.page` adds it."""
 
 
 def read_clock(db: Connection) -> datetime:
@@ -51,10 +74,10 @@ def write(db: Connection, name: str, content: dict[str, Any]) -> None:
     db.execute(query.on_conflict_do_update(index_elements=["name"], set_=changes))
 
 
-def read_forecasts(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, Any]:
-    query = select(forecasts).where(forecasts.c.fetched_at >= since)
+def read_forecasts(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, ForecastRow]:
+    query = rows.select_fields(ForecastRow, forecasts).where(forecasts.c.fetched_at >= since)
     return {
-        row.cell: row
+        row.cell: ForecastRow(*row)
         for chunk in rows.chunks(cells)
         for row in db.execute(query.where(forecasts.c.cell.in_(chunk)))
     }
@@ -82,6 +105,8 @@ def add_audit(db: Connection, **columns: Any) -> None:
 
 def audit_page(
     db: Connection, since: datetime | None, span: rows.Span
-) -> tuple[Sequence[Any], int | None]:
-    query = select(audit).where(*([audit.c.timestamp >= since] if since else []))
-    return rows.page(db, query, audit.c.seq, span, newest_first=True)
+) -> tuple[list[AuditRow], int | None]:
+    query = rows.select_fields(AuditRow, audit)
+    query = query.where(*([audit.c.timestamp >= since] if since else []))
+    found, after = rows.page(db, query, audit.c.seq, span, newest_first=True)
+    return [AuditRow(*row) for row in found], after

@@ -1,9 +1,8 @@
 """Sums for each period of a span: of value, of money and of planners' replies."""
 
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
 from sqlalchemy import Connection, case, func, select
 
@@ -11,6 +10,24 @@ from ..domain.statuses import RequestStatus
 from . import bins
 from .money import FEES_LESS_REFUNDS
 from .tables import assignments, ledger, request_statuses, requests
+
+
+class PeriodMoney(NamedTuple):
+    """The fees less refunds of one period, and what the wallet held at its end."""
+
+    period: int
+    spent: Decimal
+    wallet: Decimal
+
+
+class PeriodReplies(NamedTuple):
+    """Counts of how a planner replied to the assignments that were sent in one period."""
+
+    period: int
+    answered: int
+    accepted: int
+    attempted: int
+    completed: int
 
 
 def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
@@ -25,7 +42,7 @@ def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
     return {row[0]: row[1] or 0.0 for row in db.execute(query.group_by("period"))}
 
 
-def money(db: Connection, start: datetime, step: timedelta) -> Sequence[Any]:
+def money(db: Connection, start: datetime, step: timedelta) -> list[PeriodMoney]:
     """For each `period` with entries: what was `spent` less refunds, and the `wallet` after."""
     sums = select(
         bins.period(db, ledger.c.timestamp, start, step),
@@ -34,7 +51,8 @@ def money(db: Connection, start: datetime, step: timedelta) -> Sequence[Any]:
     )
     periods = sums.where(ledger.c.timestamp >= start).group_by("period").subquery()
     query = select(periods.c.period, periods.c.spent, ledger.c.wallet)
-    return db.execute(query.join_from(periods, ledger, ledger.c.seq == periods.c.last)).all()
+    found = db.execute(query.join_from(periods, ledger, ledger.c.seq == periods.c.last))
+    return [PeriodMoney(*row) for row in found]
 
 
 def wallet_before(db: Connection, moment: datetime) -> Decimal:
@@ -42,7 +60,9 @@ def wallet_before(db: Connection, moment: datetime) -> Decimal:
     return db.scalar(query.order_by(ledger.c.seq.desc()).limit(1)) or Decimal(0)
 
 
-def replies(db: Connection, planner_id: str, start: datetime, step: timedelta) -> Sequence[Any]:
+def replies(
+    db: Connection, planner_id: str, start: datetime, step: timedelta
+) -> list[PeriodReplies]:
     """By the `period` of sending: `answered`, `accepted`, `attempted` and `completed`."""
     c = assignments.c
     query = select(
@@ -53,7 +73,7 @@ def replies(db: Connection, planner_id: str, start: datetime, step: timedelta) -
         func.count(case((c.complete_label, 1))).label("completed"),
     )
     query = query.where(c.planner_id == planner_id, c.created_at >= start)
-    return db.execute(query.group_by("period")).all()
+    return [PeriodReplies(*row) for row in db.execute(query.group_by("period"))]
 
 
 def first_entry_at(db: Connection) -> datetime | None:

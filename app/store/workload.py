@@ -1,8 +1,7 @@
 """Assignments as work: what a planner has before it, how full phases are, what a run sent."""
 
-from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
 
@@ -15,6 +14,24 @@ _SELECT = rows.select_as(Assignment, assignments)
 _c = assignments.c
 # A rider shares another assignment's scene: it takes no place, and its planner never sees it.
 _ORDERED = _c.rides_on.is_(None)
+
+
+class Load(NamedTuple):
+    """How many assignments were sent to a planner for one phase."""
+
+    planner_id: str
+    phase_start: datetime
+    phase_end: datetime
+    cutoff: datetime
+    sent: int
+
+
+class IterationStart(NamedTuple):
+    """When an iteration began, and how it ended."""
+
+    id: str
+    status: str
+    started_at: datetime
 
 
 def waiting(db: Connection, planner_id: str, skip: int, limit: int) -> list[Assignment]:
@@ -36,23 +53,25 @@ def closed(db: Connection, planner_id: str, limit: int) -> list[Assignment]:
     return sorted(found, key=lambda each: each.updated_at, reverse=True)
 
 
-def of_iteration(db: Connection, iteration_id: str, since: datetime, span: rows.Span) -> Any:
+def of_iteration(
+    db: Connection, iteration_id: str, since: datetime, span: rows.Span
+) -> tuple[list[Assignment], int | None]:
     """A page of what it sent, and where the next starts. It began at `since`."""
     query = _SELECT.where(_c.iteration_id == iteration_id, _c.phase_end >= since)
     found, after = rows.page(db, query, _c.seq, span)
     return [Assignment(*row[:-1]) for row in found], after
 
 
-def loads(db: Connection, start: datetime, end: datetime) -> Sequence[Any]:
+def loads(db: Connection, start: datetime, end: datetime) -> list[Load]:
     """`planner_id`, `phase_start`, `phase_end`, `cutoff` and `sent`, for phases in a span."""
     phase = (_c.planner_id, _c.phase_start, _c.phase_end)
     query = select(*phase, func.min(_c.cutoff).label("cutoff"), func.count().label("sent"))
     query = query.where(_c.phase_end > start, _c.phase_start < end, _ORDERED)
-    return db.execute(query.group_by(*phase).order_by(_c.phase_start)).all()
+    return [Load(*row) for row in db.execute(query.group_by(*phase).order_by(_c.phase_start))]
 
 
-def runs(db: Connection, since: datetime, limit: int) -> Sequence[Any]:
+def runs(db: Connection, since: datetime, limit: int) -> list[IterationStart]:
     """`id`, `status` and `started_at` of the latest iterations."""
     query = select(iterations.c.id, iterations.c.status, iterations.c.started_at)
     latest = db.execute(query.order_by(iterations.c.seq.desc()).limit(limit))
-    return [row for row in latest if row.started_at >= since]
+    return [IterationStart(*row) for row in latest if row.started_at >= since]

@@ -25,7 +25,7 @@ class AccountView(Allowance):
     created_at: datetime
 
 
-def _views(service: Service, rows: list[Any]) -> list[AccountView]:
+def _views(service: Service, rows: list[accounts.AccountRow]) -> list[AccountView]:
     names = [row.name for row in rows]
     with service.database.read() as db:
         spent, lately = (
@@ -44,7 +44,7 @@ def _views(service: Service, rows: list[Any]) -> list[AccountView]:
     ]
 
 
-def _find(service: Service, name: str) -> Any:
+def _find(service: Service, name: str) -> accounts.AccountRow:
     with service.database.read() as db:
         for row in accounts.named(db, name):
             return row

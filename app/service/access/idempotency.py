@@ -89,7 +89,7 @@ class Repeatable:
             raise running
         if stored.fingerprint != self.fingerprint:
             raise Invalid("this Idempotency-Key was used for a different call")
-        if stored.status is None:
+        if stored.status is None or stored.answer is None:
             raise running
         body = stored.answer
         if self.seal is not None:

@@ -114,7 +114,7 @@ def listing(service: Service, query: KeyQuery) -> Page[KeyView]:
     revoked = None if query.status == "any" else query.status == "revoked"
     with service.database.read() as db:
         found, after = keys.page(db, revoked, query.span)
-    return page([KeyView(**row._mapping) for row in found], after)
+    return page([KeyView(**row._asdict()) for row in found], after)
 
 
 def revoke(service: Service, caller: Caller, key_id: str) -> None:

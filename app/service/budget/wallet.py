@@ -145,7 +145,7 @@ def ledger(service: Service, caller: Caller, query: LedgerQuery) -> Page[LedgerE
     names = service.planner_names()
     return page(
         [
-            LedgerEntry(**row._mapping, id=str(row.seq), planner=names.get(row.planner_id))
+            LedgerEntry(**row._asdict(), id=str(row.seq), planner=names.get(row.planner_id or ""))
             for row in found
         ],
         after,

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
 
 from ...domain.phases import Schedule
 from ...domain.records import Planner
@@ -55,7 +54,7 @@ def around_now(service: Service, span: timedelta) -> Cycles:
     now, schedule = service.now(), service.config.schedule
     start, end = now - span / 2, now + span / 2
     fleet = [each for each in service.planners().values() if each.status != "retired"]
-    loads: dict[str, list[Any]] = {}
+    loads: dict[str, list[workload.Load]] = {}
     with service.database.read() as db:
         for load in workload.loads(db, start, end):
             loads.setdefault(load.planner_id, []).append(load)
@@ -75,7 +74,7 @@ def around_now(service: Service, span: timedelta) -> Cycles:
 
 
 def _phases(
-    planner: Planner, loads: list[Any], schedule: Schedule, now: datetime, span: timedelta
+    planner: Planner, loads: list[workload.Load], schedule: Schedule, now: datetime, span: timedelta
 ) -> list[PhaseLoad]:
     used = {
         (load.phase_start, load.phase_end): PhaseLoad(

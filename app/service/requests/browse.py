@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
@@ -13,7 +13,7 @@ from ...domain.records import Caller
 from ...domain.statuses import RequestStatus
 from ...domain.values import Body, Label, Name
 from ...store import browsing
-from ...store.browsing import Box
+from ...store.browsing import Box, Cell, RequestName
 from ..context import Service
 from ..paging import Page, Paging, Several, page
 from ..records.views import RequestView, request_view
@@ -108,7 +108,7 @@ def clusters(service: Service, caller: Caller, query: MapQuery) -> list[Cluster]
     height_deg = width_deg * math.cos(math.radians(middle_deg))
     with service.database.read() as db:
         search = query.within(caller, query.view)
-        groups: dict[tuple[int, int], list[Any]] = {}
+        groups: dict[tuple[int, int], list[Cell]] = {}
         for row in browsing.cells(db, search, width_deg, height_deg):
             groups.setdefault((row.x, row.y), []).append(row)
         joined = _joined(groups, width_deg, height_deg)
@@ -118,8 +118,8 @@ def clusters(service: Service, caller: Caller, query: MapQuery) -> list[Cluster]
 
 
 def _joined(
-    groups: dict[tuple[int, int], list[Any]], width_deg: float, height_deg: float
-) -> list[list[Any]]:
+    groups: dict[tuple[int, int], list[Cell]], width_deg: float, height_deg: float
+) -> list[list[Cell]]:
     """A crowd on a cell's edge would show as markers that hide each other, so the largest of them
     takes in the others."""
     centres = {cell: _cluster(rows, None) for cell, rows in groups.items()}
@@ -138,7 +138,7 @@ def _joined(
     return joined
 
 
-def _cluster(rows: list[Any], only: Any) -> Cluster:
+def _cluster(rows: list[Cell], only: RequestName | None) -> Cluster:
     sizes: Counter[RequestStatus] = Counter()
     for row in rows:
         sizes[row.status] += row.size
@@ -146,6 +146,6 @@ def _cluster(rows: list[Any], only: Any) -> Cluster:
         lon_deg=round(sum(row.lon_deg * row.size for row in rows) / sizes.total(), 6),
         lat_deg=round(sum(row.lat_deg * row.size for row in rows) / sizes.total(), 6),
         counts={status: sizes[status] for status in RequestStatus if sizes[status]},
-        id=only and only.id,
-        name=only and only.name,
+        id=only.id if only else None,
+        name=only.name if only else None,
     )
