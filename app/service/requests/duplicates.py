@@ -55,12 +55,15 @@ def _repeats(listed: Sequence[duplicates.Compared], first_new: int) -> Bools:
     *numbers, preferences = zip(*listed, strict=True)
     lon_deg, lat_deg, radius_km, start_s, end_s = np.array(numbers)
     # Different preferences are whole numbers apart on one more axis, and so are never near.
-    kind = np.unique(preferences, return_inverse=True)[1]
+    kinds = {key: number for number, key in enumerate(dict.fromkeys(preferences))}
+    kind = [kinds[key] for key in preferences]
     points = np.column_stack([duplicates.points_km(lon_deg, lat_deg, radius_km), kind])
     # A tree is slow with many equal points, so each place is put in once.
     places, earliest, place = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    _, near = cKDTree(places).query(places, _NEIGHBOURS, distance_upper_bound=duplicates.NEAR_KM)
-    near = near[place[first_new:]]
+    asked, of_new = np.unique(place[first_new:], return_inverse=True)
+    tree = cKDTree(places, balanced_tree=False)
+    _, near = tree.query(places[asked], _NEIGHBOURS, distance_upper_bound=duplicates.NEAR_KM)
+    near = near[of_new]
     # The tree marks a missing neighbour with the index one past the last place.
     has_earlier = (
         np.append(earliest, len(listed))[near] < np.arange(first_new, len(listed))[:, None]
