@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 from contextlib import ExitStack, closing
 from itertools import count
 
@@ -10,6 +11,10 @@ from tests.support.peers import Peer
 
 # The tests' arrays are too small for threads to do anything but compete.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Workers and commands would otherwise each compile all that they import, where uv has not.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 def pytest_xdist_auto_num_workers():
@@ -45,9 +50,14 @@ def sqlite_url(tmp_path):
 
 @pytest.fixture(params=["sqlite", "postgres"])
 def database_url(request):
+    """A new database of each kind in turn.
+
+    To save time, Postgres's comes migrated if the test uses `serve`, except under tests/store.
+    """
     if request.param == "sqlite":
         return request.getfixturevalue("sqlite_url")
-    return request.getfixturevalue("cluster").new_database()
+    migrated = "serve" in request.fixturenames and request.path.parent.name != "store"
+    return request.getfixturevalue("cluster").new_database(migrated)
 
 
 @pytest.fixture

@@ -57,7 +57,7 @@ def shared_service(request, **settings):
     if request.param == "sqlite":
         url = f"sqlite:///{request.getfixturevalue('tmp_path_factory').mktemp('db') / 'test.db'}"
     else:
-        url = request.getfixturevalue("cluster").new_database()
+        url = request.getfixturevalue("cluster").new_database(migrated=True)
     with closing(InThread(url, **settings)) as operator:
         yield operator
 

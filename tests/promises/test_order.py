@@ -196,7 +196,7 @@ def test_any_order_of_acts_keeps_the_books(request, database_url, tmp_path):
     def machine():
         if database_url.startswith("sqlite"):
             return Machine(f"sqlite:///{tmp_path / str(next(numbers))}.db", seen)
-        return Machine(request.getfixturevalue("cluster").new_database(), seen)
+        return Machine(request.getfixturevalue("cluster").new_database(migrated=True), seen)
 
     chosen = settings(
         max_examples=scaled(2, 10),

@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -52,11 +53,23 @@ class Cluster:
     def url(self, name):
         return f"postgresql://test@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
+    def new_database(self, migrated=False):
+        """Return the URL of a new database: empty, or a copy of one that was migrated earlier."""
         name = f"test_{next(self._numbers)}"
-        with psycopg.connect(self.url("postgres"), autocommit=True) as admin:
-            admin.execute(f"CREATE DATABASE {name}")
+        self._create(name, self._template if migrated else "template1")
         return self.url(name)
+
+    @cached_property
+    def _template(self):
+        from tests.support.reuse import migrate  # It imports the whole service.
+
+        self._create("migrated", "template1")
+        migrate(self.url("migrated"))
+        return "migrated"
+
+    def _create(self, name, template):
+        with psycopg.connect(self.url("postgres"), autocommit=True) as admin:
+            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
 
     def close(self):
         self.stop("immediate")

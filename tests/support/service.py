@@ -12,6 +12,7 @@ from app import wiring
 from app.api.server import Server, listen, url_of
 from app.service.config import Config
 from app.service.runner import prepare
+from tests.support import reuse
 from tests.support.peers import eventually
 from tests.support.postgres import free_port
 from tests.support.shared import SKYMUSTER
@@ -126,7 +127,9 @@ class InThread(Api):
 
     def __init__(self, database_url, resolve=only_loopback, **settings):
         config = Config.model_validate({**SETTINGS, "database_url": database_url, **settings})
+        reuse.share_set_up()
         self.service = wiring.build(config, resolve)
+        reuse.migrate_if_new(self.service.database)
         prepare(self.service)
         self._listener, self.server = listen("127.0.0.1", 0), Server(self.service)
         self.url = url_of(self._listener)
