@@ -11,15 +11,9 @@ from sqlalchemy import select, update
 
 from app.store import idempotency
 from app.store.tables import idempotency_keys
-from tests.promises.sample_calls import (
-    DATABASES,
-    LONG,
-    ROUTES,
-    furnish,
-    sample,
-    shared_service,
-)
+from tests.promises.sample_calls import ROUTES, furnish, sample, shared_service
 from tests.support.peers import eventually
+from tests.support.scale import DATABASES, LONG
 from tests.support.service import Api, at, planner_body, request_body
 
 

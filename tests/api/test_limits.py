@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import pytest
 
 from app.api import gate
-from tests.promises.sample_calls import LONG
 from tests.support.peers import eventually
+from tests.support.scale import LONG
 from tests.support.service import InThread, at, planner_body, request_body
 
 

@@ -1,7 +1,6 @@
 """The route table, a service with something in it, and a valid call for each route."""
 
 import json
-import os
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,8 +12,6 @@ from fastapi.routing import iter_route_contexts
 from app.api.application import bare_app
 from tests.support.service import InThread, at, planner_body, request_body
 
-LONG = os.environ.get("LONG_PROOFS") == "1"
-DATABASES = ["sqlite", "postgres"]
 APP = bare_app()
 ROUTES = [
     f"{method} {route.path_format}"

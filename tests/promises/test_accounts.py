@@ -11,8 +11,6 @@ from sqlalchemy import select
 
 from app.store.tables import metadata
 from tests.promises.sample_calls import (
-    DATABASES,
-    LONG,
     ROUTES,
     Call,
     full_request,
@@ -22,6 +20,7 @@ from tests.promises.sample_calls import (
     shared_service,
 )
 from tests.support.peers import Peer
+from tests.support.scale import DATABASES, LONG
 from tests.support.service import Api, request_body
 
 PUBLIC = {"GET /", "GET /healthz", "GET /readyz", "GET /docs", "GET /openapi.json"}

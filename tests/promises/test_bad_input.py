@@ -16,8 +16,6 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from tests.promises.sample_calls import (
-    DATABASES,
-    LONG,
     ROUTES,
     document,
     full_planner,
@@ -30,6 +28,7 @@ from tests.promises.sample_calls import (
     sample,
     shared_service,
 )
+from tests.support.scale import DATABASES, LONG
 from tests.support.service import at
 
 SEED = 2027

@@ -23,8 +23,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from app.adapters.addresses import may_call
-from tests.promises.sample_calls import DATABASES, LONG, shared_service
+from tests.promises.sample_calls import shared_service
 from tests.support.peers import Peer, eventually
+from tests.support.scale import DATABASES, LONG
 from tests.support.service import at, request_body
 
 OUTSIDE, INSIDE = ip_address("127.0.0.1"), ip_address("127.0.0.2")

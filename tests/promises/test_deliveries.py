@@ -14,8 +14,8 @@ from app.store import outbox, state
 from tests.promises.books import Books
 from tests.promises.load import from_now
 from tests.promises.planners import faults, flood, paid_planner, stall, trickle
-from tests.promises.scale import proof, quickly_on, scaled
 from tests.support.peers import eventually
+from tests.support.scale import proof, quickly_on, scaled
 from tests.support.service import START, at
 
 

@@ -6,7 +6,7 @@ from app.domain.errors import Invalid
 from app.service.iteration import run
 from tests.promises.books import Books
 from tests.promises.planners import answer, flood, reset, stall, trickle
-from tests.promises.scale import quickly_on
+from tests.support.scale import quickly_on
 from tests.support.service import at
 
 

@@ -5,8 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.promises.load import BUSY, Load
-from tests.promises.scale import proof, quickly_on, scaled
 from tests.support.peers import eventually
+from tests.support.scale import proof, quickly_on, scaled
 
 
 def test_all_that_was_acknowledged_survives_kills(fork, database_url, peer, keep):

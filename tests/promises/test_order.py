@@ -19,8 +19,8 @@ from hypothesis.stateful import (
 
 from tests.promises.books import OPEN, Books
 from tests.promises.planners import answer
-from tests.promises.scale import proof, scaled
 from tests.support.peers import Peer
+from tests.support.scale import proof, scaled
 from tests.support.service import START, InThread, at
 
 REPORTS = ("accepted", "rejected", "completed", "failed")

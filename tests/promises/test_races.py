@@ -8,7 +8,7 @@ import pytest
 from app.store import state
 from tests.promises.books import Books
 from tests.promises.hooks import after
-from tests.promises.scale import quickly_on
+from tests.support.scale import quickly_on
 from tests.support.service import START
 
 ELSEWHERE = {"geometry": {"type": "Point", "coordinates": [9, 9]}}

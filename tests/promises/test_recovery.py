@@ -11,9 +11,9 @@ from tests.promises.books import Books
 from tests.promises.hooks import after
 from tests.promises.load import BUSY, Load
 from tests.promises.planners import answer, paid_planner
-from tests.promises.scale import proof, quickly_on, scaled
 from tests.support.peers import eventually
 from tests.support.postgres import Cluster
+from tests.support.scale import proof, quickly_on, scaled
 from tests.support.service import at
 
 

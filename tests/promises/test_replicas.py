@@ -17,8 +17,8 @@ import psycopg
 from app.store.database import Database
 from tests.promises.books import Books
 from tests.promises.load import BUSY, Load
-from tests.promises.scale import proof, quickly_on, scaled
 from tests.support.peers import eventually
+from tests.support.scale import proof, quickly_on, scaled
 
 TAKEN_OVER = "another replica took over"
 

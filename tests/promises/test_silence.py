@@ -4,7 +4,7 @@ import pytest
 
 from tests.promises.books import Books
 from tests.promises.planners import answer, paid_planner, reset, stall
-from tests.promises.scale import quickly_on
+from tests.support.scale import quickly_on
 from tests.support.service import at
 
 

@@ -11,7 +11,7 @@ import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 from standardwebhooks import Webhook
 
-from tests.promises.sample_calls import DATABASES, LONG
+from tests.support.scale import DATABASES, LONG
 from tests.support.service import START, at
 from tests.support.shared import shared
 

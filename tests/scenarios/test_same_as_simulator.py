@@ -9,7 +9,7 @@ import pytest
 from app.domain.values import instant, time_text
 from app.simulation.run import simulate
 from app.simulation.worlds import make_world
-from tests.promises.sample_calls import LONG
+from tests.support.scale import LONG
 
 ITERATIONS = 96
 

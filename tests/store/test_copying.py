@@ -14,8 +14,8 @@ from app.domain.errors import Refusal
 from app.store import copying, schema
 from app.store.database import Database
 from app.store.tables import metadata
-from tests.promises.sample_calls import LONG
 from tests.store.test_migrations import fill
+from tests.support.scale import LONG
 from tests.support.service import Api, request_body
 from tests.support.shared import run
 

@@ -5,6 +5,7 @@ import os
 import pytest
 
 LONG = os.environ.get("LONG_PROOFS") == "1"
+DATABASES = ["sqlite", "postgres"]
 
 
 def scaled(quick, long):
@@ -13,7 +14,7 @@ def scaled(quick, long):
 
 def quickly_on(database):
     """Marks a test whose quick form runs on that database alone. Its long form runs on both."""
-    databases = scaled([database], ["sqlite", "postgres"])
+    databases = scaled([database], DATABASES)
     return pytest.mark.parametrize("database_url", databases, indirect=True)
 
 
