@@ -5,8 +5,8 @@ import json
 import pytest
 
 from tests.support.forecasts import open_meteo
+from tests.support.made_up import Orbit
 from tests.support.service import at
-from tests.support.shared import shared
 
 BASE = {"type": "Point", "coordinates": [-105, 37]}
 
@@ -20,9 +20,7 @@ def codes(api, key):
 
 
 def satellite(api, name="eye", **sensor):
-    lines = shared("data/orbits/eo.tle").read_text().splitlines()
-    first = next(n for n, line in enumerate(lines) if line.strip() == "LANDSAT 9")
-    asset = {"kind": "satellite", "name": name, "elements": "\n".join(lines[first : first + 3])}
+    asset = {"kind": "satellite", "name": name, "elements": Orbit().tle()}
     return api.planner(name, assets=[asset | {"sensors": [{"type": "optical", **sensor}]}])
 
 

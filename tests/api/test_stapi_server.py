@@ -7,14 +7,16 @@ from itertools import count
 
 import numpy as np
 import pytest
+import yaml
 from jsonschema import Draft202012Validator
 from skyfield.api import EarthSatellite, load, wgs84
 from stapi_pydantic import OrderParameters, OrderPayload
 
 from app.domain import limits
+from tests.support.made_up import constellation
 from tests.support.service import InThread, at
 from tests.support.shared import shared
-from tests.support.stapi_client import StapiClient, links
+from tests.support.stapi_client import DOCUMENT, StapiClient, links
 
 POINT = {"type": "Point", "coordinates": [13.4, 52.47]}
 _numbers = count()
@@ -40,10 +42,10 @@ def example(name):
 
 
 def radars():
-    """Real orbits, by name."""
-    lines = shared("data/orbits/eo.tle").read_text().splitlines()
-    sets = {lines[n].strip(): lines[n + 1 : n + 3] for n in range(0, len(lines), 3)}
-    return dict([each for each in sets.items() if each[0].startswith("ICEYE")][:4])
+    """Return the two lines of each radar's orbit, by name."""
+    return {
+        each.name: each.lines() for each in constellation(4, height_km=500, inclination_deg=97.4)
+    }
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +104,12 @@ def test_the_catalogue_can_be_walked_by_its_links(stapi):
     pages = stapi.pages(stapi.get("/products?limit=2"))
     assert [each["products"] for each in pages] == [products[:2], products[2:]]
     assert "eo/ir, optical, sar" in stapi.get("/products/lidar", 404)["detail"]
+
+
+def test_the_published_document_is_of_the_version_that_is_served(stapi):
+    """Where this skips, the other tests hold the answers against the reference models alone."""
+    version = yaml.safe_load(shared(DOCUMENT).read_text())["info"]["version"]
+    assert f"https://stapi.example.com/v{version}/core" in stapi.get("/")["conformsTo"]
 
 
 def test_an_order_is_a_request(stapi):

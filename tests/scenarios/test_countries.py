@@ -1,4 +1,4 @@
-"""Two countries and two boxes across 180°, cut into scenes and collected from real orbits."""
+"""Two countries and two boxes across 180°, cut into scenes and collected from orbit."""
 
 import json
 
@@ -8,10 +8,10 @@ from pyproj import Geod
 from shapely import box, union_all
 from shapely.geometry import shape
 
+from tests.support.made_up import constellation
 from tests.support.service import at
 from tests.support.shared import shared
 
-SATELLITES = ("SENTINEL-2A", "SENTINEL-2B", "LANDSAT 9", "TERRASAR-X", "WORLDVIEW-3 (WV-3)")
 SWATH_KM = {"Belgium": 60, "Fiji": 60, "antimeridian_split": 400, "antimeridian_over-180": 400}
 
 
@@ -38,11 +38,10 @@ def sides_km(part):
 
 def test_they_are_covered_without_a_gap_and_run_to_completion(serve, sqlite_url):
     api = serve(sqlite_url, iteration_minutes=180)
-    lines = shared("data/orbits/eo.tle").read_text().splitlines()
-    elements = {lines[n].strip(): "\n".join(lines[n : n + 3]) for n in range(0, len(lines), 3)}
-    for name in SATELLITES:
+    for orbit in constellation(5):
+        name = orbit.name
         sensors = [{"type": f"scene-{km}", "swath_km": km} for km in set(SWATH_KM.values())]
-        asset = {"kind": "satellite", "name": name, "elements": elements[name], "sensors": sensors}
+        asset = {"kind": "satellite", "name": name, "elements": orbit.tle(), "sensors": sensors}
         cycle = {"first_phase": at(1), "phase_s": 5900}
         api.planner(name, capacity=8, cycle=cycle, assets=[asset | {"max_off_nadir_deg": 45}])
 

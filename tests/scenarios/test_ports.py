@@ -1,6 +1,5 @@
-"""Two days, eight planners on loopback, real orbits, and the world's ports."""
+"""Two days, eight planners on loopback, and a thousand made-up ports."""
 
-import csv
 import random
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
@@ -11,23 +10,25 @@ import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 from standardwebhooks import Webhook
 
+from tests.support.made_up import Orbit, places
 from tests.support.scale import DATABASES, LONG
 from tests.support.service import START, at
-from tests.support.shared import shared
 
 MIN_ELEVATION_DEG = 35
 BUDGET = 12
 # Name, asset, sensor, capacity, fee, and the share that it accepts.
 FLEET = [
-    ("worldview", "WORLDVIEW-3 (WV-3)", "optical", 4, "3", 0.8),
-    ("pleiades", "PLEIADES NEO 3", "optical", 4, "2.5", 0.7),
-    ("landsat", "LANDSAT 9", "infrared", 6, "0", 0.9),
-    ("choosy", "SENTINEL-2B", "optical", 6, "0", 0.1),
-    ("iceye", "ICEYE-X31", "sar", 3, "4", 0.8),
-    ("terrasar", "TERRASAR-X", "sar", 3, "1.25", 0.6),
+    ("worldview", Orbit("A", 90001, 615, 97.9, 308, 265), "optical", 4, "3", 0.8),
+    ("pleiades", Orbit("B", 90002, 625, 97.9, 308, 85), "optical", 4, "2.5", 0.7),
+    ("landsat", Orbit("C", 90003, 705, 98.2, 304, 175), "infrared", 6, "0", 0.9),
+    ("choosy", Orbit("D", 90004, 790, 98.6, 308, 355), "optical", 6, "0", 0.1),
+    ("iceye", Orbit("E", 90005, 460, 97.3, 310, 130), "sar", 3, "4", 0.8),
+    ("terrasar", Orbit("F", 90006, 510, 97.4, 240, 220), "sar", 3, "1.25", 0.6),
     ("north-sea", (4.4, 52.0), "optical", 3, "1", 0.85),
     ("east-coast", (-75.0, 40.0), "infrared", 3, "0", 0.85),
 ]
+# Like real ports, some crowd together, here within reach of the aircraft.
+PORTS = places(981) + places(60, 1, -2, 49, 10, 55) + places(40, 2, -80, 36, -70, 44)
 
 
 def time_of(text):
@@ -35,15 +36,13 @@ def time_of(text):
 
 
 class Planner:
-    def __init__(
-        self, operator, peer, elements, index, name, asset, sensor, capacity, fee, accepts
-    ):
+    def __init__(self, operator, peer, index, name, asset, sensor, capacity, fee, accepts):
         self.name, self.capacity, self.accepts = name, capacity, accepts
         self.random, self.arrivals, self.answered, self.waiting = random.Random(name), {}, set(), []
         self.inbox = peer(lambda handler, call: self._arrive(operator, call))
-        self.tle = elements.get(asset)
+        self.tle = asset.lines() if isinstance(asset, Orbit) else None
         if self.tle:
-            own = {"kind": "satellite", "elements": "\n".join([asset, *self.tle])}
+            own = {"kind": "satellite", "elements": asset.tle()}
             own["min_elevation_deg"] = MIN_ELEVATION_DEG
         else:
             own = {"kind": "aircraft", "base": {"type": "Point", "coordinates": asset}}
@@ -85,16 +84,12 @@ class Planner:
 
 @pytest.mark.parametrize("database_url", DATABASES if LONG else ["postgres"], indirect=True)
 def test_two_days_of_ports(operator, peer):
-    lines = shared("data/orbits/eo.tle").read_text().splitlines()
-    elements = {lines[n].strip(): lines[n + 1 : n + 3] for n in range(0, len(lines), 3)}
     operator.patch("/budget", {"per_iteration": BUDGET})
-    fleet = [Planner(operator, peer, elements, n, *facts) for n, facts in enumerate(FLEET)]
+    fleet = [Planner(operator, peer, n, *facts) for n, facts in enumerate(FLEET)]
     user, hook, chance = operator.user(), peer(), random.Random(0)
-    with shared("data/targets/ports.csv").open(encoding="utf-8") as file:
-        for port in csv.DictReader(file):
-            place = {"lon": float(port["longitude"]), "lat": float(port["latitude"])}
-            told = {"callback_url": hook.url} if chance.random() < 0.2 else {}
-            user.submit(**place, hours=48, name=port["name"], priority=chance.random(), **told)
+    for name, lon, lat in PORTS:
+        told = {"callback_url": hook.url} if chance.random() < 0.2 else {}
+        user.submit(lon=lon, lat=lat, hours=48, name=name, priority=chance.random(), **told)
 
     for step in range(1, 97):
         operator.move(step / 2)

@@ -10,11 +10,14 @@ ROOT = Path(__file__).resolve().parents[2]
 SKYMUSTER = str(Path(sys.executable).with_name("skymuster"))
 
 
-def shared(relative):
-    """The path of a shared file. Skips the test where it is absent."""
+def shared(relative, required=True):
+    """Return the path of a shared file, for a test that is about real data.
+
+    Where the file is absent, skip the test; or return None if it is not `required`.
+    """
     path = ROOT.parent / "shared" / relative
     if not path.exists():
-        pytest.skip(f"needs ../shared/{relative}")
+        return pytest.skip(f"needs ../shared/{relative}") if required else None
     return path
 
 

@@ -1,4 +1,7 @@
-"""A STAPI client that holds each answer against the published document and the reference models."""
+"""A STAPI client that holds each answer against the reference models.
+
+It holds each against the published OpenAPI document too, where that lies beside the checkout.
+"""
 
 import re
 from functools import cache
@@ -9,22 +12,24 @@ from jsonschema import Draft202012Validator
 
 from tests.support.shared import shared
 
+DOCUMENT = "data/stapi/openapi.yaml"
+
 _MODELS = {
-    "RootResponse": models.RootResponse,
-    "Conformance": models.Conformance,
-    "ProductsCollection": models.ProductsCollection,
-    "Product": models.Product,
-    "OpportunityCollection": models.OpportunityCollection,
-    "Order": models.Order,
-    "Order_OrderStatus_": models.Order,
-    "OrderCollection_OrderStatus_": models.OrderCollection,
-    "OrderStatuses": models.OrderStatuses,
+    "GET /": models.RootResponse,
+    "GET .*/conformance": models.Conformance,
+    "GET /products": models.ProductsCollection,
+    "GET /products/[^/]+": models.Product,
+    "POST /products/[^/]+/opportunities": models.OpportunityCollection,
+    "POST /products/[^/]+/orders|GET /orders/[^/]+": models.Order,
+    "GET (/products/[^/]+)?/orders": models.OrderCollection,
+    "GET /orders/[^/]+/statuses": models.OrderStatuses,
 }
 
 
 @cache
 def _document():
-    return yaml.safe_load(shared("data/stapi/openapi.yaml").read_text())
+    path = shared(DOCUMENT, required=False)
+    return path and yaml.safe_load(path.read_text())
 
 
 def _published(method, path, status):
@@ -51,11 +56,12 @@ class StapiClient:
         headers = {"Authorization": f"Bearer {self.api.key}", **(headers or {})}
         self.answer = answer = self.api.http.request(method, url, json=body, headers=headers)
         assert answer.status_code == expect, answer.text
-        if expect in (200, 201, 422):
-            schema = _published(method, url.removeprefix(self.root).split("?")[0] or "/", expect)
-            whole = schema | {"components": _document()["components"]}
+        route = url.removeprefix(self.root).split("?")[0] or "/"
+        if expect in (200, 201, 422) and _document():
+            whole = _published(method, route, expect) | {"components": _document()["components"]}
             Draft202012Validator(whole).validate(answer.json())
-            if model := _MODELS.get(schema.get("$ref", "").split("/")[-1]):
+        for pattern, model in _MODELS.items():
+            if answer.is_success and re.fullmatch(pattern, f"{method} {route}"):
                 model.model_validate_json(answer.content)
         return answer.json()
 
