@@ -226,7 +226,7 @@ def test_riders_time_out_through_their_carrier_and_share_its_late_results(quick)
 
 
 def test_areas_that_share_scenes_can_be_cancelled_at_the_same_moment(serve, cluster):
-    api = serve(cluster.new_database())
+    api = serve(cluster.new_database(migrated=True))
     crew, both_begun = crew_of(api), Barrier(2)
     areas = [api.submit(geometry=FIELDS, hours=2) for _ in range(2)]
     api.move(0.5)

@@ -12,7 +12,7 @@ from standardwebhooks import Webhook
 
 from tests.support.made_up import Orbit, places
 from tests.support.scale import DATABASES, LONG
-from tests.support.service import START, at
+from tests.support.service import START, at, request_body
 
 MIN_ELEVATION_DEG = 35
 BUDGET = 12
@@ -87,9 +87,11 @@ def test_two_days_of_ports(operator, peer):
     operator.patch("/budget", {"per_iteration": BUDGET})
     fleet = [Planner(operator, peer, n, *facts) for n, facts in enumerate(FLEET)]
     user, hook, chance = operator.user(), peer(), random.Random(0)
+    bodies = []
     for name, lon, lat in PORTS:
         told = {"callback_url": hook.url} if chance.random() < 0.2 else {}
-        user.submit(lon=lon, lat=lat, hours=48, name=name, priority=chance.random(), **told)
+        bodies.append(request_body(lon, lat, 48, name=name, priority=chance.random(), **told))
+    user.post("/requests/import", bodies)
 
     for step in range(1, 97):
         operator.move(step / 2)

@@ -105,7 +105,7 @@ def test_without_its_cluster_it_plans_here_and_warns(service, peer):
 
 def test_a_child_process_gives_the_same_plan(service, serve, database_url, monkeypatch):
     expected = plan_of(fill(service("here"), 200))
-    monkeypatch.setattr(run, "APART_FROM_REQUESTS", 100)
+    monkeypatch.setattr(run, "CHILD_PROCESS_FROM_REQUESTS", 100)
     monkeypatch.setattr(run, "search", None)  # So that planning in this process would fail.
     assert plan_of(fill(serve(database_url), 200)) == expected
     assert expected[0]
