@@ -58,8 +58,11 @@ def _repeats(listed: Sequence[duplicates.Compared], first_new: int) -> Bools:
     kinds = {key: number for number, key in enumerate(dict.fromkeys(preferences))}
     kind = [kinds[key] for key in preferences]
     points = np.column_stack([duplicates.points_km(lon_deg, lat_deg, radius_km), kind])
-    # A tree is slow with many equal points, so each place is put in once.
-    places, earliest, place = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    # A tree is slow with many equal points, so each place is put in once. Comparing points as
+    # bytes is quicker than `axis=0`.
+    as_bytes = points.view(f"V{points[0].nbytes}").ravel()
+    _, earliest, place = np.unique(as_bytes, return_index=True, return_inverse=True)
+    places = points[earliest]
     asked, of_new = np.unique(place[first_new:], return_inverse=True)
     tree = cKDTree(places, balanced_tree=False)
     _, near = tree.query(places[asked], _NEIGHBOURS, distance_upper_bound=duplicates.NEAR_KM)
