@@ -1,1 +1,1 @@
-"""The integer program that shares out capacity and money."""
+"""The integer program that shares out capacity and money. Read `program.py` first."""

@@ -1,4 +1,4 @@
-"""Quick feasible plans, and rough prices to guide them."""
+"""Quick feasible plans, and rough prices to guide them. `program.py` defines the words."""
 
 import numpy as np
 
@@ -8,17 +8,18 @@ from .program import Groups, Market, ranks
 
 _PRICE_STEPS = 60
 _BLUR = (0.2, 0.004)
+"""The surcharge that breaks ties in the first and the last step, as shares of a typical price."""
 
 
 def swapped(plan: Groups, groups: Groups) -> Groups:
-    """The plan with these groups in place of their rows' own."""
+    """Return the plan with these groups in place of their rows' own."""
     members, worth = plan.members.copy(), plan.worth.copy()
     members[groups.row], worth[groups.row] = groups.members, groups.worth
     return Groups(plan.row, members, worth)
 
 
 def fill(market: Market, plan: Groups, offered: Groups, order: Ints) -> Groups:
-    """Give each empty row the first of its groups in `order` that still fits."""
+    """Give each empty row of the plan the first of its groups in `order` that still fits."""
     left = market.supply - market.use(plan.members)
     money, room = float(left[-1]), [*left[:-1].tolist(), np.inf]
     free = plan.members[:, 0] < 0
@@ -35,7 +36,7 @@ def fill(market: Market, plan: Groups, offered: Groups, order: Ints) -> Groups:
         lines = (batch, offered.row[batch], limits[fits], costs[fits], capped)
         for group, row, needs, cost, draws in zip(*(x.tolist() for x in lines), strict=True):
             if free[row] and cost <= money and all(room[limit] > 0 for limit in needs):
-                if draws and not _drawn(market, offered.members[group], left):
+                if draws and not _try_to_draw(market, offered.members[group], left):
                     continue
                 free[row] = False
                 money -= cost
@@ -46,14 +47,16 @@ def fill(market: Market, plan: Groups, offered: Groups, order: Ints) -> Groups:
 
 
 def top_up(market: Market, plan: Groups) -> Groups:
-    """Use what is left over for single additions to any row, best first."""
+    """Spend the room and money that a plan leaves on single additions to any row, best first."""
     for _ in range(market.max_group):
         left = market.supply - market.use(plan.members)
+        # Find the choices that still fit, in rows with space, and are not in the plan yet.
         fits = (left[market.limit[:-1]] > 0) & (market.cost[:-1] <= left[-1])
         choice = np.flatnonzero(fits & (plan.members[market.row, -1] < 0))
         choice = choice[(plan.members[market.row[choice]] != choice[:, None]).all(axis=1)]
         if not len(choice):
             break
+        # Work out what each would add to the group that its row has.
         grown = plan.take(market.row[choice])
         size, added = grown.size, -grown.worth
         grown.members[np.arange(len(choice)), size] = choice
@@ -61,12 +64,13 @@ def top_up(market: Market, plan: Groups) -> Groups:
             lines = size == count
             grown.worth[lines] = market.worth(grown.members[lines, : count + 1])
         added += grown.worth
+        # Take them while they fit, but one to a row, since a second would add less than it seems.
         money, used, taken = left[-1], set(), []
         for line in np.argsort(-added, kind="stable")[: (added > 1e-7).sum()].tolist():
             own = choice[line]
             row, limit, cost = market.row[own], market.limit[own], market.cost[own]
             if left[limit] > 0 and cost <= money and row not in used:
-                if market.purses.size and not _drawn(market, choice[line : line + 1], left):
+                if market.purses.size and not _try_to_draw(market, choice[line : line + 1], left):
                     continue
                 left[limit] -= 1
                 money -= cost
@@ -78,8 +82,8 @@ def top_up(market: Market, plan: Groups) -> Groups:
     return plan
 
 
-def _drawn(market: Market, members: Ints, left: Floats) -> bool:
-    """Take a group's costs from what is `left` in its purses, if they can all pay."""
+def _try_to_draw(market: Market, members: Ints, left: Floats) -> bool:
+    """Take a group's costs from what is `left` in its purses. Return False if one cannot pay."""
     draws = market.draws(members)
     if any(left[purse] < cost for purse, cost in draws):
         return False
@@ -89,7 +93,7 @@ def _drawn(market: Market, members: Ints, left: Floats) -> bool:
 
 
 def trim(market: Market, plan: Groups) -> Groups:
-    """Drop sends that add nothing to their group."""
+    """Return the plan without the sends that add nothing to their group."""
     for size in range(market.max_group, 1, -1):
         for place in range(size):
             groups = plan.take(plan.size == size)
@@ -104,9 +108,11 @@ def trim(market: Market, plan: Groups) -> Groups:
 
 
 def rough_prices(market: Market) -> tuple[Floats, float]:
-    """Subgradient steps, from the prices at which single sends would just fill each limit.
+    """Return prices at which demand roughly meets supply, and the blur that they were found with.
 
-    The market is blurred, less with each step. Returns the prices, and the last blur.
+    They start as the prices at which single sends would just fill each limit. Each subgradient step
+    then raises the price of what is overbooked and lowers that of what is spare. The market is
+    blurred, less with each step, so that tied rows do not all move at once.
     """
     limit, supply = market.limit[:-1], market.supply
     order = np.argsort(limit - market.single / 2)
@@ -120,6 +126,7 @@ def rough_prices(market: Market) -> tuple[Floats, float]:
     for blur in (typical * np.geomspace(*_BLUR, _PRICE_STEPS)).tolist():
         demand = market.use(search(market.blurred(blur), prices, exact=False).winners().members)
         excess = (demand - supply) / np.maximum(np.maximum(demand, supply), 1)
+        # A price that overshot takes shorter steps; one that keeps its direction, longer ones.
         steps = np.minimum(steps * np.where(excess * before < 0, 0.5, 1.15), longest)
         prices = np.maximum(prices + steps * np.clip(2 * excess, -1, 1), 0)
         before = excess

@@ -1,4 +1,11 @@
-"""Finding each row's best groups at given prices, for all rows at once."""
+"""The search for each row's best groups at given prices, for all rows at once.
+
+This is the pricing step of column generation; `program.py` defines the words. Groups are built as a
+tree, one size at a time. A group's *parent* is the same group without its last member, and its
+*siblings* share that parent. A group grows by taking the last member of a later sibling, so none is
+built twice. Since worth has diminishing returns, what that member added to the parent bounds what
+it can add here, which lets most branches be cut.
+"""
 
 from dataclasses import dataclass
 
@@ -15,29 +22,35 @@ _MAX_GROWTH = 3_000_000
 
 @dataclass(frozen=True)
 class _Level(Columns):
-    """Groups of one size. Siblings differ in their last member, and come by falling `added`."""
+    """The groups of one size. Siblings lie together, in order of falling `added`."""
 
     row: Ints
     members: Ints
     worth: Floats
     net: Floats
     added: Floats
-    """What the last member adds, less its charge."""
+    """The worth that the last member adds, less its charge."""
     parent: Ints
+    """The parent's position in the level before. For a single choice it is the row."""
 
 
 @dataclass(frozen=True)
 class GroupSearch:
+    """The groups that a search found, and how good each row's best can be."""
+
     seen: Groups
     net: Floats
     """The worth of each group seen, less its charges."""
     best: Floats
-    """For each row, the highest net worth seen, or 0."""
+    """The highest net worth seen in each row, or 0."""
     ceiling: Floats
-    """No group of the row has a higher net worth. It is `best` unless the search was cut short."""
+    """A bound on the net worth of each row's groups. It is `best` unless the search was cut short.
+
+    Only an exact search gives a true bound.
+    """
 
     def winners(self) -> Groups:
-        """The best group of each row that has one; the smallest where they tie."""
+        """Return the best group of each row that has one; the smallest where they tie."""
         tops = np.flatnonzero(self.net >= self.best[self.seen.row])[::-1]
         winner = np.full(len(self.best), -1)
         winner[self.seen.row[tops]] = tops
@@ -45,7 +58,7 @@ class GroupSearch:
 
 
 def count_groups(market: Market) -> float:
-    """How many groups there are in all."""
+    """Return how many groups the market has, without listing them."""
     choices = np.bincount(market.row).astype(float)
     total, of_size = 0.0, np.ones(market.rows)
     for size in range(market.max_group):
@@ -55,7 +68,7 @@ def count_groups(market: Market) -> float:
 
 
 def all_groups(market: Market) -> Groups:
-    """Every group, except some with a member that adds nothing."""
+    """Return every group, except some with a member that adds nothing."""
     charges = np.zeros(len(market.cost))
     levels = [_first_level(market, charges)]
     while len(levels) < market.max_group:
@@ -65,7 +78,11 @@ def all_groups(market: Market) -> Groups:
 
 
 def search(market: Market, prices: Floats, *, exact: bool) -> GroupSearch:
-    """Grow each row's best group a member at a time; if `exact`, then branch and bound."""
+    """Find each row's group of the highest net worth at these prices.
+
+    A greedy pass grows only the best group of each size. If `exact`, a pass of branch and bound
+    follows, which grows every group that could still beat the row's best.
+    """
     charges = market.charges(prices)
     first = _first_level(market, charges)
     best = np.zeros(market.rows)
@@ -77,19 +94,20 @@ def search(market: Market, prices: Floats, *, exact: bool) -> GroupSearch:
         for size in range(1, market.max_group):
             later = _later_siblings(level)
             spare = market.max_group - size
-            hope = level.net + np.minimum(spare, later) * np.append(level.added[1:], 0.0)
+            # No member to come can add more than the next sibling's last member did.
+            reachable = level.net + np.minimum(spare, later) * np.append(level.added[1:], 0.0)
             if branching:
-                later *= hope > best[level.row] + _TINY
-                dropped = _over_the_count(later, level)
-                np.maximum.at(ceiling, level.row[dropped], hope[dropped])
+                later *= reachable > best[level.row] + _TINY
+                dropped = _over_growth_limit(later, level)
+                np.maximum.at(ceiling, level.row[dropped], reachable[dropped])
             else:
                 dropped = ranks(level.parent) > 0
             later[dropped] = 0
             left, right = _pairs(later)
-            hopeful = level.net[left] + spare * level.added[right] > best[level.row[left]] + _TINY
+            promising = level.net[left] + spare * level.added[right] > best[level.row[left]] + _TINY
             # A sibling that cannot lead a better group may still be the last member of one.
             if spare == 1:
-                left, right = left[hopeful], right[hopeful]
+                left, right = left[promising], right[promising]
             if not len(left):
                 break
             level = _grow(market, charges, level, left, right)
@@ -99,8 +117,8 @@ def search(market: Market, prices: Floats, *, exact: bool) -> GroupSearch:
     return GroupSearch(_as_groups(market, levels), net, best, np.maximum(ceiling, best))
 
 
-def _over_the_count(later: Ints, level: _Level) -> Bools:
-    """The groups to leave ungrown, last siblings first, to stay within the count."""
+def _over_growth_limit(later: Ints, level: _Level) -> Bools:
+    """Return which groups to leave ungrown, last siblings first, to keep within `_MAX_GROWTH`."""
     if later.sum() <= _MAX_GROWTH:
         return np.zeros(len(later), dtype=bool)
     rank = ranks(level.parent)
@@ -109,6 +127,7 @@ def _over_the_count(later: Ints, level: _Level) -> Bools:
 
 
 def _first_level(market: Market, charges: Floats) -> _Level:
+    """Return the single choices that are worth more than their charge."""
     net = market.single - charges[:-1]
     live = np.flatnonzero(net > _TINY)
     live = live[order_by(market.row[live], -net[live])]
@@ -128,10 +147,12 @@ def _grow(market: Market, charges: Floats, level: _Level, left: Ints, right: Int
 
 
 def _later_siblings(level: _Level) -> Ints:
+    """Return how many siblings come after each group."""
     return ranks(level.parent[::-1])[::-1].copy()
 
 
 def _pairs(later: Ints) -> tuple[Ints, Ints]:
+    """Return each group's position paired with those of the `later` groups that follow it."""
     left = np.repeat(np.arange(len(later)), later)
     return left, left + 1 + ranks(left)
 

@@ -1,10 +1,12 @@
-"""Sends that serve several requests, as a program whose rows are independent.
+"""The step that turns sends that serve several requests into a program with independent rows.
 
-A **link** is a request that a send serves: its carrier, or a rider. In each limit the sends with
-the most to carry take their riders, and those riders' own sends there are left out. Each send that
-remains then joins the row of one request that it serves, its **head**. Within a row every request
-is counted once, exactly. A request that is served from two rows is counted in both, which can only
-overstate a plan, so the allocator's bound holds for all plans of these sends.
+A *link* joins a send to a request that it serves: its carrier, or a rider. In each limit the sends
+with the most to carry take their riders, and those riders' own sends there are left out. Each send
+that remains then joins the row of one request that it serves, its *head*.
+
+Within a row every request is counted once, exactly. A request that is served from two rows is
+counted in both, which can only overstate a plan, so the allocator's bound holds for all plans of
+these sends.
 """
 
 from dataclasses import dataclass
@@ -25,33 +27,33 @@ _LINKS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class Offers(Columns):
-    """Links. The first are the sends' own, in order; then come the rides."""
+    """The links on offer. First comes each send's link to its carrier, in order; then the rides."""
 
     send: Ints
     request: Ints
     expected: Floats
-    """Its value times its chance."""
+    """The link's value times its chance."""
     gain: Floats
-    """What it adds alone, before any fee."""
+    """The worth that the link adds alone, before any fee."""
 
 
 @dataclass(frozen=True)
 class Members(Columns):
-    """The links of each choice, by choice."""
+    """The links of each choice, sorted by choice."""
 
     choice: Ints
     request: Ints
     weight: Floats
-    """1, unless the request stands for others too."""
+    """How many times the link counts. It is 1 unless its request stands for others too."""
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """The worth of groups of choices: the sum over requests of what their links there are worth."""
+    """The worth of groups of choices: the sum of what each request's links in the group earn."""
 
     members: Members
     each: Valuation
-    """Of one request's links, by position in `members`."""
+    """The valuation of one request's links, which it knows by their position in `members`."""
 
     def __call__(self, groups: Ints) -> Floats:
         first = np.searchsorted(self.members.choice, groups)
@@ -61,15 +63,17 @@ class Pooled:
         return np.concatenate([self._worth(*part) for part in parts])
 
     def take(self, rows: Ints) -> "Pooled":
-        """The worth of only these choices, which are in rising order."""
+        """Return the valuation of only these choices, which must be in rising order."""
         links = np.flatnonzero(np.isin(self.members.choice, rows))
         own = self.members.take(links)
         members = Members(np.searchsorted(rows, own.choice), own.request, own.weight)
         return Pooled(members, self.each.take(links))
 
     def _worth(self, first: Ints, count: Ints) -> Floats:
+        """Return the worth of groups, given each member's first link and its number of links."""
         slot = np.repeat(np.arange(count.size), count.ravel())
         link, line = first.ravel()[slot] + ranks(slot), slot // max(count.shape[1], 1)
+        # Bring together the links that one request has in one group, to value them as a set.
         key = line * (self.members.request[link].max(initial=0) + 1) + self.members.request[link]
         order = np.argsort(key, kind="stable")
         link, starts = link[order], np.flatnonzero(ranks(key[order]) == 0)
@@ -83,22 +87,25 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Pools:
+    """The choices, rows and worth of the program that `pool` makes."""
+
     sends: Ints
-    """Those that remain, rising. Each is a choice."""
+    """The sends that remain, in rising order. Each is one choice."""
     row: Ints
-    """Of each choice."""
+    """The row of each choice, which is its head."""
     worth: Pooled
     credited: Ints
-    """The links that the choices are valued for, or that are stood for."""
+    """The links that count towards the choices' worth, themselves or through a rider like them."""
 
 
 def pool(offers: Offers, each: Valuation, limit: Ints, fee: Floats, apart: Bools) -> Pools:
-    """Pool sends with these limits and fees. `each` values one request's links among the offers.
+    """Group sends with these limits and fees into rows, each with the riders that it takes.
 
-    A send that is `apart` stays in its carrier's row, where that request's caps can be held.
+    `each` values one request's links among the offers. A send that is `apart` stays in its
+    carrier's row, where that request's caps can be held.
     """
     count = len(limit)
-    rides, absorbed, kept = _scenes(offers, limit, fee, apart)
+    rides, absorbed, kept = _choose_rides(offers, limit, fee, apart)
     sends = np.flatnonzero(kept)
     credited = np.concatenate([sends, rides])
 
@@ -108,28 +115,31 @@ def pool(offers: Offers, each: Valuation, limit: Ints, fee: Floats, apart: Bools
     order = np.lexsort((request, -np.bincount(request)[request], send))
     row = request[order][ranks(send[order]) == 0]
 
-    links, weight = _thinned(offers, credited, count)
+    links, weight = _merge_alike_riders(offers, credited, count)
     order = np.argsort(offers.send[links], kind="stable")
     links, choice = links[order], np.searchsorted(sends, offers.send[links[order]])
     members = Members(choice, offers.request[links], weight[order])
     return Pools(sends, row, Pooled(members, each.take(links)), credited)
 
 
-def _scenes(offers: Offers, limit: Ints, fee: Floats, apart: Bools) -> tuple[Ints, Bools, Bools]:
-    """The rides that count, whether each replaces its rider's own send, and the sends that remain.
+def _choose_rides(
+    offers: Offers, limit: Ints, fee: Floats, apart: Bools
+) -> tuple[Ints, Bools, Bools]:
+    """Return the rides that count, whether each replaces its rider's send, and the sends kept.
 
     A request rides at most once in a limit, and then carries nobody there unless it kept its send.
     """
     count, requests = len(limit), int(offers.request.max()) + 1
     rides = count + np.flatnonzero(offers.gain[count:] > 0)
     rides = rides[np.argsort(offers.send[rides], kind="stable")]
-    seats, seat = np.unique(limit[offers.send] * requests + offers.request, return_inverse=True)
-    own_expected = np.zeros(len(seats))
-    own_expected[seat[:count]] = offers.expected[:count]
-    as_good = offers.expected[rides] >= _AS_GOOD * own_expected[seat[rides]]
+    # Number each pair of a limit and a request. `pair` is that number for each link.
+    pairs, pair = np.unique(limit[offers.send] * requests + offers.request, return_inverse=True)
+    own_expected = np.zeros(len(pairs))
+    own_expected[pair[:count]] = offers.expected[:count]
+    as_good = offers.expected[rides] >= _AS_GOOD * own_expected[pair[rides]]
 
-    # Whole weights that go by request make the same people tie exactly, whoever carries them.
-    # The same one then carries them in every limit.
+    # Order the carriers by how much they would carry. Weights are whole and go by request, so
+    # sends that serve the same requests tie exactly, and the same one carries in every limit.
     best = np.zeros(requests)
     np.maximum.at(best, offers.request, offers.gain)
     weight = np.ceil(best * (1e6 / max(best.max(), 1e-300)))[offers.request]
@@ -139,21 +149,25 @@ def _scenes(offers: Offers, limit: Ints, fee: Floats, apart: Bools) -> tuple[Int
     keys = (offers.request[:count], apart, fee, -load)
     carriers = carriers[np.lexsort([key[carriers] for key in keys])]
 
-    spans, seat_of, good = list(pairwise(start.tolist())), seat[rides].tolist(), as_good.tolist()
-    placed, gone, taken = bytearray(len(seats)), bytearray(len(seats)), []
-    for send, own in zip(carriers.tolist(), seat[carriers].tolist(), strict=True):
-        if gone[own]:
+    # Each carrier in that order takes the riders that are not yet placed in its limit.
+    spans, pair_of, good = list(pairwise(start.tolist())), pair[rides].tolist(), as_good.tolist()
+    placed, replaced, taken = bytearray(len(pairs)), bytearray(len(pairs)), []
+    for send, own in zip(carriers.tolist(), pair[carriers].tolist(), strict=True):
+        if replaced[own]:
             continue
         for ride in range(*spans[send]):
-            if not placed[rider := seat_of[ride]]:
+            if not placed[rider := pair_of[ride]]:
                 placed[rider] = placed[own] = True
-                gone[rider] = good[ride]
+                replaced[rider] = good[ride]
                 taken.append(ride)
-    return rides[taken], as_good[taken], ~np.frombuffer(gone, dtype=bool)[seat[:count]]
+    return rides[taken], as_good[taken], ~np.frombuffer(replaced, dtype=bool)[pair[:count]]
 
 
-def _thinned(offers: Offers, links: Ints, sends: int) -> tuple[Ints, Floats]:
-    """These links and their weights, with one rider standing for its like in a crowd."""
+def _merge_alike_riders(offers: Offers, links: Ints, sends: int) -> tuple[Ints, Floats]:
+    """Return fewer links and their weights, so that crowded sends are quick to value.
+
+    Of the riders in a crowd that have the same sends, the one with the middle gain stands for all.
+    """
     send, request = offers.send[links], offers.request[links]
     requests = int(request.max()) + 1
     crowded = np.zeros(requests, dtype=bool)
@@ -161,6 +175,7 @@ def _thinned(offers: Offers, links: Ints, sends: int) -> tuple[Ints, Floats]:
     crowded[request[links < sends]] = False
     if not crowded.any():
         return links, np.ones(len(links))
+    # A sum of random numbers, one for each send, is equal for requests with the same sends.
     kind = np.zeros(requests, dtype=np.int64)
     np.add.at(kind, request, np.random.default_rng(0).integers(2**62, size=sends)[send])
     gain = np.bincount(request, offers.gain[links])

@@ -1,6 +1,11 @@
-"""The program that the allocator solves, and its answer.
+"""The program that the allocator solves, its answer, and the working form in between.
 
-Each row takes at most one column: a group of its choices. Only the limits tie rows together.
+A *choice* is a send that could be made. It belongs to a *row*, which is usually one request, and
+takes a place in a *limit*, which is usually one phase of a planner. Its cost comes out of the
+budget, and out of any *purses*: smaller sums of money, such as a request's own cap.
+
+Each row takes at most one *group* of its choices, and the groups are the program's columns. The aim
+is the highest total worth. Only the limits, the budget and shared purses tie rows together.
 """
 
 from collections.abc import Callable
@@ -11,9 +16,10 @@ import numpy as np
 from ..domain.arrays import Bools, Columns, Floats, Ints
 
 Worth = Callable[[Ints], Floats]
-"""What each group of choices, one to a line, adds to its row's value over sending nothing.
+"""A function that gives what each group of choices adds to its row's value over sending nothing.
 
-It must have diminishing returns: a choice adds no more to a group than to any part of that group.
+It takes one group to a line. It must have diminishing returns: a choice adds no more to a group
+than to any part of that group.
 """
 
 _MAX_COST_UNITS = 2**32
@@ -21,59 +27,72 @@ _MAX_COST_UNITS = 2**32
 
 @dataclass(frozen=True)
 class Choices(Columns):
-    """Sends that could be made."""
+    """The sends that could be made, with the row, limit and cost of each."""
 
     row: Ints
     limit: Ints
-    """Each takes one place from this entry of `Program.room`. A row names a limit at most once."""
+    """The entry of `Program.room` from which it takes a place. A row names a limit at most once."""
     cost: Floats
 
 
 @dataclass(frozen=True)
 class Caps(Columns):
-    """For each choice, what holds it back besides its limit and the budget."""
+    """What holds each choice back, besides its limit and the budget."""
 
     purses: Ints
-    """A line of the entries of `Program.funds` that each pay its whole cost, padded with -1."""
+    """The entries of `Program.funds` that each pay its whole cost, in a line padded with -1."""
     most: Floats
-    """A group with this choice has at most so many choices whose `most` is finite."""
+    """A group that holds this choice has at most this many choices whose `most` is finite."""
 
 
 @dataclass(frozen=True)
 class Program:
+    """One allocation problem, in the caller's units."""
+
     choices: Choices
     worth: Worth
     room: Ints
+    """The number of places in each limit."""
     budget: float
-    """May be infinite."""
+    """The most that all the sends together may cost. It may be infinite."""
     max_group: int
+    """The most choices that one row may take."""
     caps: Caps | None = None
     funds: Floats = field(default_factory=lambda: np.zeros(0))
-    """What each purse holds."""
+    """The money that each purse holds."""
 
 
 @dataclass(frozen=True)
 class Allocation:
+    """The allocator's answer: what to send, how good that is, and what the limits are worth."""
+
     chosen: Ints
-    """Rows of `Program.choices`, rising."""
+    """The positions in `Program.choices` of the sends to make, in rising order."""
     worth: float
     bound: float
-    """No answer is worth more."""
+    """An upper bound on the worth of any answer."""
     room_prices: Floats
-    """What one more place in each limit is worth."""
+    """The worth of one more place in each limit."""
     money_price: float
+    """The worth of one more unit of budget."""
     contenders: Ints
-    """The choices that were weighed, rising. A program of only these has the same answer."""
+    """The choices that were weighed, in rising order.
+
+    A program of only these has the same answer.
+    """
     timed_out: bool = False
 
 
 @dataclass(frozen=True)
 class Groups(Columns):
-    """Columns of the program."""
+    """Some groups of choices, which are columns of the program.
+
+    A *plan* is a `Groups` with exactly one group, perhaps empty, for each row in order.
+    """
 
     row: Ints
     members: Ints
-    """One line of choices for each group, padded with -1. The empty group is all padding."""
+    """The choices of each group, in a line padded with -1. The empty group is all padding."""
     worth: Floats
 
     @property
@@ -83,61 +102,74 @@ class Groups(Columns):
 
 @dataclass(frozen=True)
 class Market:
-    """A program without its useless choices, in units that do not depend on the caller's.
+    """The working form of a program: without its useless choices, and in units of its own.
 
-    `limit`, `purses` and `cost` end with an entry for the padding of a group, which uses nothing.
-    Where there is no limit or purse to name, they name the last supply.
+    It is a market because the solver puts a price on each *supply* (a limit, a shared purse or the
+    budget) and lets each row buy the group that is best for it at those prices.
+
+    `limit`, `purses` and `cost` end with an extra entry, which a group's padding of -1 reads and
+    which uses nothing. Where there is no limit or purse to name, they name the last supply.
     """
 
     source: Ints
-    """Each choice's position in the program."""
+    """The position of each choice in the program."""
     row: Ints
     limit: Ints
     purses: Ints
-    """A line of supplies for each choice: the purses that it shares with other rows."""
+    """The purses that each choice shares with other rows, as a line of indices of `supply`."""
     cost: Floats
-    """Whole numbers, and all 0 where neither the budget nor a purse can bind."""
+    """The cost of each choice as a whole number. All are 0 if no budget or purse can bind."""
     single: Floats
-    """Each choice's worth alone."""
+    """The worth of each choice alone, scaled so that the best is 1."""
     rows: int
     supply: Floats
-    """The room of each limit, what each purse holds, then the budget. Prices go likewise."""
+    """The room of each limit, then the money in each purse, then the budget.
+
+    An array of prices has the same order.
+    """
     max_group: int
     program_worth: Worth
     source_limits: Ints
+    """The position of each limit in `Program.room`."""
     worth_unit: float
+    """One unit of the market's worth, in the program's units. `cost_unit` is the same for cost."""
     cost_unit: float
     surcharge: Floats | float = 0.0
 
     @property
     def limits(self) -> int:
+        """Return the number of limits, which come first among the supplies."""
         return len(self.source_limits)
 
     @property
     def places(self) -> float:
+        """Return the room of all the limits together."""
         return float(self.supply[: self.limits].sum())
 
     def blurred(self, width: float) -> "Market":
-        """This market with a fixed, scattered surcharge of up to `width` on each choice.
+        """Return this market with a fixed, scattered surcharge of up to `width` on each choice.
 
-        Tied rows all change their mind at one price. Blurred, their demand falls smoothly.
+        Without it, tied rows all change their choice at the same price. With it, demand falls
+        smoothly as a price rises.
         """
         return replace(self, surcharge=np.append(width * scatter(len(self.row)), 0.0))
 
     def worth(self, members: Ints) -> Floats:
+        """Return the worth of groups that have no padding, in the market's units."""
         return self.program_worth(self.source[members]) / self.worth_unit
 
     def charges(self, prices: Floats) -> Floats:
-        """What each choice, and then the padding, pays at these prices."""
+        """Return what each choice, and then the padding, pays at these prices."""
         own = np.append(prices[:-1], 0.0)
         money = prices[-1] + own[self.purses].sum(axis=1) if self.purses.size else prices[-1]
         return np.asarray(own[self.limit] + money * self.cost + self.surcharge)
 
     def net(self, groups: Groups, prices: Floats) -> Floats:
+        """Return each group's worth less what its choices pay at these prices."""
         return np.asarray(groups.worth - self.charges(prices)[groups.members].sum(axis=1))
 
     def use(self, members: Ints) -> Floats:
-        """How much of each supply these groups take together."""
+        """Return how much of each supply these groups take together."""
         flat = members.ravel()
         used = np.bincount(self.limit[flat], minlength=len(self.supply)).astype(float)
         for purse in self.purses.T:
@@ -146,7 +178,7 @@ class Market:
         return used
 
     def draws(self, members: Ints) -> list[tuple[int, float]]:
-        """What one group takes from each purse."""
+        """Return the purses from which one group takes money, each with the amount."""
         drawn: dict[int, float] = {}
         for line, cost in zip(self.purses[members].tolist(), self.cost[members], strict=True):
             for purse in line:
@@ -155,22 +187,25 @@ class Market:
         return list(drawn.items())
 
     def padded(self, members: Ints) -> Ints:
+        """Return these lines of choices padded with -1 to the length of the largest group."""
         lines = np.full((len(members), self.max_group), -1)
         lines[:, : members.shape[1]] = members
         return lines
 
     def singles(self, choices: Ints) -> Groups:
+        """Return a group for each of these choices alone."""
         return Groups(self.row[choices], self.padded(choices[:, None]), self.single[choices])
 
     def nothing(self) -> Groups:
-        """The plan that sends nothing. A plan has one group for each row, in order."""
+        """Return the plan that sends nothing, which has an empty group for each row."""
         members = np.full((self.rows, self.max_group), -1)
         return Groups(np.arange(self.rows), members, np.zeros(self.rows))
 
 
 def market_of(program: Program) -> Market | None:
-    """None if nothing is worth sending."""
+    """Return the working form of a program, or None if nothing is worth sending."""
     choices = program.choices
+    # Keep only the choices that could be made alone, and are worth something.
     affordable = choices.cost <= program.budget * (1 + 1e-12)
     if program.caps is not None:
         affordable &= within_caps(program.caps, program.funds, choices.cost)
@@ -183,6 +218,7 @@ def market_of(program: Program) -> Market | None:
         return None
     useful = single > 1e-7 * top
     source, single = source[useful], single[useful]
+    # Of those, keep the ones that could be in a best plan.
     while True:
         own, shared = _binding_purses(program, source)
         kept = _contenders(program, source, single, shared)
@@ -193,6 +229,7 @@ def market_of(program: Program) -> Market | None:
     kept = kept[np.argsort(choices.row[source[kept]], kind="stable")]
     source, single, shared = source[kept], single[kept], shared[kept]
 
+    # Number the rows, limits and purses that are left from 0, and make the money whole.
     first = np.ones(len(source), dtype=bool)
     first[1:] = np.diff(choices.row[source]) != 0
     row = np.cumsum(first) - 1
@@ -224,12 +261,12 @@ def market_of(program: Program) -> Market | None:
 
 
 def scatter(count: int) -> Floats:
-    """Numbers from 0 to 1 with no pattern, and the same at every call."""
+    """Return numbers from 0 to 1 that have no pattern, and are the same at every call."""
     return np.random.default_rng(0).random(count)
 
 
 def ranks(keys: Ints) -> Ints:
-    """Each entry's position within its run of equal keys."""
+    """Return each entry's position within its run of equal keys, counted from 0."""
     position = np.arange(len(keys))
     first = np.ones(len(keys), dtype=bool)
     first[1:] = keys[1:] != keys[:-1]
@@ -237,14 +274,17 @@ def ranks(keys: Ints) -> Ints:
 
 
 def within_caps(caps: Caps, funds: Floats, cost: Floats) -> Bools:
-    """Whether each choice could be made if it were the only one."""
+    """Return whether each choice could be made if it were the only one."""
     least = np.append(funds, np.inf)[caps.purses].min(axis=1, initial=np.inf)
     return np.asarray((caps.most >= 1) & (cost <= least * (1 + 1e-12)))
 
 
 def _binding_purses(program: Program, source: Ints) -> tuple[Bools, Ints]:
-    """Of the purses that these choices could overdraw: whether each serves one row alone, and
-    for each choice a line of the others."""
+    """Find the purses that these choices could overdraw.
+
+    Return a mask of those that serve one row alone, and for each choice a line of those that it
+    shares with other rows.
+    """
     count = len(program.funds)
     if program.caps is None or not count:
         return np.zeros(count, dtype=bool), np.zeros((len(source), 0), dtype=np.intp)
@@ -261,7 +301,7 @@ def _binding_purses(program: Program, source: Ints) -> tuple[Bools, Ints]:
 
 
 def _capped(program: Program, own: Bools) -> Worth:
-    """The program's worth, but below nothing for a group that breaks a cap of its row alone.
+    """Return the program's worth, but minus infinity for a group that breaks its row's own cap.
 
     Every group that holds such a group breaks the cap too, so a search misses nothing by it.
     """
@@ -284,7 +324,7 @@ def _capped(program: Program, own: Bools) -> Worth:
 
 
 def _spendable(funds: Floats, purses: Ints, cost: Floats) -> Floats:
-    """Whole funds, less the change that no set of their costs can use, which tightens the bound."""
+    """Return whole funds less the change that no set of costs can use, to tighten the bound."""
     step = np.zeros(len(funds) + 1, dtype=np.int64)
     for purse in purses.T:
         np.gcd.at(step, purse, cost.astype(np.int64))
@@ -292,10 +332,11 @@ def _spendable(funds: Floats, purses: Ints, cost: Floats) -> Floats:
 
 
 def _contenders(program: Program, source: Ints, single: Floats, purses: Ints) -> Ints:
-    """Leave out choices that have more rivals ahead of them than a whole plan has sends.
+    """Return the positions of the choices that could be in a best plan.
 
-    One of those rivals is then in a row that gets nothing, and would use the place better. Rivals
-    have the same limit, cost and shared `purses`.
+    Choices are rivals if they have the same limit, cost and shared `purses`. A choice is left out
+    if it has more rivals ahead of it than a whole plan has sends. One of those rivals is then in a
+    row that gets nothing, and would use the place better.
     """
     limit, cost = program.choices.limit[source], program.choices.cost[source]
     wanted = np.bincount(limit, minlength=len(program.room))
@@ -309,7 +350,10 @@ def _contenders(program: Program, source: Ints, single: Floats, purses: Ints) ->
 
 
 def _in_whole_units(cost: Floats, money: Floats) -> tuple[Floats, Floats, float]:
-    """Costs and money to spend as whole numbers of a unit, so sums are exact in any currency."""
+    """Return the costs and the money as whole numbers of a unit, and that unit.
+
+    Sums are then exact in any currency. If the money cannot run out, all are returned as 0.
+    """
     if (cost.sum() <= money).all():
         return np.zeros(len(cost)), np.zeros(len(money)), 1.0
     money = np.minimum(money, 2 * cost.sum())

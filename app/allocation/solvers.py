@@ -1,7 +1,8 @@
-"""The linear and the integer program over some columns. Solvers are imported on first use.
+"""The calls of the linear and the integer solver. `program.py` defines the words.
 
-Both start from a feasible plan, and choose for each row at most one column to swap for its own.
-Rows with no column on offer stay as they are, and cost the solver nothing.
+Both start from a feasible plan, and choose for each row at most one offered group to swap for the
+plan's own. Rows with no group on offer stay as they are, and cost the solver nothing. The solvers
+are slow to load, and so are imported on first use.
 """
 
 from dataclasses import dataclass
@@ -14,18 +15,19 @@ from ..domain.arrays import Bools, Floats, Ints
 from .program import Groups, Market
 
 _PER_SEND = 1e-7
-"""Taken off each send's worth, so that ties go to fewer sends."""
+"""The worth that is taken off each send, so that ties go to fewer sends."""
 _SMALL_COLUMNS = 2_000
-"""Up to this size GLOP is done before scipy has checked its arguments for HiGHS."""
+"""The most columns given to GLOP, which solves so few before scipy has even called HiGHS."""
 _WHOLE = 1e8
 """CP-SAT takes worths as whole numbers, multiplied by this."""
 
 
 @dataclass(frozen=True)
 class Swaps:
-    """Maximise `gain` . x where the sparse rows times x are at most `upper`, and 0 <= x <= 1.
+    """A program with a variable for each swap, its matrix in compressed sparse rows.
 
-    The first rows are the market's supplies. The rest allow one swap for each row of the plan.
+    It maximises `gain` . x where the matrix times x is at most `upper`, and 0 <= x <= 1. The
+    matrix's first rows are the market's supplies. The rest allow one swap for each row of the plan.
     """
 
     gain: Floats
@@ -43,14 +45,18 @@ def load_solvers() -> None:
 
 
 def swaps_of(market: Market, plan: Groups, offered: Groups) -> Swaps:
+    """Return the program of swapping offered groups for those that the plan has in their rows."""
     old = plan.take(offered.row)
     count, money = len(offered), len(market.supply) - 1
     new_limit, old_limit = market.limit[offered.members], market.limit[old.members]
+    # A swap takes a place in each limit that only the new group uses, and frees one in each that
+    # only the old group uses.
     same = new_limit[:, :, None] == old_limit[:, None, :]
     taken = (new_limit < money) & ~same.any(axis=2)
     freed = (old_limit < money) & ~same.any(axis=1)
     spent = market.cost[offered.members].sum(axis=1) - market.cost[old.members].sum(axis=1)
     paid = np.flatnonzero(spent)
+    # Only a row with several groups on offer needs a constraint to take at most one.
     contested = np.bincount(offered.row, minlength=market.rows) > 1
     rivals = np.flatnonzero(contested[offered.row])
     purse, payer, drawn = _draws(market, offered, old)
@@ -75,7 +81,7 @@ def swaps_of(market: Market, plan: Groups, offered: Groups) -> Swaps:
 
 
 def _draws(market: Market, new: Groups, old: Groups) -> tuple[Ints, Ints, Floats]:
-    """The purses, the swaps that change what is taken from them, and by how much."""
+    """Return each purse and swap where the swap changes what is drawn, and by how much."""
     if not market.purses.size:
         return new.row[:0], new.row[:0], np.zeros(0)
     members = np.hstack([new.members, old.members])
@@ -89,10 +95,11 @@ def _draws(market: Market, new: Groups, old: Groups) -> tuple[Ints, Ints, Floats
 
 
 def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats] | None:
-    """The share of each swap in the linear optimum, and the prices. None if time ran out."""
+    """Return each swap's share in the linear optimum, and the prices, or None if time ran out."""
     from scipy.sparse import csr_matrix
 
     money = len(market.supply) - 1
+    # Scale the rows of money to the size of the others, for the solver's accuracy.
     dearest = max(float(market.cost.max()), 1.0)
     entry, upper = swaps.entry.copy(), swaps.upper.copy()
     entry[swaps.start[market.limits] : swaps.start[money + 1]] /= dearest
@@ -112,6 +119,7 @@ def relax(market: Market, swaps: Swaps, seconds: float) -> tuple[Floats, Floats]
 def _highs(
     gain: Floats, matrix: Any, upper: Floats, seconds: float
 ) -> tuple[Floats, Floats] | None:
+    """Return the optimum and its dual values by HiGHS, or None if it found none."""
     from scipy.optimize import linprog
 
     options = {"presolve": False, "time_limit": seconds}
@@ -120,6 +128,7 @@ def _highs(
 
 
 def _glop(gain: Floats, matrix: Any, upper: Floats, seconds: float) -> tuple[Floats, Floats] | None:
+    """Return the optimum and its dual values by GLOP, falling back on HiGHS."""
     from ortools.linear_solver.python import model_builder_helper as glop
 
     model: Any = glop.ModelBuilderHelper()
@@ -139,20 +148,22 @@ def _glop(gain: Floats, matrix: Any, upper: Floats, seconds: float) -> tuple[Flo
 
 @dataclass(frozen=True)
 class Picked:
+    """The swaps that CP-SAT chose, as a mask."""
+
     swaps: Bools
     bound: float
-    """The most that any set of these swaps gains."""
+    """The most that any set of the offered swaps gains."""
 
 
 def pick(market: Market, swaps: Swaps, tolerance: float, conflicts: int, seconds: float) -> Picked:
-    """CP-SAT's best set of swaps, to within `tolerance`; none if it found nothing better.
+    """Return CP-SAT's best set of swaps to within `tolerance`, or no swap if none gains.
 
     The search ends after so many `conflicts`, which count work and not time.
     """
     from ortools.sat.python import cp_model
 
     model = cp_model.CpModel()
-    _state_program(model.proto, market, swaps)
+    _write_model(model.proto, market, swaps)
     solver = cp_model.CpSolver()
     settings = solver.parameters
     settings.num_workers = 1
@@ -171,7 +182,7 @@ def pick(market: Market, swaps: Swaps, tolerance: float, conflicts: int, seconds
     return Picked(chosen & better, -solver.best_objective_bound / _WHOLE)
 
 
-def _state_program(proto: Any, market: Market, swaps: Swaps) -> None:
+def _write_model(proto: Any, market: Market, swaps: Swaps) -> None:
     """Write the swaps into a CP-SAT model, with a variable for the change in each limit's load.
 
     The budget is stated over those loads. Branching on them settles at once what would take

@@ -1,4 +1,7 @@
-"""The expected best of independent chances (Algorithm 1 of the paper), as a group's worth."""
+"""A group's worth as the expected best of independent chances (Algorithm 1 of the paper).
+
+A request that is sent several times earns only the value of the best send that succeeds.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,17 +13,17 @@ from ..domain.sorting import pair_keys
 
 
 class Valuation(Protocol):
-    """A `Worth` held as data, so that a part of it can be kept."""
+    """A `program.Worth` that is held as data, so that a part of it can be kept."""
 
     def __call__(self, members: Ints, /) -> Floats: ...
 
     def take(self, rows: Ints) -> "Valuation":
-        """The worth of only these choices, renumbered."""
+        """Return the valuation of only these choices, numbered from 0."""
 
 
 @dataclass(frozen=True)
 class BestOf(Columns):
-    """The worth of groups of choices that each earn `value` with `chance`; the best one counts."""
+    """The worth of groups of choices that each earn `value` with `chance`. Only the best counts."""
 
     value: Floats
     chance: Floats
@@ -29,6 +32,7 @@ class BestOf(Columns):
         values = [self.value[column] for column in members.T]
         chances = [self.chance[column] for column in members.T]
         total = np.zeros(len(members))
+        # A choice earns if it succeeds and every better one fails. Ties go to the earlier.
         for own, (v, p) in enumerate(zip(values, chances, strict=True)):
             term = v * p
             for other, (u, q) in enumerate(zip(values, chances, strict=True)):
@@ -45,9 +49,10 @@ def best_of(value: Floats, chance: Floats) -> BestOf:
 def headroom(
     rows: int, row: Ints, value: Floats, chance: Floats, new_row: Ints, new_value: Floats
 ) -> tuple[Floats, Floats]:
-    """Each row's expected best of the chances it has, and what each new value would add if certain.
+    """Return each row's expected best, and what each new value would add to it if certain.
 
-    With those additions as values, `best_of` gives what a group adds to the chances a row has.
+    `row`, `value` and `chance` list the chances that the rows already have. With the additions as
+    values, `best_of` gives what a group of new choices adds to those.
     """
     if not len(row):
         return np.zeros(rows), new_value
@@ -68,6 +73,7 @@ def headroom(
     expected = np.zeros(rows)
     expected[row[first]] = value[first] - below[first]
 
+    # A new value adds the expected shortfall below it. Find the next value up in its row.
     above = np.searchsorted(keys, pair_keys(new_row, -new_value), side="right") - 1
     beaten = (above >= 0) & (row[above] == new_row)
     under = below[above] - missed[above] * (value[above] - new_value)

@@ -1,4 +1,4 @@
-"""Where on WGS 84 a shape lies, and how large it is."""
+"""The place and the size of a shape on the Earth."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -13,38 +13,43 @@ from .earth import MEAN_RADIUS_KM
 
 
 class Extent(NamedTuple):
+    """The middle of a shape on WGS 84, and its size."""
+
     lon_deg: float
     lat_deg: float
     altitude_m: float
     side_km: float
-    """Of the smallest square about that middle, with north up, that holds the shape."""
+    """The side of the smallest square about the middle, with north up, that holds the shape."""
     radius_km: float
+    """The distance from the middle to the farthest point of the outline."""
 
 
 @cache
 def earth() -> Any:
+    """Return pyproj's calculator of distances and bearings on WGS 84."""
     from pyproj import Geod  # Slow to load, and only areas need it.
 
     return Geod(ellps="WGS84")
 
 
 def directions(lon_deg: Floats, lat_deg: Floats) -> Floats:
-    """A unit vector from the centre of a spherical Earth, in a row for each place."""
+    """Return a unit vector from the centre of a spherical Earth, in a row for each place."""
     lon, lat = np.radians(lon_deg), np.radians(lat_deg)
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def _dense(shape: Any) -> Any:
-    """Edges are straight in degrees, so long ones curve on the ground."""
+    """Add points along edges, which are straight in degrees and so curve on the ground."""
     return shapely.segmentize(shape, 0.5)
 
 
 def extent_of(shapes: Sequence[shapely.Polygon]) -> Extent:
+    """Return the middle and the size of some polygons together."""
     lon_deg, lat_deg = shapely.get_coordinates(_dense(shapely.get_exterior_ring(shapes))).T
     x, y, z = directions(lon_deg, lat_deg).mean(axis=0)
 
     def seen_from(lon: float, lat: float) -> Any:
-        """Metres east and north, on a map that keeps distances and bearings from that place."""
+        """Return metres east and north, on a map that keeps distances and bearings from there."""
         here = np.full(len(lon_deg), lon), np.full(len(lon_deg), lat)
         bearing_deg, _, away_m = earth().inv(*here, lon_deg, lat_deg)
         return away_m * np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
@@ -63,7 +68,7 @@ def extent_of(shapes: Sequence[shapely.Polygon]) -> Extent:
 
 
 def area_km2(shape: BaseGeometry) -> float:
-    """Of a shape in degrees, on a sphere."""
+    """Return the area on the mean sphere of a shape that is given in degrees."""
 
     def level(points: Any) -> Any:
         return np.column_stack([np.radians(points[:, 0]), np.sin(np.radians(points[:, 1]))])

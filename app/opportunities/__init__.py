@@ -1,1 +1,1 @@
-"""Who could collect what, and when. Arrays in, arrays out."""
+"""The search for who could collect what, and when. It takes arrays and returns arrays."""

@@ -1,4 +1,4 @@
-"""Windows cut to the times at which their planners work."""
+"""The cutting of windows to the times at which their planners work."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,7 +14,7 @@ from .tables import Offer, Targets
 
 
 def working_hours(offer: Offer) -> tuple[Floats, Floats]:
-    """When each spell of work opens and closes, as far as a window sent for the offer may reach."""
+    """Return when each spell of work opens and closes, as far as the offer's windows may reach."""
     if offer.planner.availability is None:
         return np.array([-np.inf]), np.array([np.inf])
     start_s, end_s = span_s(offer)
@@ -28,19 +28,22 @@ def _spells(availability: Availability, start_s: float, end_s: float) -> tuple[F
 
 
 def ever_works(targets: Targets, offer: Offer) -> Bools:
-    """The targets in whose window the planner works at some time."""
-    return _met(offer, targets.start_s, targets.end_s)[1] > 0
+    """Return whether the planner works at some time in each target's window."""
+    return _overlapped_spells(offer, targets.start_s, targets.end_s)[1] > 0
 
 
-def _met(offer: Offer, start_s: Floats, end_s: Floats) -> tuple[Ints, Ints]:
-    """The first of the spells that each span overlaps, and how many it does."""
+def _overlapped_spells(offer: Offer, start_s: Floats, end_s: Floats) -> tuple[Ints, Ints]:
+    """Return the first spell of work that each span overlaps, and how many it overlaps."""
     opens_s, closes_s = working_hours(offer)
     first = np.searchsorted(closes_s, start_s, side="right")
     return first, np.maximum(np.searchsorted(opens_s, end_s) - first, 0)
 
 
 def in_hours(parts: Spans, phase: Ints, owner: Ints, offers: Sequence[Offer]) -> tuple[Spans, Ints]:
-    """What is left of the parts, in order, and its phases. `owner` is each row's offer."""
+    """Return the pieces of the parts that lie in working hours, in order, and their phases.
+
+    `phase` has an entry for each part, and `owner` gives the offer of each row that the parts name.
+    """
     limited = [n for n, offer in enumerate(offers) if offer.planner.availability is not None]
     if not limited:
         return parts, phase
@@ -49,7 +52,7 @@ def in_hours(parts: Spans, phase: Ints, owner: Ints, offers: Sequence[Offer]) ->
     for index in np.intersect1d(owner, limited):
         own = np.flatnonzero(owner == index)
         opens_s, closes_s = working_hours(offers[index])
-        run, spell = expand(*_met(offers[index], parts.low[own], parts.high[own]))
+        run, spell = expand(*_overlapped_spells(offers[index], parts.low[own], parts.high[own]))
         own = own[run]
         low, high = parts.low[own], parts.high[own]
         pieces.append(

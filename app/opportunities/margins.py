@@ -1,6 +1,10 @@
-"""How a satellite stands to a place during one step of its track, as curves for `roots`.
+"""The geometry between a satellite and a place during one step, as curves that `roots` solves.
 
-Each curve reads a run of the rows that `pair_terms` gives, with its limit in the first or last.
+A *margin* is a curve that is positive while a limit is kept, so its zeros are a window's edges. The
+other curves peak at a pass's best moment. Each takes terms and a time from 0 to 1 within the step,
+and returns values and slopes.
+
+Most read a slice of the rows that `pair_terms` gives. A limit is in the first or the last row.
 """
 
 import numpy as np
@@ -9,15 +13,19 @@ from ..domain.arrays import Floats
 
 ROWS = 17
 CONE = slice(0, 12)
-"""Cosine of the off-nadir limit, squared radius of the place and of the satellite, and RANGE."""
+"""The rows for the off-nadir angle: the cosine of its limit, the squared radius of the place, that
+of the satellite, and RANGE.
+"""
 RANGE = slice(7, 12)
-"""The squared distance between them."""
+"""The rows of the squared distance between the satellite and the place."""
 HORIZON = slice(7, 17)
-"""RANGE, the satellite's height over the place's horizon, and sine of the elevation limit."""
+"""The rows for the elevation: RANGE, the satellite's height over the place's horizon, and the sine
+of the limit.
+"""
 
 
 def pair_terms(step: Floats, site: Floats, cos_off_nadir: Floats, sin_elevation: Floats) -> Floats:
-    """The terms for pairs of a column of `Track.terms` and a column of `Sites.frame`."""
+    """Return the terms for pairs of a column of `Track.terms` and a column of `Sites.frame`."""
     x, y, z = step[0:12:3], step[1:12:3], step[2:12:3]
     terms = np.empty((ROWS, step.shape[1]))
     terms[0], terms[1], terms[16] = cos_off_nadir, site[6], sin_elevation
@@ -30,7 +38,7 @@ def pair_terms(step: Floats, site: Floats, cos_off_nadir: Floats, sin_elevation:
 
 
 def _polynomial(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """Value and slope by Horner's rule, for at least three terms, lowest power first."""
+    """Return value and slope by Horner's rule, for at least three terms, lowest power first."""
     slope = terms[-1] * time
     value = slope + terms[-2]
     slope += value
@@ -45,7 +53,10 @@ def _polynomial(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
 
 
 def _nadir_triangle(terms: Floats, time: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The law of cosines at the satellite: cosine = top / (2 × √bottom). Each with its slope."""
+    """Return `top` and `bottom`, each with its slope, from the law of cosines at the satellite.
+
+    The cosine of the off-nadir angle is top / (2 × √bottom).
+    """
     radius2, radius2_slope = _polynomial(terms[2:7], time)
     range2, range2_slope = _polynomial(terms[7:12], time)
     return (
@@ -57,20 +68,23 @@ def _nadir_triangle(terms: Floats, time: Floats) -> tuple[Floats, Floats, Floats
 
 
 def in_cone(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """Positive within the off-nadir limit, on the far side of the Earth too. Reads CONE."""
+    """Return a margin that is positive within the off-nadir limit, from the CONE rows.
+
+    It is positive for places on the far side of the Earth too, which `over_horizon` rules out.
+    """
     top, top_slope, bottom, bottom_slope = _nadir_triangle(terms, time)
     root = np.sqrt(bottom)
     return top - 2 * terms[0] * root, top_slope - terms[0] * bottom_slope / root
 
 
 def off_nadir_cosine(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """For `summit`. Reads CONE."""
+    """Return the cosine of the off-nadir angle from the CONE rows, with a scaled slope."""
     top, top_slope, bottom, bottom_slope = _nadir_triangle(terms, time)
     return top / (2 * np.sqrt(bottom)), 2 * top_slope * bottom - top * bottom_slope
 
 
 def over_horizon(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """Positive above the elevation limit. Reads HORIZON."""
+    """Return a margin that is positive above the elevation limit, from the HORIZON rows."""
     range2, range2_slope = _polynomial(terms[:5], time)
     height, height_slope = _polynomial(terms[5:9], time)
     distance = np.sqrt(np.abs(range2))
@@ -78,26 +92,26 @@ def over_horizon(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
 
 
 def elevation_sine(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """For `summit`. Reads HORIZON."""
+    """Return the sine of the elevation from the HORIZON rows, with a scaled slope."""
     range2, range2_slope = _polynomial(terms[:5], time)
     height, height_slope = _polynomial(terms[5:9], time)
     return height / np.sqrt(np.abs(range2)), 2 * height_slope * range2 - height * range2_slope
 
 
 def nearness(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """Highest at closest approach. Reads RANGE."""
+    """Return a curve that is highest at the closest approach, from the RANGE rows."""
     range2, slope = _polynomial(terms, time)
     return -range2, -slope
 
 
 def side_terms(step: Floats, site: Floats, min_roll_deg: Floats, side: Floats) -> Floats:
-    """The terms of `to_the_side`. A side is 1 for left, -1 for right and 0 for either."""
+    """Return the terms of `to_the_side`. A side is 1 for left, -1 for right and 0 for either."""
     roll = np.radians(min_roll_deg)
     return np.vstack([step[:12], site[:3], np.cos(roll), np.sin(roll), side])
 
 
 def to_the_side(terms: Floats, time: Floats) -> tuple[Floats, Floats]:
-    """Positive where the place is far enough to the wanted side of the ground track."""
+    """Return a margin that is positive for a place far enough to the wanted side of the track."""
     nudge = 1e-4
     value = _side_margin(terms, time)
     return value, (_side_margin(terms, time + nudge) - value) / nudge

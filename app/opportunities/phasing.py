@@ -1,4 +1,4 @@
-"""How windows are shared out among a planner's phases."""
+"""The sharing out of windows among a planner's phases."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,12 +17,13 @@ _1970 = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def span_s(offer: Offer) -> tuple[float, float]:
-    """From the start of the offer's first phase to the end of its last."""
+    """Return the start of the offer's first phase and the end of its last."""
     zero_us, length_us, first, stop = _timing(offer)
     return (zero_us + first * length_us) / 1e6, (zero_us + stop * length_us) / 1e6
 
 
 def _timing(offer: Offer) -> tuple[int, int, int, int]:
+    """Return the fields of `Cycles` for one offer."""
     # Whole microseconds give the very instants that `Cycle.phase` does.
     cycle, first = offer.planner.cycle, max(offer.phases.start, 0)
     if cycle is None:
@@ -35,9 +36,10 @@ def _timing(offer: Offer) -> tuple[int, int, int, int]:
 
 @dataclass(frozen=True)
 class Cycles(Columns):
-    """Phases `first` to `stop` - 1 of some cycles."""
+    """The phases `first` to `stop` - 1 of some cycles."""
 
     zero_us: Ints
+    """The start of phase 0, in microseconds since 1970."""
     length_us: Ints
     first: Ints
     stop: Ints
@@ -50,7 +52,7 @@ class Cycles(Columns):
         return (self.zero_us + phase * self.length_us) / 1e6
 
     def touched(self, start_s: Floats, end_s: Floats) -> tuple[Ints, Ints]:
-        """The first of the phases that each window overlaps, and how many it does."""
+        """Return the first phase that each window overlaps, and how many it overlaps."""
         low, high = self.start_s(self.first), self.start_s(self.stop)
         start_us = np.rint(np.clip(start_s, low, high) * 1e6).astype(np.intp) - self.zero_us
         end_us = np.rint(np.clip(end_s, low, high) * 1e6).astype(np.intp) - self.zero_us
@@ -61,10 +63,10 @@ class Cycles(Columns):
 def by_phase(
     cycles: Cycles, start_s: Floats, end_s: Floats, is_pass: Bools | bool
 ) -> tuple[Spans, Ints]:
-    """The parts of windows in each phase, and those phases. `cycles` has a row for each window.
+    """Return the parts of windows in each phase, and those phases.
 
-    A pass no longer than a phase keeps only its longer part, or the earlier of equal parts, even
-    where that lies in a phase that is not searched.
+    `cycles` has a row for each window. A pass no longer than a phase keeps only its longer part, or
+    the earlier of equal parts, even where that lies in a phase that is not searched.
     """
     start_s = np.maximum(start_s, cycles.zero_us / 1e6)
     row, phase = expand(*cycles.touched(start_s, end_s))
@@ -79,7 +81,7 @@ def by_phase(
 
 
 def long_enough(parts: Spans, duration_s: Floats) -> tuple[Spans, Ints]:
-    """The parts that last their duration once rounded inward, and which those are."""
+    """Return the parts that last their duration once rounded inward, and their positions."""
     low, high = whole_ms(parts.low, parts.high)
     keep = np.flatnonzero((low < high) & (np.rint((high - low) * 1000) / 1000 >= duration_s))
     return Spans(parts.row[keep], low[keep], high[keep]), keep

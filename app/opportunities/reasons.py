@@ -1,4 +1,4 @@
-"""Why a request has no opportunity with a planner."""
+"""The reasons why a request has no opportunity with a planner."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,13 +24,14 @@ from .tables import Offer, Quality, Targets
 from .tracks import health
 
 Reason = tuple[str, str]
+"""A stable code, and a sentence for the user."""
 
 _PRECEDENCE = ("bad_elements", "above_ceiling", "out_of_reach")
 _UNAVAILABLE = "unavailable", "It is off duty, or out of service, whenever it could collect this."
 
 
 def why_not(targets: Targets, quality: Quality, offer: Offer) -> Reason:
-    """A stable code and a sentence, for one target that got no opportunity from the offer.
+    """Return why one target got no opportunity from the offer.
 
     Of several assets, the one that comes nearest to serving it gives the reason.
     """
@@ -88,6 +89,7 @@ def _below_min_window(offer: Offer) -> Reason:
 
 
 def _fitting(targets: Targets, quality: Quality, offer: Offer) -> list[Asset]:
+    """Return the planner's assets that have a sensor that suits the target."""
     return [
         asset
         for asset in offer.planner.assets
@@ -96,7 +98,7 @@ def _fitting(targets: Targets, quality: Quality, offer: Offer) -> list[Asset]:
 
 
 def _obstacle(targets: Targets, asset: Asset) -> Reason | None:
-    """What keeps an aircraft from the target at all times."""
+    """Return what keeps an aircraft from the target at all times, if anything does."""
     if not isinstance(asset, Aircraft):
         return None
     distance, reach = distance_km(targets, asset)[0], range_km(targets, asset)[0]
@@ -116,6 +118,7 @@ def _obstacle(targets: Targets, asset: Asset) -> Reason | None:
 
 
 def _failure(targets: Targets, offer: Offer, satellite: Satellite) -> Reason | None:
+    """Return what is wrong with a satellite's elements in the target's window, if anything is."""
     elements = offer.elements.get(satellite.name)
     failure: str | None = "it has no usable elements"
     if elements is not None:
@@ -130,7 +133,10 @@ def _failure(targets: Targets, offer: Offer, satellite: Satellite) -> Reason | N
 def _binding_limit(
     targets: Targets, quality: Quality, offer: Offer, assets: Sequence[Asset]
 ) -> Reason | None:
-    """Drop the minimum window, hours, duration, Sun limits and angles until there is a window."""
+    """Lift one limit after another until there is a window, and name the last one lifted.
+
+    The order is the minimum window, working hours, the duration, the Sun and the angles.
+    """
     lifted: dict[str, object] = {"min_window_s": 0}
 
     def has_window() -> bool:
@@ -178,7 +184,7 @@ def _binding_limit(
 
 
 def _without(asset: Asset, *limits: str) -> Asset:
-    """The asset with these limits lifted from it and from its sensors."""
+    """Return the asset with these limits lifted from it and from its sensors."""
     sensors = [
         sensor.model_copy(update={name: None for name in limits if hasattr(sensor, name)})
         for sensor in asset.sensors

@@ -1,7 +1,7 @@
-"""Where many smooth curves are above zero, and where they peak, all solved together.
+"""Solvers that find where many smooth curves are above zero, and where they peak, all at once.
 
-A curve may turn at most once in each span that it is asked about. The arithmetic for one span
-never depends on the others, so neither does its answer.
+A curve may have at most one turning point in each span that it is asked about. The arithmetic for
+one span never depends on the others, so neither does its answer.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 from ..domain.arrays import Columns, Floats, Ints
 
 Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
-"""Takes terms, a column for each curve, and a point on each. Gives values and slopes."""
+"""A function from terms, a column for each curve, and a point on each, to values and slopes."""
 
 _TURN_ROUNDS = 5
 _MOST_ROUNDS = 60
@@ -27,7 +27,10 @@ class Spans(Columns):
     high: Floats
 
     def merged(self, gap: float) -> tuple["Spans", Ints]:
-        """Neighbours of one row joined where they touch, and the first part of each."""
+        """Join neighbours of one row that are within `gap`.
+
+        Return them, and the first part of each.
+        """
         begins = np.ones(len(self) + 1, dtype=bool)
         begins[1:-1] = (self.row[1:] != self.row[:-1]) | (self.low[1:] > self.high[:-1] + gap)
         bounds = np.flatnonzero(begins)
@@ -36,11 +39,12 @@ class Spans(Columns):
 
 
 def above_zero(curve: Curve, terms: Floats, spans: Spans, tolerance: float) -> Spans:
-    """The parts of each span in which its curve is not negative, in order."""
+    """Return the parts of each span in which its curve is not negative, in order."""
     low, high = spans.low, spans.high
     at_low, slope_low = curve(terms, low)
     at_high, slope_high = curve(terms, high)
     inside_low, inside_high = at_low >= 0, at_high >= 0
+    # A curve that is inside at one end and outside at the other crosses zero once.
     crosses = inside_low != inside_high
     once = np.flatnonzero(crosses)
 
@@ -48,12 +52,13 @@ def above_zero(curve: Curve, terms: Floats, spans: Spans, tolerance: float) -> S
     twice = np.flatnonzero(
         ~crosses & (slope_low * slope_high < 0) & ((slope_low < 0) == inside_low)
     )
-    turn, at_turn = _turn(
+    turn, at_turn = _turning_point(
         curve, terms.take(twice, 1), low[twice], high[twice], slope_low[twice], slope_high[twice]
     )
     hidden = (at_turn >= 0) != inside_low[twice]
     twice, turn, at_turn = twice[hidden], turn[hidden], at_turn[hidden]
 
+    # Find all the crossings in one call. A hidden one lies on each side of its turning point.
     edges = _root(
         curve,
         terms.take(np.concatenate([once, twice, twice]), 1),
@@ -65,6 +70,7 @@ def above_zero(curve: Curve, terms: Floats, spans: Spans, tolerance: float) -> S
     )
     edge, earlier, later = np.split(edges, [len(once), len(once) + len(twice)])
 
+    # Move each span's ends to its crossings. A dip splits its span in two.
     row, low, high, keep = spans.row, low.copy(), high.copy(), inside_low | inside_high
     closes, dips = inside_low[once], inside_low[twice]
     low[once] = np.where(closes, low[once], edge)
@@ -82,18 +88,18 @@ def above_zero(curve: Curve, terms: Floats, spans: Spans, tolerance: float) -> S
 
 
 def summit(curve: Curve, terms: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Where each curve is highest, and its value there. Slopes may have any positive scale."""
+    """Return where each curve is highest, and its value. Slopes may have any positive scale."""
     at_low, slope_low = curve(terms, low)
     at_high, slope_high = curve(terms, high)
     point, value = np.where(at_high > at_low, high, low), np.maximum(at_low, at_high)
     peaks = np.flatnonzero((slope_low > 0) & (slope_high < 0))
-    point[peaks], value[peaks] = _turn(
+    point[peaks], value[peaks] = _turning_point(
         curve, terms.take(peaks, 1), low[peaks], high[peaks], slope_low[peaks], slope_high[peaks], 3
     )
     return point, value
 
 
-def _turn(
+def _turning_point(
     curve: Curve,
     terms: Floats,
     low: Floats,
@@ -102,7 +108,7 @@ def _turn(
     slope_high: Floats,
     rounds: int = _TURN_ROUNDS,
 ) -> tuple[Floats, Floats]:
-    """The point of zero slope and the value there, by false position."""
+    """Return the point of zero slope and the value there, by the method of false position."""
     point = value = low
     rising = slope_low > 0
     for _ in range(rounds if len(low) else 0):
@@ -123,7 +129,7 @@ def _root(
     at_high: Floats,
     tolerance: float,
 ) -> Floats:
-    """The zero in each bracket, by Newton's method, with bisection where that leaves it."""
+    """Return the zero in each bracket, by Newton's method, bisecting where that would leave it."""
     point = low + (high - low) * at_low / (at_low - at_high)
     roots, rows, inside_low = point.copy(), np.arange(len(low)), at_low >= 0
     unsettled = np.ones(len(low), dtype=bool)

@@ -1,4 +1,4 @@
-"""Runs of consecutive rows, which stand in for nested loops."""
+"""Helpers for runs of consecutive rows, which let array code do the work of nested loops."""
 
 from collections.abc import Iterator
 
@@ -8,13 +8,16 @@ from ..domain.arrays import Bools, Floats, Ints
 
 
 def expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
-    """For each member of each run `first`, `first` + 1, ...: its run, and its own number."""
+    """List the members of runs that count up from `first`: each one's run, and its own number.
+
+    For `first` [5, 2] and `count` [2, 1], the runs are [0, 0, 1] and the numbers [5, 6, 2].
+    """
     run = np.repeat(np.arange(len(count)), count)
     return run, np.arange(len(run)) + (first + count - np.cumsum(count))[run]
 
 
 def batches(weight: Ints, limit: int) -> Iterator[slice]:
-    """Slices that weigh at most `limit` each, unless one row alone weighs more."""
+    """Yield slices of rows that weigh at most `limit` each, unless one row alone weighs more."""
     total = np.cumsum(weight)
     start = 0
     while start < len(total):
@@ -25,14 +28,14 @@ def batches(weight: Ints, limit: int) -> Iterator[slice]:
 
 
 def heads(group: Ints) -> Bools:
-    """Which rows begin a run of equal values."""
+    """Return which rows begin a run of equal values."""
     begins = np.ones(len(group), dtype=bool)
     begins[1:] = group[1:] != group[:-1]
     return begins
 
 
 def least(group: Ints, *keys: Floats) -> Ints:
-    """The row of each run of equal `group` that sorts first by the keys, in their order."""
+    """Return the row of each run of equal `group` that sorts first by the keys, in their order."""
     rows = np.arange(len(group))
     for key in keys:
         begins = heads(group[rows])

@@ -1,4 +1,7 @@
-"""The opportunities of satellites."""
+"""The opportunities of satellites: their passes over targets, shared out among phases.
+
+An offer is a planner with the phases to search. A target is a request's place, window and limits.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,12 +22,16 @@ from .tables import Found, Notice, Offer, Quality, Targets
 from .tracks import health
 
 FULL_PASS_S = 15 * 60
+"""A window of this length or more has a coverage of 1."""
 
 _SIDES = {"left": 1, "right": -1, None: 0}
 _LOW_ORBIT_REV_DAY = 11
 _LONGEST_OVERHANG_S = 2 * 86_400
 _JUDGED_S = 2 * 86_400
-"""With no cycle the search runs far ahead, where even fresh elements would count as old."""
+"""How far ahead the elements of a planner with no cycle are judged for warnings.
+
+Its search runs so far ahead that even fresh elements would count as old.
+"""
 _UNBOUNDED = "it states no swath_km and no angle, so it is taken to image all that it can see"
 
 
@@ -41,7 +48,11 @@ class Flight:
 
 
 def flights(targets: Targets, offers: Sequence[Offer]) -> tuple[list[Flight], list[Notice]]:
-    """The satellites that can be searched in the time that the targets and phases share."""
+    """Return the satellites that can be searched, and notices about any that give trouble.
+
+    Each is searched in the time that the targets and its phases share, and a little beyond, so that
+    a pass on the edge of a phase is seen whole.
+    """
     usable, notices = [], []
     earliest_s, latest_s = float(targets.start_s.min()), float(targets.end_s.max())
     for number, offer in enumerate(offers):
@@ -71,12 +82,13 @@ def flights(targets: Targets, offers: Sequence[Offer]) -> tuple[list[Flight], li
 
 
 def _is_unbounded(satellite: Satellite) -> bool:
+    """Return whether the satellite has a sensor that no angle and no swath limits."""
     limited = satellite.max_off_nadir_deg or satellite.min_elevation_deg
     return not all(limited or s.max_off_nadir_deg or s.swath_km for s in satellite.sensors)
 
 
 def swath_edge_deg(elements: Elements, swath_km: float) -> float:
-    """The angle off nadir of the edge of a swath about the ground track, from the mean height."""
+    """Return the off-nadir angle of the edge of a swath about the track, from the mean height."""
     motion_rad_s = elements.mean_motion_rev_day * math.tau / 86_400
     radii = math.cbrt(WGS72_GM_KM3_S2 / motion_rad_s**2) / MEAN_RADIUS_KM
     half_rad = swath_km / 2 / MEAN_RADIUS_KM
@@ -86,7 +98,7 @@ def swath_edge_deg(elements: Elements, swath_km: float) -> float:
 
 
 def _longest_pass_s(elements: Elements) -> float:
-    """How far past the phases to search, to see which side holds more of a pass."""
+    """Return how far past the phases to search, to see which side holds more of a pass."""
     if elements.mean_motion_rev_day > _LOW_ORBIT_REV_DAY:
         return 86_400 / elements.mean_motion_rev_day / 2
     return _LONGEST_OVERHANG_S
@@ -99,7 +111,9 @@ def satellite_windows(
     served: Sequence[Bools],
     fleet: Sequence[Flight],
 ) -> Iterator[Found]:
-    """Every window of every sensor. `served` says which targets each offer takes."""
+    """Yield every window of every sensor. `served` says which targets each offer takes."""
+    # Make a look for each sensor, at the targets that it suits. Sensors of one kind share their
+    # qualities.
     looks, owners = [], []
     kinds: dict[object, int] = {}
     qualities: list[Floats] = []
@@ -128,6 +142,7 @@ def satellite_windows(
         targets.min_sun_elevation_deg,
     )
     for passes in search(looks, sites):
+        # Give each pass to its phase, cut it to working hours, and drop it if it is too short.
         parts, phase = by_phase(cycles.take(passes.look), passes.start_s, passes.end_s, True)
         parts, phase = in_hours(parts, phase, offer_of[passes.look], offers)
         parts, kept = long_enough(parts, targets.duration_s[passes.site[parts.row]])
@@ -148,6 +163,11 @@ def satellite_windows(
 
 
 def _look(flight: Flight, sensor: Sensor, rows: Ints, systematic: bool) -> Look:
+    """Return what to search for one sensor, under the tighter of its own and its satellite's
+    limits.
+
+    A systematic satellite that states no angle sees only its swath.
+    """
     satellite, sun_deg = flight.satellite, sensor.min_sun_elevation_deg
     widest_deg = min(satellite.max_off_nadir_deg or math.inf, sensor.max_off_nadir_deg or math.inf)
     if systematic and math.isinf(widest_deg) and sensor.swath_km is not None:

@@ -10,7 +10,10 @@ from ..domain.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_K
 
 @dataclass(frozen=True)
 class Sites:
-    """The last axis of each array is the place."""
+    """Places to search for passes over, each with its span of time and its limits.
+
+    The last axis of each array is the place.
+    """
 
     lon_deg: Floats
     lat_deg: Floats
@@ -19,11 +22,14 @@ class Sites:
     max_off_nadir_deg: Floats
     min_sun_elevation_deg: Floats
     frame: Floats
-    """Earth-fixed position in km (3 rows), vertical (3), and position dotted with each (2)."""
+    """The Earth-fixed position in km (3 rows), the vertical (3), and the position dotted with each
+    of those (2).
+    """
     radius_km: Floats
     direction: Floats
     """The unit vector from the Earth's centre."""
     central_lat_rad: Floats
+    """The latitude as seen from the Earth's centre, which differs a little from `lat_deg`."""
 
     def __len__(self) -> int:
         return len(self.lon_deg)
@@ -39,6 +45,7 @@ class Sites:
         max_off_nadir_deg: Floats | float = np.inf,
         min_sun_elevation_deg: Floats | float = -np.inf,
     ) -> "Sites":
+        """Return the sites at these places. A limit is one number for all, or one for each."""
         lon, lat, zero = np.radians(lon_deg), np.radians(lat_deg), np.zeros(len(lon_deg))
         up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
         normal_km = WGS84_EQUATORIAL_RADIUS_KM / np.sqrt(

@@ -14,9 +14,10 @@ _COLUMN_RAD = 2 * np.pi / _COLUMNS
 
 
 class SphereIndex:
-    """Unit vectors sorted into cells of latitude and longitude.
+    """An index of unit vectors, sorted into cells of latitude and longitude.
 
-    Each band of latitude is laid out twice over, so that any range of longitude is one run.
+    Each band of latitude is laid out twice over, so that any range of longitude is one run of
+    cells, even across 180 degrees.
     """
 
     def __init__(self, directions: Floats) -> None:
@@ -31,10 +32,11 @@ class SphereIndex:
     def near(
         self, lon_rad: Floats, lat_rad: Floats, radius_rad: Floats, limit: int
     ) -> Iterator[tuple[Ints, Ints]]:
-        """Pairs of place and direction: all within the place's radius, and some a little beyond.
+        """Yield pairs of a place and a direction within its radius, and some a little beyond.
 
         They come in order of place, about `limit` at a time. No place is split between batches.
         """
+        # Find the box of bands and columns that holds each place's circle.
         lowest = _band(lat_rad - radius_rad)
         bands = _band(lat_rad + radius_rad) - lowest + 1
         holds_pole = np.abs(lat_rad) + radius_rad >= np.pi / 2
@@ -43,6 +45,7 @@ class SphereIndex:
         west = _column(lon_rad - half_width)
         width = np.minimum(_column(lon_rad + half_width) - west + 1, _COLUMNS)
 
+        # In each band, the members of a box's cells lie together, from `first` on.
         place, band = expand(lowest, bands)
         cell = band * (2 * _COLUMNS) + (west % _COLUMNS)[place]
         first = self._first[cell].astype(np.intp)

@@ -16,17 +16,18 @@ _TOLERANCE_S = 1e-3
 
 
 def elevation_deg(lon_deg: Floats, lat_deg: Floats, time_s: Floats) -> Floats:
-    """The elevation of the Sun's centre, without refraction."""
+    """Return the elevation of the Sun's centre, without refraction."""
     sine, _ = _margin(_terms(lon_deg, lat_deg, np.zeros(len(lon_deg))), time_s)
     return np.degrees(np.arcsin(np.clip(sine, -1, 1)))
 
 
 def sunlit(spans: Spans, lon_deg: Floats, lat_deg: Floats, min_elevation_deg: Floats) -> Spans:
-    """The parts of spans of time with the Sun high enough. The arrays have an entry per span."""
+    """Return the parts of spans in which the Sun is high enough. Arrays have an entry per span."""
     limited = min_elevation_deg > -90
     if not limited.any():
         return spans
     rows, free = np.flatnonzero(limited), np.flatnonzero(~limited)
+    # Cut the spans into steps with one turning point at most, as `above_zero` needs.
     first = np.floor(spans.low[rows] / STEP_S).astype(np.intp)
     run, step = expand(first, np.ceil(spans.high[rows] / STEP_S).astype(np.intp) - first)
     rows = rows[run]
@@ -49,7 +50,7 @@ def _terms(lon_deg: Floats, lat_deg: Floats, limit_deg: Floats) -> Floats:
 
 
 def _margin(terms: Floats, time_s: Floats) -> tuple[Floats, Floats]:
-    """The sine of the elevation less that of the limit, and its rate."""
+    """Return the sine of the Sun's elevation less that of the limit, and its rate."""
     lon, sin_lat, cos_lat, sin_limit = terms
     since_s = time_s - _J2000_S
     days = since_s / 86_400

@@ -20,7 +20,7 @@ _BATCH_STEPS = 50_000
 def terrestrial_windows(
     targets: Targets, quality: Quality, offer: Offer, offer_index: int, served: Bools
 ) -> Iterator[Found]:
-    """Every window of every sensor that is not on a satellite, for the targets in `served`."""
+    """Yield every window of every sensor that is not on a satellite, for the `served` targets."""
     for asset_index, asset in enumerate(offer.planner.assets):
         if isinstance(asset, Satellite):
             continue
@@ -53,7 +53,7 @@ def terrestrial_windows(
 def _overlaps(
     targets: Targets, offer: Offer, min_sun_elevation_deg: float
 ) -> Iterator[tuple[Spans, Ints]]:
-    """The sunlit working parts of each target's window in each phase, and those phases."""
+    """Yield the sunlit working parts of each target's window in each phase, and those phases."""
     cycles = Cycles.of([offer]).take(np.zeros(len(targets), dtype=np.intp))
     _, phases = cycles.touched(targets.start_s, targets.end_s)
     sun_steps = int(offer.phase_s // sun.STEP_S) + 1

@@ -1,6 +1,7 @@
 """A satellite's path over the turning Earth, as one cubic curve for each step of a time grid.
 
-The grid is counted from 1970, so a step is the same curve whichever span it is asked for in.
+SGP4 is run only at the ends of the steps, and the search reads the curves in between. The grid is
+counted from 1970, so a step is the same curve whichever span it is asked for in.
 """
 
 import math
@@ -36,18 +37,26 @@ _CACHE_BYTES = 192 * 2**20
 
 @dataclass(frozen=True)
 class Track:
-    """Earth-fixed curves in km, over a step's own time from 0 to 1. The last axis is the step."""
+    """A path as Earth-fixed curves in km, each over its step's own time from 0 to 1.
+
+    The last axis of each array is the step.
+    """
 
     start_s: int
     step_s: int
     terms: Floats
-    """Rows 0 to 11 are x, y and z for each power of time; 12 to 16, the squared radius."""
+    """The curves' coefficients, lowest power first.
+
+    Rows 0 to 11 are x, y and z for each power of time. Rows 12 to 16 are the squared radius.
+    """
     middle: Floats
     """The direction of each step's middle from the Earth's centre."""
     failed: Ints
     """The steps at whose start or end SGP4 gives no usable position."""
     highest_km: float
+    """A bound on the satellite's distance from the Earth's centre."""
     half_step_rad: float
+    """The largest angle at the Earth's centre between a step's middle and one of its ends."""
 
     @property
     def end_s(self) -> int:
@@ -55,11 +64,12 @@ class Track:
 
     @property
     def size_bytes(self) -> int:
-        """An upper estimate, with the index."""
+        """Return an upper estimate of the memory that the track and its index take."""
         return self.terms.nbytes + 2 * self.middle.nbytes + 100_000
 
     @cached_property
     def index(self) -> SphereIndex:
+        """Return an index of the steps' middles, for finding the steps near a place."""
         return SphereIndex(self.middle)
 
 
@@ -71,7 +81,7 @@ class Health:
     end_s: float
     warning: str | None = None
     failure: str | None = None
-    """Why some or all of the span is left out."""
+    """The reason why some or all of the span is left out."""
 
     @property
     def usable(self) -> bool:
@@ -79,7 +89,10 @@ class Health:
 
 
 def health(elements: Elements, start_s: float, end_s: float) -> Health:
-    """Judge elements for a span. Their age counts from each moment of it, before or after."""
+    """Judge whether elements can be used in a span, by their age and by whether SGP4 works.
+
+    Their age counts from each moment of the span, whether that is before or after their epoch.
+    """
     epoch_s = elements.epoch.timestamp()
     low = max(start_s, epoch_s - MAX_AGE_DAYS * _DAY_S)
     high = min(end_s, epoch_s + MAX_AGE_DAYS * _DAY_S)
@@ -107,7 +120,7 @@ def _minute(time_s: float) -> str:
 
 
 def _life(elements: Elements, start_s: float, end_s: float) -> tuple[float, float]:
-    """The known failures of SGP4 nearest to the epoch, on either side of it."""
+    """Return the known failures of SGP4 nearest to the epoch, on either side of it."""
     born_s, gone_s = _probed_life(elements)
     if born_s >= end_s or gone_s <= start_s or born_s >= gone_s:
         return born_s, gone_s
@@ -122,6 +135,7 @@ def _life(elements: Elements, start_s: float, end_s: float) -> tuple[float, floa
 
 @lru_cache(maxsize=8192)
 def _probed_life(elements: Elements) -> tuple[float, float]:
+    """Return the same as `_life`, from samples six hours apart over all the usable days."""
     # Some time after a decay SGP4 reports success again, so the way from the epoch is checked too.
     epoch_s = elements.epoch.timestamp()
     if not (elements.mean_motion_rev_day > 0 and 0 <= elements.eccentricity < 1):
@@ -136,7 +150,7 @@ def _probed_life(elements: Elements) -> tuple[float, float]:
 
 
 class _Cache:
-    """The last track of each element set. Those used longest ago make room."""
+    """A cache of the last track of each element set. Those used longest ago make room."""
 
     def __init__(self, limit_bytes: int) -> None:
         self._tracks: OrderedDict[Elements, Track] = OrderedDict()
@@ -174,7 +188,7 @@ def forget_tracks() -> None:
 
 
 def track(elements: Elements, start_s: float, end_s: float) -> Track:
-    """A track that covers at least this span."""
+    """Return a track that covers at least this span, from the cache if it can."""
     old = _cache.get(elements)
     if old and old.start_s <= start_s and end_s <= old.end_s:
         return old
@@ -187,16 +201,18 @@ def track(elements: Elements, start_s: float, end_s: float) -> Track:
 
 
 def _step_s(elements: Elements) -> int:
-    """A minute, or five for orbits that are slow even at perigee."""
+    """Return the length of a step: a minute, or five for orbits that are slow even at perigee."""
     e = elements.eccentricity
     fastest_rev_day = elements.mean_motion_rev_day * (1 + e) ** 2 / (1 - e * e) ** 1.5
     return 300 if fastest_rev_day < 2.2 else 60
 
 
 def _propagate(elements: Elements, start_s: int, end_s: int) -> Track:
+    """Run SGP4 at the ends of each step, and fit the curves between them."""
     step_s = _step_s(elements)
     time_s, cos, sin, spin_rad_s = _earth_rotation(start_s - 2 * step_s, end_s + 2 * step_s, step_s)
     (x, y, z), (vx, vy, vz), good = _inertial(elements, time_s)
+    # Turn from SGP4's inertial frame to the one that turns with the Earth.
     x, y = cos * x + sin * y, cos * y - sin * x
     vx, vy = cos * vx + sin * vy + spin_rad_s * y, cos * vy - sin * vx - spin_rad_s * x
     position, velocity = np.array([x, y, z]), np.array([vx, vy, vz]) * step_s
@@ -233,13 +249,13 @@ def _propagate(elements: Elements, start_s: int, end_s: int) -> Track:
 
 
 def _hermite(value: Floats, slope: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The cubics through neighbouring values and slopes, lowest power first."""
+    """Return the cubics through neighbouring values and slopes, lowest power first."""
     rise, before, after = np.diff(value), slope[..., :-1], slope[..., 1:]
     return value[..., :-1], before, 3 * rise - 2 * before - after, before + after - 2 * rise
 
 
 def _inertial(elements: Elements, time_s: Floats) -> tuple[Floats, Floats, Bools]:
-    """SGP4's positions and velocities in TEME, and which of them can be believed."""
+    """Return SGP4's positions and velocities in its TEME frame, and which can be believed."""
     motion_rad_s = elements.mean_motion_rev_day * 2 * math.pi / _DAY_S
     satellite = Satrec()
     satellite.sgp4init(
@@ -268,7 +284,7 @@ def _inertial(elements: Elements, time_s: Floats) -> tuple[Floats, Floats, Bools
 
 @lru_cache(maxsize=8)
 def _earth_rotation(start_s: int, end_s: int, step_s: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """The grid's times, and the cosine, sine and rate of Greenwich sidereal time at each."""
+    """Return the grid's times, and the cosine, sine and rate of Greenwich sidereal time at each."""
     time_s = np.arange(start_s, end_s + 1, step_s, dtype=float)
     day, second = np.divmod(time_s, _DAY_S)
     ut1_lead_s = _timescale().utc(1970, 1, 1 + day, 0, 0, second).dut1

@@ -12,12 +12,15 @@ from .search import whole_ms
 from .tables import Found, Offer, Targets
 
 DRIFT_S_PER_DAY2 = 0.5
-"""An error in drag moves a satellite along its track with the square of time. This covers the 95th
-percentile of low orbits' drift: 0.3 s after a day, 3 s after 3, 16 s after 7 and 82 s after 14."""
+"""How early or late a pass may be, for each squared day of its elements' age.
+
+An error in drag moves a satellite along its track with the square of time. This covers the 95th
+percentile of low orbits' drift: 0.3 s after a day, 3 s after 3, 16 s after 7 and 82 s after 14.
+"""
 
 
 def can_widen(targets: Targets, offers: Sequence[Offer], windows: Found) -> Bools:
-    """The windows around which there is room for their planner's `min_window_s`."""
+    """Return whether there is room around each window for its planner's `min_window_s`."""
     fits = np.ones(len(windows), dtype=bool)
     for index, offer in enumerate(offers):
         if offer.planner.min_window_s:
@@ -28,7 +31,7 @@ def can_widen(targets: Targets, offers: Sequence[Offer], windows: Found) -> Bool
 
 
 def widened(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
-    """The windows as they are sent. None leaves its request's window or its spell of work.
+    """Return the windows as they are sent. None leaves its request's window or its spell of work.
 
     Only a minimum window that does not fit in the phase runs past the phase's end.
     """
@@ -43,6 +46,7 @@ def widened(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
         first, last = whole_ms(
             np.maximum(part.start_s - drift_s, low), np.minimum(part.end_s + drift_s, soft_end_s)
         )
+        # A window that is still too short grows about its middle, as far as its bounds allow.
         short = last - first < least_s
         centred = np.minimum(np.floor((first + last - least_s) / 2), soft_end_s - least_s)
         centred = np.maximum(np.maximum(centred, last - least_s), low)
@@ -52,7 +56,7 @@ def widened(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
 
 
 def _bounds(targets: Targets, offer: Offer, windows: Found) -> tuple[Floats, Floats, Floats]:
-    """The earliest start of each window, the end of its phase, and its latest end."""
+    """Return the earliest start of each window, the end of its phase, and its latest end."""
     cycle = offer.planner.cycle
     phase = np.zeros_like(windows.phase) if cycle is None else windows.phase
     cycles = Cycles.of([offer])
@@ -66,7 +70,7 @@ def _bounds(targets: Targets, offer: Offer, windows: Found) -> tuple[Floats, Flo
 
 
 def _drift_s(offer: Offer, windows: Found) -> Floats:
-    """How early or late each pass may be. 0 where our elements did not predict it."""
+    """Return how early or late each pass may be, or 0 where our elements did not predict it."""
     known = {} if offer.planner.finds_its_own else offer.elements
     epoch_s = np.array(
         [
