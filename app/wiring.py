@@ -1,4 +1,7 @@
-"""Settings, clock, database and HTTP client, put together. Nothing below reads the environment."""
+"""The one place that puts settings, clock, database and HTTP client together.
+
+Nothing below it reads the environment.
+"""
 
 from contextlib import closing
 from datetime import UTC, datetime
@@ -24,6 +27,8 @@ def _default_database() -> SecretStr:
 
 
 class Settings(Config, BaseSettings):
+    """The service's configuration, as read from `SKYMUSTER_` environment variables."""
+
     model_config = SettingsConfigDict(
         env_prefix="SKYMUSTER_", env_ignore_empty=True, enable_decoding=False
     )
@@ -32,6 +37,7 @@ class Settings(Config, BaseSettings):
 
 
 def read_settings(**overrides: Any) -> Config:
+    """Read the settings from the environment. Raise `Invalid`, naming each variable at fault."""
     try:
         return Settings(**overrides)
     except ValidationError as error:
@@ -43,6 +49,7 @@ def read_settings(**overrides: Any) -> Config:
 
 
 def build(config: Config, resolve: Resolver = system_resolver) -> Service:
+    """Return a service with these settings. It does not migrate the database or start any job."""
     return Service(
         config=config,
         database=Database(config.database_url.get_secret_value(), stall_s=max(config.lease_s, 5)),
@@ -53,7 +60,7 @@ def build(config: Config, resolve: Resolver = system_resolver) -> Service:
 
 
 def copy_database(source: str, target: str) -> dict[str, int]:
-    """Copy between two database URLs. Returns the count of rows in each table."""
+    """Copy one database to another, given their URLs. Return the count of rows in each table."""
     stall_s = 3600
     with (
         closing(Database(source, stall_s, create=False)) as old,

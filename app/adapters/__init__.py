@@ -1,1 +1,1 @@
-"""The outside world over HTTP."""
+"""The service's calls to the outside world."""

@@ -1,4 +1,4 @@
-"""Which addresses a user's callback may reach."""
+"""The rule for which addresses a user's callback may reach."""
 
 import socket
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_add
 Address = IPv4Address | IPv6Address
 Network = IPv4Network | IPv6Network
 Resolver = Callable[[str], list[Address]]
-"""A host's addresses. Raises `OSError` if it has none."""
+"""A function that returns a host's addresses, and raises `OSError` if it has none."""
 
 _NAT64 = IPv6Network("64:ff9b::/96")
 _GLOBAL_UNICAST = IPv6Network("2000::/3")
@@ -25,7 +25,7 @@ def system_resolver(host: str) -> list[Address]:
 
 
 def written_address(host: str) -> Address | None:
-    """The address that a host spells out, in any form that resolvers take, such as `0x7f.1`."""
+    """Return the address that a host spells out in any form that resolvers take, as `0x7f.1`."""
     try:
         return ip_address(host) if ":" in host else IPv4Address(socket.inet_aton(host))
     except (OSError, ValueError):
@@ -33,7 +33,7 @@ def written_address(host: str) -> Address | None:
 
 
 def may_call(address: Address, allowed: Sequence[Network]) -> bool:
-    """True for a public address, and for a private one in an allowed network."""
+    """Return whether the address is public, or in one of the allowed networks."""
     if isinstance(address, IPv6Address) and address.ipv4_mapped:
         address = address.ipv4_mapped
     return any(address in network for network in allowed) or _is_public(address)

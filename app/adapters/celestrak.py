@@ -1,4 +1,4 @@
-"""One satellite's latest elements, from a feed that speaks CelesTrak's protocol."""
+"""A client for one satellite's latest elements, from a feed that speaks CelesTrak's protocol."""
 
 import asyncio
 
@@ -15,7 +15,7 @@ _ANSWER_BYTES = 2**20
 
 
 class FeedFailed(Exception):
-    """Its message never quotes the URL."""
+    """The feed gave no usable elements. The message never quotes the URL."""
 
     def __init__(self, detail: str, reply: Reply) -> None:
         super().__init__(detail)
@@ -23,6 +23,7 @@ class FeedFailed(Exception):
 
 
 def latest(outbound: Outbound, base_url: str, number: int, timeout_s: float) -> Elements:
+    """Fetch the latest elements of the satellite with this number, or raise `FeedFailed`."""
     # The default format has changed before, and TLEs leave out numbers of six digits.
     url = _script(base_url).copy_merge_params({"CATNR": number, "FORMAT": "JSON"})
     call = outbound.call(
@@ -41,7 +42,7 @@ def latest(outbound: Outbound, base_url: str, number: int, timeout_s: float) -> 
 
 
 def _script(base_url: str) -> httpx.URL:
-    """The setting may be the site, the script's folder or the script itself."""
+    """Return the query script's URL from that of the site, its folder or the script itself."""
     url = httpx.URL(base_url)
     if url.path.endswith(".php"):
         return url

@@ -12,17 +12,17 @@ _NO_PROGRESS_S = 120
 
 
 class ClusterFailed(Exception):
-    pass
+    """The cluster could not be reached, has no workers, stalled, or a task raised an error."""
 
 
 class Cluster(Executor):
-    """Only `map` is offered. Each call has its own connection."""
+    """An executor that offers only `map`. Each call has its own connection to the cluster."""
 
     def __init__(self, address: str) -> None:
         self._address = address
 
     def map(self, fn: Callable[..., Any], *iterables: Iterable[Any], **_: Any) -> Iterator[Any]:
-        """Results in order. Dask runs a dead worker's tasks again on the others."""
+        """Yield the results in order. Dask runs a dead worker's tasks again on the others."""
         try:
             yield from self._map(fn, [list(each) for each in iterables])
         except ClusterFailed:
@@ -41,15 +41,16 @@ class Cluster(Executor):
 
 
 def _result(client: Any, future: Any) -> Any:
-    began_s = staffed_s = time.monotonic()
+    """Wait for a task's result, for as long as there are workers and it does not take too long."""
+    began_s = had_workers_s = time.monotonic()
     while True:
         try:
             return future.result(timeout=1)
         except TimeoutError:
             now_s = time.monotonic()
         if _has_workers(client):
-            staffed_s = now_s
-        if now_s - staffed_s > _NO_WORKERS_S:
+            had_workers_s = now_s
+        if now_s - had_workers_s > _NO_WORKERS_S:
             raise ClusterFailed("it has no workers")
         if now_s - began_s > _NO_PROGRESS_S:
             raise ClusterFailed(f"a task gave no result in {_NO_PROGRESS_S} s")

@@ -1,4 +1,4 @@
-"""A JSON API whose pages link to each other, as those of STAPI and STAC do."""
+"""A client for a JSON API whose pages link to each other, as those of STAPI and STAC do."""
 
 import json
 import time
@@ -37,7 +37,7 @@ Lenient = Annotated[Value | None, WrapValidator(_or_none)]
 
 
 class CallFailed(Exception):
-    """Its text quotes no URL and no credentials."""
+    """A call failed, or its answer cannot be used. The message quotes no URL or credentials."""
 
     def __init__(self, detail: str, reply: Reply | None = None) -> None:
         super().__init__(detail)
@@ -55,14 +55,17 @@ class Link(BaseModel):
 
 
 class Linked(BaseModel):
+    """A document with links, of which the malformed ones are dropped."""
+
     links: Lenient[list[OnErrorOmit[Link]]] = None
 
     def link(self, rel: str) -> Link | None:
+        """Return the first link with this relation, if there is one."""
         return next((each for each in self.links or [] if each.rel == rel), None)
 
 
 class Page(BaseModel):
-    """Its links are read strictly, since one that was dropped could hide the rest of a list."""
+    """A page of a list. Its links are read strictly, since a dropped one could hide the rest."""
 
     links: list[Link] | None = None
 
@@ -72,13 +75,13 @@ PageModel = TypeVar("PageModel", bound=Page)
 
 @dataclass
 class LinkedApi:
-    """Calls go to the origin of `url` alone, and all of them end within `patience_s`."""
+    """A client that calls only the origin of `url`, and ends all its calls within `patience_s`."""
 
     outbound: Outbound
     url: str
     credentials: Mapping[str, str]
     timeout_s: float
-    """For each call."""
+    """The time-out of each call."""
     patience_s: float
     calls_left: int = 2 * _MOST_PAGES
 
@@ -90,14 +93,14 @@ class LinkedApi:
         return self._deadline - time.monotonic()
 
     def at(self, *steps: str, **query: object) -> str:
-        """The URL of a route below the root."""
+        """Return the URL of a route below the root."""
         root = urlsplit(self.url)
         path = "/".join([root.path.rstrip("/"), *(quote(step, safe="") for step in steps)])
         asked = "&".join(filter(None, [root.query, urlencode(query)]))
         return root._replace(path=path, query=asked, fragment="").geturl()
 
     def within(self, base: str, href: str) -> str:
-        """Where a link leads. Raises `CallFailed` if that is another origin."""
+        """Return the URL that a link leads to. Raise `CallFailed` if it is of another origin."""
         try:
             target, root = httpx.URL(base).join(href), httpx.URL(self.url)
             if (target.scheme, target.netloc) == (root.scheme, root.netloc):
@@ -109,7 +112,7 @@ class LinkedApi:
     async def call(
         self, url: str, body: object = None, headers: Mapping[str, str] | None = None
     ) -> Reply:
-        """POST a document, or GET without one. Never raises."""
+        """POST a document, or GET without one. A failure is in the reply, and is never raised."""
         if self.left_s <= 0:
             return Reply(error=f"it took more than {self.patience_s:.3g} s")
         if self.calls_left <= 0:
@@ -130,7 +133,7 @@ class LinkedApi:
         )
 
     def read(self, model: type[Model], reply: Reply) -> Model:
-        """Raises `CallFailed` unless the call succeeded with such a document."""
+        """Return the reply's document. Raise `CallFailed` if the call failed or it does not fit."""
         if reply.error:
             raise CallFailed(reply.error, reply)
         try:
@@ -151,7 +154,10 @@ class LinkedApi:
         headers: Mapping[str, str] | None = None,
         first: Reply | None = None,
     ) -> AsyncIterator[PageModel]:
-        """Every page, or `CallFailed`. `first` is the answer to the first call, if it was made."""
+        """Yield every page by following `next` links, or raise `CallFailed`.
+
+        `first` is the answer to the first call, if that was already made.
+        """
         seen, reply = set[str](), first or await self.call(url, body, headers)
         while True:
             page = self.read(model, reply)
@@ -172,13 +178,16 @@ class LinkedApi:
             reply = await self.call(url, body, sent)
 
     def quotable(self, text: str, length: int = 300) -> str:
-        """The peer's words, without any credentials that it echoed."""
+        """Return the peer's words, shortened, and without any credentials that it echoed."""
         for secret in self._secrets():
             text = text.replace(secret, "[hidden]")
         return printable(text, length)
 
     def results(self, base: str, links: Iterable[Link]) -> list[Result]:
-        """Links to hand to users, each once. Any that holds our credentials is left out."""
+        """Return links to hand to users, each once.
+
+        Any that holds our credentials, or has a scheme that could run a script, is left out.
+        """
         found: dict[str, Result] = {}
         for link in links:
             try:
@@ -192,6 +201,6 @@ class LinkedApi:
         return list(found.values())[: limits.RESULTS]
 
     def _secrets(self) -> list[str]:
-        """Each value without a scheme such as `Bearer`, as it is and as a URL would spell it."""
+        """Return each credential without a scheme such as `Bearer`, both plain and URL-encoded."""
         bare = [value.split()[-1] for value in self.credentials.values()]
         return [s for b in bare if len(b) >= _SHORTEST_SECRET for s in (b, quote(b, safe=""))]

@@ -1,4 +1,4 @@
-"""Hourly cloud cover from a server that speaks Open-Meteo's forecast API."""
+"""A client for hourly cloud cover, from a server that speaks Open-Meteo's forecast API."""
 
 import asyncio
 import json
@@ -16,7 +16,7 @@ CREDIT = "Cloud forecasts by Open-Meteo.com (https://open-meteo.com/), under CC 
 
 
 class ForecastFailed(Exception):
-    pass
+    """The server did not answer, or gave no cloud forecast for the places asked."""
 
 
 class _Hourly(BaseModel):
@@ -36,7 +36,7 @@ def cloud_cover(
     span: tuple[datetime, datetime],
     timeout_s: float,
 ) -> list[dict[float, float]]:
-    """For each longitude and latitude, percent of sky by Unix time."""
+    """Fetch the percent of cloud by Unix time, for each pair of longitude and latitude."""
     query = {
         "latitude": ",".join(f"{lat_deg:g}" for _, lat_deg in places),
         "longitude": ",".join(f"{lon_deg:g}" for lon_deg, _ in places),

@@ -1,4 +1,4 @@
-"""Calls to peers that may stall, trickle, redirect or answer without end."""
+"""HTTP calls to peers that may stall, trickle, redirect or answer without end."""
 
 import asyncio
 import os
@@ -22,9 +22,11 @@ _PRIVATE = "is a private address, which the operator has not allowed callbacks t
 
 @dataclass
 class Reply:
+    """The outcome of one call, whether or not an answer came."""
+
     status: int | None = None
     error: str | None = None
-    """Why the call failed. It never quotes the URL or the peer's words."""
+    """The reason why the call failed. It never quotes the URL or the peer's words."""
     sent: bool = False
     """Whether any of the request may have left."""
     body: bytes = b""
@@ -36,11 +38,11 @@ class Reply:
 
     @property
     def refused(self) -> bool:
-        """Whether the peer provably did not take the request."""
+        """Return whether the peer provably did not take the request."""
         return not self.sent or (self.status or 0) in (*range(300, 500), 503)
 
     def retry_after(self, real_now: datetime) -> timedelta:
-        """How long the peer asked to be left alone, up to a day."""
+        """Return how long the peer asked to be left alone, up to a day."""
         asked = self.headers.get("retry-after", "0")
         try:
             if asked.isdigit():
@@ -55,15 +57,16 @@ class Reply:
 
 
 class Outbound:
-    """Each call has its own connection, to an address that was resolved and checked for it.
+    """The HTTP client through which the service calls its peers.
 
-    So there are no cookies, proxies or redirects, and no name is trusted for another's address.
+    Each call has its own connection, to an address that was resolved and checked for it. So there
+    are no cookies, proxies or redirects, and no name is trusted for another's address.
     """
 
     def __init__(self, resolve: Resolver, callback_networks: Sequence[Network]) -> None:
         self._resolve = resolve
         self._networks = callback_networks
-        # Apart, so that users' slow name servers cannot hold up calls to planners.
+        # Users' hosts have their own pool, so slow name servers cannot hold up calls to planners.
         self._lookups = {guarded: ThreadPoolExecutor(32, "lookup") for guarded in (True, False)}
 
     @cached_property
@@ -71,7 +74,7 @@ class Outbound:
         return httpx.create_ssl_context()
 
     def objections(self, urls: Iterable[str]) -> dict[str, str]:
-        """The URLs that cannot be callbacks, and why. Hosts are read as `call` reads them."""
+        """Return why each URL that cannot be a callback is refused. Hosts are read as in `call`."""
         hosts, found = {}, {}
         for url in set(urls):
             try:
@@ -82,7 +85,10 @@ class Outbound:
         return found | {url: _PRIVATE for url, host in hosts.items() if host in forbidden}
 
     def _forbidden(self, hosts: set[str]) -> set[str]:
-        """A name that does not resolve in time passes, as each call checks it again."""
+        """Return the hosts with an address that callbacks may not reach.
+
+        A name that does not resolve in time passes, as each call checks it again.
+        """
         known = {host: [address] for host in hosts if (address := written_address(host))}
         lookups = {self._lookups[True].submit(self._resolve, h): h for h in hosts - known.keys()}
         done, pending = wait(lookups, timeout=_LOOKUP_S)
@@ -105,9 +111,10 @@ class Outbound:
         read_bytes: int = 0,
         read_errors: bool = False,
     ) -> Reply:
-        """POST a body, or GET without one. Never raises. `guarded` is for users' URLs.
+        """POST a body, or GET without one. A failure is in the reply, and is never raised.
 
-        Up to `read_bytes` of the answer are kept; of one that is no success, only if asked.
+        `guarded` is for users' URLs, and refuses private addresses that are not allowed. Up to
+        `read_bytes` of the answer are kept; of one that is no success, only with `read_errors`.
         """
         reply = Reply()
         try:
@@ -146,6 +153,8 @@ class Outbound:
         read_errors: bool,
         reply: Reply,
     ) -> None:
+        """Make the call to one address, filling in `reply` as it goes, so a time-out keeps that."""
+
         async def trace(step: str, _: Any) -> None:
             reply.sent |= "send_request" in step
 
@@ -176,6 +185,7 @@ class Outbound:
 
 
 def _cause(error: BaseException) -> str:
+    """Describe the root cause of an error, without the URL or the peer's words."""
     while (inner := error.__cause__ or error.__context__) is not None:
         error = inner
     if isinstance(error, ssl.SSLError):

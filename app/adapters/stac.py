@@ -1,4 +1,4 @@
-"""Looking in a STAC API for the scene of a pass."""
+"""The search of a STAC API for the scene of a pass."""
 
 import json
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _AREA: TypeAdapter[Area] = TypeAdapter(Area)
 
 
 def _outline(value: Any) -> Any:
-    """Without the foreign members that GeoJSON allows."""
+    """Return a geometry without the foreign members that GeoJSON allows."""
     return {k: value.get(k) for k in ("type", "coordinates")} if isinstance(value, dict) else value
 
 
@@ -44,7 +44,10 @@ class _Item(Linked):
     assets: Lenient[dict[str, OnErrorOmit[Link]]] = None
 
     def taken_within(self, start: datetime, end: datetime) -> datetime | None:
-        """Its time, if that is in the span. A composite of many days is no scene of a pass."""
+        """Return the Item's time, brought within the span, or None if it was not taken then.
+
+        A composite of many days is no scene of a pass, and gives None.
+        """
         times = self.properties
         first, last = times.start or times.at, times.end or times.at
         if first is None or last is None or last - first > _LONGEST_TAKE:
@@ -63,9 +66,9 @@ async def find_scene(
     start: datetime,
     end: datetime,
 ) -> Report | None:
-    """The completion that the catalogue shows, or None if it surely shows none.
+    """Return the completion that the catalogue shows, or None if it surely shows none.
 
-    Raises `CallFailed` if that cannot be told.
+    The least cloudy scene is preferred. It raises `CallFailed` if the answer cannot be known.
     """
     items, unreadable = [], False
     for feature in await search(api, adapter, place, start, end):
@@ -92,7 +95,7 @@ async def search(
     start: datetime,
     end: datetime,
 ) -> list[Any]:
-    """By POST, or by GET where the catalogue takes only that."""
+    """Return the Items at a place and time, by POST, or by GET if the catalogue takes only that."""
     if place["type"] == "Point":
         place = place | {"coordinates": place["coordinates"][:2]}
     span = f"{time_text(start)}/{time_text(end)}"
@@ -110,7 +113,7 @@ async def search(
 
 
 async def check(api: LinkedApi, adapter: SystematicAdapter, now: datetime) -> None:
-    """Raises `CallFailed` unless the catalogue can be searched, and has the collections."""
+    """Raise `CallFailed` unless the catalogue can be searched, and has the collections."""
     await search(api, adapter, {"type": "Point", "coordinates": [0, 0]}, now - _LONGEST_TAKE, now)
     # A search of a collection that does not exist finds nothing, and says no more.
     listed = [await api.call(api.at("collections", name)) for name in adapter.collections]
@@ -120,11 +123,11 @@ async def check(api: LinkedApi, adapter: SystematicAdapter, now: datetime) -> No
 
 
 def _covering(items: Sequence[_Item], place: dict[str, Any]) -> list[_Item]:
-    """The first item that covers the place or, for an area on a seam, those that do together."""
+    """Return the first Item that covers the place or, for an area, some that do together."""
     if place["type"] == "Point":
         return [item for item in items if item.geometry.covers(*place["coordinates"][:2])][:1]
     whole = shapely.union_all(_AREA.validate_python(place).shapes)
-    seen = [(item, _at_every_turn(item.geometry)) for item in items]
+    seen = [(item, _with_wrapped_copies(item.geometry)) for item in items]
     for item, footprint in seen:
         if whole.difference(footprint).area <= _LEFT_OUT * whole.area:
             return [item]
@@ -138,12 +141,16 @@ def _covering(items: Sequence[_Item], place: dict[str, Any]) -> list[_Item]:
     return []
 
 
-def _at_every_turn(area: Area) -> shapely.Geometry:
-    turns = (-360, 0, 360)
-    return shapely.union_all([translate(shape, turn) for shape in area.shapes for turn in turns])
+def _with_wrapped_copies(area: Area) -> shapely.Geometry:
+    """Return the area with copies 360 degrees east and west, to match across 180 degrees."""
+    shifts_deg = (-360, 0, 360)
+    return shapely.union_all(
+        [translate(shape, shift) for shape in area.shapes for shift in shifts_deg]
+    )
 
 
 def _completion(api: LinkedApi, items: Sequence[_Item], start: datetime, end: datetime) -> Report:
+    """Return the report of a collection by these Items, with their links and assets as results."""
     results, polygons = [], []
     for item in items:
         own = item.link("self")

@@ -1,4 +1,4 @@
-"""A STAPI provider's orders: placing one, knowing it again, and reading its history."""
+"""A client for a STAPI provider's orders: it places one, finds it again, and reads its history."""
 
 import json
 import re
@@ -38,6 +38,8 @@ def _zoned(moment: datetime) -> datetime:
 
 
 class Status(Linked):
+    """One entry in an order's history."""
+
     timestamp: Annotated[datetime, AfterValidator(_zoned)]
     status_code: Annotated[str, AfterValidator(str.lower)]
     reason_code: Lenient[str] = None
@@ -46,6 +48,8 @@ class Status(Linked):
 
 
 class Order(Linked):
+    """An order as the provider shows it. Only its id is required."""
+
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     id: Annotated[Name, Field(min_length=1)]
@@ -59,14 +63,14 @@ class Order(Linked):
     @model_validator(mode="before")
     @classmethod
     def _flat(cls, data: Any) -> Any:
-        """The specification's prose and its schema put the same members at different depths."""
+        """Lift nested members, which STAPI's prose and its schema put at different depths."""
         for name in ("properties", "search_parameters"):
             if isinstance(data, dict) and isinstance(data.get(name), dict):
                 data = data | data[name] | {k: data[k] for k in ("id", "links") if k in data}
         return data
 
     def may_be(self, body: dict[str, Any], adapter: StapiAdapter) -> bool | None:
-        """Whether posting that body could have made it. None if it shows too little to tell."""
+        """Return whether posting that body could have made this order, or None if it is unclear."""
         if self.product_id not in (None, adapter.product_id):
             return False
         name = adapter.reference_parameter or ""
@@ -77,7 +81,7 @@ class Order(Linked):
         return False if False in known else None if None in known else True
 
     def echoes(self, body: dict[str, Any]) -> bool:
-        """Whether it also shows that body's filter and parameters."""
+        """Return whether the order also shows that body's filter and parameters."""
         shown = self.order_parameters or {}
         same = all(shown.get(name, v) == v for name, v in body["order_parameters"].items())
         return same and (self.filter or None) == body.get("filter")
@@ -125,27 +129,29 @@ class _Problem(BaseModel):
 
 @dataclass(frozen=True)
 class Progress:
-    """What a history comes to."""
+    """What an order's history amounts to, as the reports that a planner would have made."""
 
     reports: list[Report] = field(default_factory=list)
     called_off: bool = False
-    """Whether the customer cancelled it, by some other way than the API."""
+    """Whether the customer cancelled the order, by some other way than the API."""
     over: bool = False
     """Whether nothing more is to come, not even results."""
 
 
 def was_taken(reply: Reply) -> bool:
-    """Whether the answer to a post says that an order was made."""
+    """Return whether the answer to a post says that an order was made."""
     return 200 <= (reply.status or 0) < 300 or reply.status == 303
 
 
 @dataclass(frozen=True)
 class Orders:
+    """The calls about one provider's orders."""
+
     api: LinkedApi
     adapter: StapiAdapter
 
     async def post(self, body: dict[str, Any]) -> tuple[Reply, Order | None]:
-        """The order is None unless the provider both took it and named it."""
+        """Place an order. Return the reply, and the order if the provider took it and named it."""
         reply = await self.api.call(
             self.api.at("products", self.adapter.product_id, "orders"), body
         )
@@ -158,7 +164,10 @@ class Orders:
             return reply, named and Order(id=self.api.quotable(unquote(named[1]), 1000))
 
     def objection(self, reply: Reply) -> str | None:
-        """Why the provider turned down this very order. None if the fault may pass, or is ours."""
+        """Return why the provider turned down this very order.
+
+        It returns None if the fault may pass, or is ours.
+        """
         if reply.status not in (400, 409, 422):
             return None
         try:
@@ -170,10 +179,11 @@ class Orders:
                 reply.error = f"answered {reply.status}: it does not take the order_parameters"
                 return None
             detail = "; ".join(fault.msg for fault in detail)
-        told = f"the provider answered {reply.status}"
-        return self.api.quotable(f"{told}: {detail}" if detail else told)
+        text = f"the provider answered {reply.status}"
+        return self.api.quotable(f"{text}: {detail}" if detail else text)
 
     async def listed(self) -> AsyncIterator[list[Order]]:
+        """Yield the provider's orders, a page at a time."""
         async for page in self.api.pages(_Orders, self.api.at("orders", limit=_PAGE_SIZE)):
             yield page.features
 
@@ -181,7 +191,7 @@ class Orders:
         return await self.api.get(Order, self.api.at("orders", order_id))
 
     async def progress(self, order_id: str) -> Progress:
-        """From the order's history or, as that route is optional, its present status."""
+        """Fetch an order's progress from its history or, as that route is optional, its status."""
         url = self.api.at("orders", order_id, "statuses", limit=_PAGE_SIZE)
         history: list[Status] = []
         try:
@@ -199,6 +209,7 @@ class Orders:
         return self.progress_of(order_id, [order.status])
 
     def progress_of(self, order_id: str, history: Sequence[Status]) -> Progress:
+        """Return what a history amounts to. A completion counts, whatever came after it."""
         known = [each for each in history if each.status_code in (*_ACCEPTED, *_FINAL)]
         known.sort(key=lambda each: (each.timestamp, each.status_code in _FINAL))
         if done := [each for each in known if each.status_code == "completed"]:
@@ -226,5 +237,5 @@ class Orders:
         return Progress([*reports, report], over=True)
 
     def _reason(self, status: Status) -> str | None:
-        told = ": ".join(filter(None, [status.reason_code, status.reason_text]))
-        return self.api.quotable(told, 1000) or None
+        text = ": ".join(filter(None, [status.reason_code, status.reason_text]))
+        return self.api.quotable(text, 1000) or None

@@ -1,4 +1,4 @@
-"""A STAPI provider's opportunity search, whether it answers at once or later."""
+"""A client for a STAPI provider's opportunity search, whether it answers at once or later."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -27,6 +27,7 @@ def _interval(value: object) -> tuple[datetime, datetime]:
 
 
 def _range(value: object) -> object:
+    """Read a range that is written as a list, an object or a single number."""
     if isinstance(value, dict):
         return [value.get("minimum"), value.get("maximum")]
     return value if isinstance(value, list) else [value, value]
@@ -36,6 +37,8 @@ _Range = Lenient[Annotated[tuple[Number, Number], BeforeValidator(_range)]]
 
 
 class Opportunity(BaseModel):
+    """The properties of an opportunity that the provider lists."""
+
     window: Annotated[tuple[Instant, Instant], BeforeValidator(_interval)] = Field(alias="datetime")
     product_id: Lenient[str] = None
     off_nadir_deg: _Range = Field(None, alias="view:off_nadir")
@@ -63,7 +66,7 @@ class _Record(Linked):
 async def opportunities(
     api: LinkedApi, adapter: StapiAdapter, asking: dict[str, Any]
 ) -> AsyncIterator[Opportunity]:
-    """Raises `CallFailed`, after those that were read."""
+    """Yield the product's opportunities. A failure raises `CallFailed`, after those read so far."""
     url = api.at("products", adapter.product_id, "opportunities")
     body, prefer = asking | {"limit": _PAGE_SIZE}, {"Prefer": "wait"}
     reply = await api.call(url, body, prefer)

@@ -1,4 +1,4 @@
-"""Standard Webhooks: the envelope, secrets and signatures."""
+"""The envelope, secrets and signatures of Standard Webhooks."""
 
 import base64
 import json
@@ -17,12 +17,14 @@ def new_secret() -> str:
 
 
 def envelope(kind: str, now: datetime, data: Any) -> str:
+    """Return the JSON body of a webhook."""
     return json.dumps({"type": kind, "timestamp": time_text(now), "data": data})
 
 
 def signed_headers(
     message_id: str, body: str, signing_secrets: Sequence[str], real_now: datetime
 ) -> dict[str, str]:
+    """Return a webhook's headers, with a signature for each secret."""
     signatures = (Webhook(secret).sign(message_id, real_now, body) for secret in signing_secrets)
     return {
         "Content-Type": "application/json",

@@ -31,7 +31,7 @@ async def _running(app: FastAPI) -> AsyncIterator[None]:
 
 
 def bare_app() -> FastAPI:
-    """The routes with no service behind them, which is enough to describe them."""
+    """Return the routes with no service behind them, which is enough to describe them."""
     app: FastAPI = FastAPIOffline(
         title="Skymuster",
         version=VERSION,
@@ -51,10 +51,13 @@ def bare_app() -> FastAPI:
 
 
 def create_app(service: Service) -> FastAPI:
-    """For a service whose database has been prepared. Its scheduler runs while the app does."""
+    """Return the API and the console for a service whose database has been prepared.
+
+    The service's scheduler runs while the application does.
+    """
     app = bare_app()
     app.state.service, app.state.runner = service, Runner(service)
     app.state.rate_limit = RateLimit(service.config.calls_per_minute)
-    app.state.turns, app.state.lookups = Turns(), Lookups(partial(authenticate, service))
+    app.state.call_slots, app.state.lookups = Turns(), Lookups(partial(authenticate, service))
     attach(app)
     return app

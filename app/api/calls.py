@@ -21,6 +21,8 @@ _IDEMPOTENCY_KEY = re.compile(r'"([ -~]{1,255})"|([!#-~][ -~]{0,254})')
 
 @dataclass(frozen=True)
 class Call:
+    """An API call that passed the gate, with its caller, its key and its raw body."""
+
     service: Service
     runner: Runner
     caller: Caller
@@ -36,7 +38,11 @@ class Call:
         holds_secrets: bool = False,
         one_transaction: bool = True,
     ) -> Response:
-        """Do the work and answer with its result, unless the Idempotency-Key says it was done."""
+        """Do the work and answer with its result, unless the Idempotency-Key says it was done.
+
+        With `holds_secrets` the stored answer is encrypted. Work that cannot run inside one
+        transaction must say so with `one_transaction`.
+        """
 
         def run() -> Answer:
             return Answer(status, work().model_dump_json().encode())
@@ -74,3 +80,4 @@ async def _current(request: Request) -> Call:
 
 
 Admitted = Annotated[Call, Depends(_current)]
+"""The type of a route's argument that receives the `Call`."""

@@ -35,6 +35,8 @@ class PingData(BaseModel):
 
 
 def _describe_webhook(app: FastAPI, kind: str, data: Any, says: str, answer: Any = None) -> None:
+    """Add a webhook to the document, through a function that is only read for its signature."""
+
     def receive(
         body: Event[data],
         webhook_id: Annotated[str, Header(description="The same on every retry.")],
@@ -49,6 +51,7 @@ def _describe_webhook(app: FastAPI, kind: str, data: Any, says: str, answer: Any
 
 
 def describe(app: FastAPI) -> None:
+    """Add the webhooks to the application, and have it serve the full OpenAPI document."""
     _describe_webhook(app, "assignments.sent", PhaseAssignments, "A planner's share of one phase")
     _describe_webhook(app, "assignments.withdrawn", PhaseAssignments, "Assignments taken back")
     _describe_webhook(app, "ping", PingData, "A test of a planner's endpoint")
@@ -68,6 +71,7 @@ def describe(app: FastAPI) -> None:
 
 
 def _document(app: FastAPI) -> dict[str, Any]:
+    """Return FastAPI's document, with our problems, keys and Idempotency-Key put in."""
     document = get_openapi(
         title=app.title,
         version=app.version,

@@ -1,4 +1,4 @@
-"""What each call passes before its route runs: key, rate, role, size and syntax, in that order."""
+"""The checks before an API route runs: key, rate, role, size and syntax, in that order."""
 
 import asyncio
 import json
@@ -30,12 +30,15 @@ CALLS_AT_ONCE = 12
 
 
 def allow(*roles: Role, **extra: Any) -> dict[str, Any]:
-    """A route's `openapi_extra`, which the gate goes by too. Operators are always let in."""
+    """Return a route's `openapi_extra`, whose roles the gate enforces.
+
+    Operators are always let in.
+    """
     return {"x-roles": [*map(str, roles), "operator"], "security": [{"key": []}], **extra}
 
 
 class RateLimit:
-    """Calls by key in the current minute, on this replica."""
+    """A count of each key's calls in the current minute, on this replica."""
 
     def __init__(self, per_minute: int) -> None:
         self._per_minute = per_minute
@@ -43,6 +46,7 @@ class RateLimit:
         self._until_s = 0.0
 
     def count(self, key_id: str) -> None:
+        """Count one call, and raise `TooMany` if it is over the limit."""
         if (now_s := time.monotonic()) >= self._until_s:
             self._calls, self._until_s = Counter(), now_s + 60
         self._calls[key_id] += 1
@@ -52,19 +56,20 @@ class RateLimit:
 
 
 class Turns:
-    """A few calls at a time for each account or planner; the rest wait, holding no thread.
+    """A limit on the calls that each account or planner runs at once. The rest wait, on no thread.
 
     Routes share 40 threads, and a caller can make its own calls slow, say by pinging an endpoint
     that stalls.
     """
 
     def __init__(self) -> None:
-        self._turns: dict[object, asyncio.Semaphore] = defaultdict(
+        self._slots: dict[object, asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(CALLS_AT_ONCE)
         )
 
     def of(self, caller: Caller) -> asyncio.Semaphore:
-        return self._turns[caller.role, caller.account, caller.planner_id]
+        """Return the semaphore to hold while one of this caller's calls runs."""
+        return self._slots[caller.role, caller.account, caller.planner_id]
 
 
 class _ReadRequest(Request):
@@ -85,6 +90,8 @@ class _ReadRequest(Request):
 
 
 class GatedRoute(APIRoute):
+    """A route that runs only after the gate's checks."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         route = super().get_route_handler()
         declared = self.openapi_extra or allow()
@@ -107,13 +114,14 @@ class GatedRoute(APIRoute):
             if data and self.body_field is not None:
                 read.document = _parse(data)
             request.state.call = Call(state.service, state.runner, caller, key, request, data)
-            async with state.turns.of(caller):
+            async with state.call_slots.of(caller):
                 return await route(read)
 
         return gate
 
 
 def router(tag: str, prefix: str = "/v1") -> APIRouter:
+    """Return a router whose routes are all behind the gate."""
     return APIRouter(prefix=prefix, tags=[tag], route_class=GatedRoute)
 
 
@@ -125,6 +133,7 @@ def _bearer(request: Request) -> str:
 
 
 async def _read(request: Request, max_bytes: int) -> bytes:
+    """Return the body, or raise `TooLarge` as soon as it passes the limit."""
     too_large = TooLarge(f"the body is over the limit of {max_bytes:,} bytes")
     if int(request.headers.get("content-length", 0)) > max_bytes:
         raise too_large
@@ -140,6 +149,7 @@ async def _read(request: Request, max_bytes: int) -> bytes:
 
 
 def _parse(data: bytes) -> Any:
+    """Return the body's JSON, unless it is malformed or nested too deeply."""
     too_deep = Invalid(f"the JSON is nested deeper than the limit of {limits.JSON_DEPTH} levels")
     try:
         document = json.loads(data)

@@ -1,4 +1,4 @@
-"""Looking up a key once for all the calls that wait with it."""
+"""The lookup of a key, made once for all the calls that wait with it."""
 
 import asyncio
 from collections.abc import Callable
@@ -9,7 +9,10 @@ from ..domain.records import Caller
 
 
 class Lookups:
-    """A call joins only a lookup that has not begun, so a revocation still holds at once."""
+    """The lookups of keys that are under way.
+
+    A call joins only a lookup that has not begun, so a revocation still holds at once.
+    """
 
     def __init__(self, authenticate: Callable[[str], Caller]) -> None:
         self._authenticate = authenticate
@@ -17,6 +20,7 @@ class Lookups:
         self._not_begun: set[str] = set()
 
     async def caller(self, key: str) -> Caller:
+        """Return who holds the key, or raise what the lookup raised."""
         if key not in self._not_begun:
             self._not_begun.add(key)
             self._latest[key] = asyncio.create_task(self._look_up(key, self._latest.get(key)))

@@ -24,6 +24,7 @@ class Problem(BaseModel):
 
 
 def problem_body(refusal: Refusal, status: int | None = None) -> bytes:
+    """Return a refusal as a problem's JSON."""
     status = status or refusal.code
     title, faults = HTTPStatus(status).phrase, list(refusal.faults)
     body = Problem(title=title, status=status, detail=str(refusal), errors=faults)
@@ -33,6 +34,7 @@ def problem_body(refusal: Refusal, status: int | None = None) -> bytes:
 def problem(
     refusal: Refusal, status: int | None = None, headers: Mapping[str, str] | None = None
 ) -> Response:
+    """Return a refusal as a response, with the headers that its kind calls for."""
     sent = dict(headers or {})
     if isinstance(refusal, TryLater):
         sent["Retry-After"] = str(math.ceil(refusal.retry_after_s))
@@ -42,6 +44,8 @@ def problem(
 
 
 def answer_with_problems(app: FastAPI) -> None:
+    """Have the application answer refusals, invalid input and unknown routes with problems."""
+
     @app.exception_handler(Refusal)
     async def refused(request: Request, refusal: Refusal) -> Response:
         return problem(refusal)

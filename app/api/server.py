@@ -1,4 +1,4 @@
-"""uvicorn, on a socket that is bound first so that a taken port is a plain error."""
+"""The uvicorn server, on a socket that is bound first so that a taken port is a plain error."""
 
 import socket
 from types import FrameType
@@ -11,6 +11,7 @@ from .application import create_app
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Return a listening socket, or raise `Invalid` with the reason why there can be none."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
@@ -27,6 +28,8 @@ def url_of(listener: socket.socket) -> str:
 
 
 class Server(uvicorn.Server):
+    """A uvicorn server that tells the service as soon as it is asked to stop."""
+
     def __init__(self, service: Service) -> None:
         self.app = create_app(service)
         config = uvicorn.Config(
@@ -47,5 +50,6 @@ class Server(uvicorn.Server):
         self.should_exit = True
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Stop gracefully at the first signal, and at once at the second."""
         self.force_exit = self.should_exit
         self.stop()

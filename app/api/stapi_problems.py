@@ -23,6 +23,8 @@ class StapiProblem(Problem):
 
 
 class StapiRoute(GatedRoute):
+    """A gated route whose 422 answers take STAPI's shape."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         gated = super().get_route_handler()
 
@@ -47,5 +49,6 @@ class StapiRoute(GatedRoute):
 
 
 def _located(fault: Fault, place: str) -> StapiFault:
+    """Return a fault with its JSON pointer turned into STAPI's list of steps."""
     steps = [step.replace("~1", "/").replace("~0", "~") for step in fault.pointer.split("/")[1:]]
     return StapiFault(loc=[place, *steps], msg=fault.detail)

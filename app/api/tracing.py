@@ -1,4 +1,4 @@
-"""An id and a log line for each call, and a problem in place of any crash."""
+"""Middleware that gives each call an id and a log line, and answers any crash with a problem."""
 
 import logging
 import re

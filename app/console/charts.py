@@ -11,16 +11,19 @@ _TICK_STEPS_H = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 720, 2160, 876
 
 @dataclass(frozen=True)
 class TimeAxis:
+    """A chart's horizontal scale, from 0 at `start` to 100 at `end`."""
+
     start: datetime
     end: datetime
 
     @classmethod
     def around(cls, first: datetime, last: datetime) -> "TimeAxis":
+        """Return an axis that holds these two times, with a margin on each side."""
         room = max((last - first) / 25, timedelta(minutes=30))
         return cls(first - room, last + room)
 
     def x(self, at: datetime) -> float:
-        """What lies outside is put on the edge."""
+        """Return the position of a time. One that lies outside is put on the edge."""
         share = (at - self.start).total_seconds() / max((self.end - self.start).total_seconds(), 1)
         return round(100 * min(max(share, 0), 1), 3)
 
@@ -28,7 +31,7 @@ class TimeAxis:
         return round(self.x(end) - self.x(start), 3)
 
     def ticks(self, most: int = 6) -> list[tuple[float, str]]:
-        """Round times with their labels, clear of the edges. Midnight shows its date."""
+        """Return round times' positions and labels, clear of the edges. Midnight shows its date."""
         start_s, end_s = self.start.timestamp(), self.end.timestamp()
         hours = (end_s - start_s) / 3600
         step_s = 3600 * next((h for h in _TICK_STEPS_H if hours / h <= most), _TICK_STEPS_H[-1])
@@ -43,13 +46,15 @@ class TimeAxis:
 
 @dataclass(frozen=True)
 class ValueAxis:
+    """A chart's vertical scale, from 0 at `high` down to 100 at `low`."""
+
     low: float
     high: float
     step: float
 
     @classmethod
     def holding(cls, values: Iterable[float]) -> "ValueAxis":
-        """From zero or below to a round number above them all."""
+        """Return an axis that holds zero and all these values, and ends on round numbers."""
         listed = [0.0, *map(float, values)]
         rough = (max(listed) - min(listed) or 1) / 4
         power = 10 ** math.floor(math.log10(rough))
@@ -61,6 +66,7 @@ class ValueAxis:
         return round(100 * (self.high - float(value)) / (self.high - self.low), 3)
 
     def ticks(self) -> list[tuple[float, float]]:
+        """Return the position and the value of each step."""
         count = round((self.high - self.low) / self.step)
         values = (round(self.low + n * self.step, 9) for n in range(count + 1))
         return [(self.y(value), value) for value in values]
@@ -70,5 +76,5 @@ SHARES = ValueAxis(0, 1, 0.25)
 
 
 def points(across: TimeAxis, up: ValueAxis, rows: Iterable[Any], name: str) -> str:
-    """A line's `points` in SVG: one member of each row, against its time `at`."""
+    """Return an SVG line's `points`: the member `name` of each row, against its time `at`."""
     return " ".join(f"{across.x(row.at)},{up.y(getattr(row, name))}" for row in rows)

@@ -16,16 +16,21 @@ _SECURE_NAME = f"__Host-{_NAME}"
 
 
 def session_of(request: Request) -> str:
+    """Return the session in the request's cookie, or an empty text."""
     return request.cookies.get(_SECURE_NAME) or request.cookies.get(_NAME, "")
 
 
 def _is_https(request: Request) -> bool:
-    """Behind a proxy, only the headers tell. A false claim costs no one but its maker."""
+    """Return whether the browser used https.
+
+    Behind a proxy, only the headers tell. A false claim harms no one but its maker.
+    """
     claims = (request.headers.get(name, "") for name in ("origin", "x-forwarded-proto"))
     return request.scope["scheme"] == "https" or any(each.startswith("https") for each in claims)
 
 
 def keep(request: Request, response: Response, session: str) -> Response:
+    """Set the session's cookie on the response."""
     secure = _is_https(request)
     response.set_cookie(
         _SECURE_NAME if secure else _NAME,
@@ -39,6 +44,7 @@ def keep(request: Request, response: Response, session: str) -> Response:
 
 
 def forget(request: Request, response: Response) -> Response:
+    """Have the response delete the session's cookie."""
     for name in request.cookies.keys() & {_NAME, _SECURE_NAME}:
         response.delete_cookie(name, secure=name == _SECURE_NAME, httponly=True)
     return response
@@ -49,22 +55,26 @@ def _signature(request: Request, text: str) -> str:
 
 
 def form_token(request: Request) -> str:
-    """Only a page that was served to this session can know it."""
+    """Return the token that forms must carry. Only a page served to this session can know it."""
     return _signature(request, "form")
 
 
 def signed(request: Request, text: str) -> str:
-    """Words for a link to carry to this session's next page."""
+    """Return a text with a signature, for a link to carry to this session's next page."""
     return f"{_signature(request, f'words {text}')}.{text}"
 
 
 def verified(request: Request, given: str) -> str | None:
+    """Return the text that `signed` made for this session, or None if the signature is wrong."""
     text = given.partition(".")[2]
     return text if hmac.compare_digest(given.encode(), signed(request, text).encode()) else None
 
 
 def check_origin(request: Request) -> None:
-    """Browsers say where a post comes from: by Sec-Fetch-Site, or over plain http by Origin."""
+    """Raise `Forbidden` if a post comes from another site.
+
+    Browsers say where it comes from by Sec-Fetch-Site, or over plain http by Origin.
+    """
     site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
     if site is not None:
         own = site in ("same-origin", "none")
@@ -78,5 +88,6 @@ def check_origin(request: Request) -> None:
 
 
 def check_token(request: Request, token: str) -> None:
+    """Raise `Forbidden` unless a form's token is this session's."""
     if not hmac.compare_digest(token.encode(errors="replace"), form_token(request).encode()):
         raise Forbidden("this form is from another session; reload its page and send it again")

@@ -1,4 +1,4 @@
-"""The console's scripts, styles and outlines, and Leaflet straight from its package."""
+"""Routes for the console's scripts, styles and outlines, and for Leaflet from its package."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from .rendering import PREFIX
 
 
 class _Revalidated(StaticFiles):
-    """Browsers ask before each use, so that an upgrade never meets an old script."""
+    """Files that browsers check before each use, so that an upgrade never meets an old script."""
 
     def file_response(self, *args: Any, **options: Any) -> Response:
         response = super().file_response(*args, **options)

@@ -1,5 +1,8 @@
-"""Forms as tables of fields. A field is named by its place in the API's document, such as
-`window/end`, so that the use case validates it and each fault finds its way back to its field."""
+"""Forms, defined as tables of fields.
+
+A field is named by its place in the API's document, such as `window/end`, so that the use case
+validates it and each fault finds its way back to its field.
+"""
 
 import json
 import math
@@ -15,7 +18,10 @@ from ..domain.errors import Fault, Invalid
 
 @dataclass(frozen=True)
 class Kind:
-    """How a value is typed. `read` raises `ValueError` with a message for the person."""
+    """A kind of field: its control on the page, and how its text becomes a value and back.
+
+    `read` raises `ValueError` with a message for the person.
+    """
 
     control: str
     read: Callable[[str], Any] = str
@@ -45,6 +51,7 @@ def _time(text: str) -> str:
 
 
 def read_json(text: str) -> Any:
+    """Parse JSON, or raise `ValueError` if it is malformed or nested too deeply."""
     too_deep = ValueError(f"is nested deeper than the limit of {limits.JSON_DEPTH} levels")
     try:
         level = [document := json.loads(text)]
@@ -67,6 +74,7 @@ def _chance(text: str) -> float:
 
 
 def _place(text: str) -> Any:
+    """Read a GeoJSON geometry, or a latitude and a longitude as a point."""
     if text.startswith("{"):
         return read_json(text)
     try:
@@ -106,6 +114,8 @@ JSON = Kind("code", read_json, json.dumps)
 
 @dataclass(frozen=True)
 class Field:
+    """One field of a form. Its name is its path in the document."""
+
     name: str
     label: str
     kind: Kind = TEXT
@@ -115,29 +125,34 @@ class Field:
     offers: str = ""
     """The id of a list on the page that suggests values."""
     when: tuple[str, ...] = ()
-    """An earlier field's name, then those of its values under which this one applies."""
+    """The condition under which the field applies: an earlier field's name, then its values."""
 
 
 def table(*fields: Field) -> dict[str, Field]:
+    """Return these fields by name, in order."""
     return {each.name: each for each in fields}
 
 
 @dataclass
 class Form:
-    """What is typed into a form, and what is wrong with it."""
+    """The texts that were typed into a form, and their faults."""
 
     values: Mapping[str, str] = field(default_factory=dict)
     faults: Sequence[Fault] = ()
     action: str = ""
     fields: Mapping[str, Field] = field(default_factory=dict)
     on_page: bool = False
-    """Whether the page has shown it. If not, the faults go at the top."""
+    """Whether the page has shown the form. If not, the faults go at the top."""
 
     def text(self, name: str) -> str:
+        """Return a field's text, trimmed and with plain line ends."""
         return self.values.get(name, "").replace("\r\n", "\n").strip()
 
     def read(self, fields: Iterable[Field]) -> dict[str, Any]:
-        """Each field that applies, by name; None if blank. Raises `Invalid` with every fault."""
+        """Return the value of each field that applies, by name, with None for a blank one.
+
+        It raises `Invalid` with every fault.
+        """
         found: dict[str, Any] = {}
         faults = []
         for each in fields:
@@ -155,19 +170,23 @@ class Form:
         return found
 
     def document(self, fields: Iterable[Field]) -> dict[str, Any]:
+        """Return the fields that are filled in, as the nested document that the API takes."""
         return nest({name: v for name, v in self.read(fields).items() if v is not None})
 
     def changes(self, fields: Mapping[str, Field], document: Mapping[str, Any]) -> dict[str, Any]:
-        """A merge patch of what differs from the document, so that the rest keeps its precision."""
+        """Return a merge patch of what differs from the document, so the rest keeps its
+        precision.
+        """
         before = Form(written(document, fields.values()))
         changed = (each for name, each in fields.items() if self.text(name) != before.text(name))
         return nest(self.read(changed))
 
     def faults_at(self, name: str) -> list[str]:
+        """Return the messages to show beside one field."""
         return [fault.detail for each, fault in self.placed() if each and each.name == name]
 
     def placed(self) -> list[tuple[Field | None, Fault]]:
-        """Each fault with the field that it points at, or into, or at the group of."""
+        """Return each fault with the field that it points at, or into, or at the group of."""
         return [(_field_of(fault, self.fields), fault) for fault in self.faults]
 
 
@@ -178,7 +197,7 @@ def _field_of(fault: Fault, fields: Mapping[str, Field]) -> Field | None:
 
 
 def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
-    """A document from values by path. Steps that are numbers make a list."""
+    """Return a nested document from values by path. Steps that are numbers make a list."""
     groups: dict[str, dict[str, Any]] = {}
     document: dict[str, Any] = {}
     for path, value in flat.items():
@@ -194,7 +213,7 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def written(document: Mapping[str, Any], fields: Iterable[Field]) -> dict[str, str]:
-    """A document as its fields show it."""
+    """Return the text that each field shows for a document, by the field's name."""
     values = {}
     for each in fields:
         node: Any = document

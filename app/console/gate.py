@@ -1,4 +1,4 @@
-"""What each call passes before its page runs: origin, session, rate, role, size and form token."""
+"""The checks before a console page runs: origin, session, rate, role, size and form token."""
 
 import math
 from collections.abc import AsyncGenerator, Awaitable, Callable
@@ -37,19 +37,23 @@ Endpoint = Callable[[Request], Awaitable[Response]]
 
 
 class Pages:
-    """Routes under the console's prefix, for some roles. Operators are always let in."""
+    """A set of routes under the console's prefix, for some roles. Operators are always let in."""
 
     def __init__(self, *roles: Role) -> None:
         self.roles = (*roles, Role.OPERATOR)
         self.routes: list[Route] = []
 
     def get(self, path: str) -> Callable[[_View], _View]:
+        """Return a decorator that serves a view at this path."""
         return self._add("GET", path, None, 0)
 
     def post(
         self, path: str, back: View | None = None, max_bytes: int = limits.BODY_BYTES
     ) -> Callable[[_View], _View]:
-        """If the post is refused, `back` shows its form again with the faults."""
+        """Return a decorator that has a view take the posts to this path.
+
+        If a post is refused, `back` shows its form again with the faults.
+        """
         return self._add("POST", path, back, max_bytes)
 
     def _add(
@@ -58,7 +62,7 @@ class Pages:
         def add(view: _View) -> _View:
             async def endpoint(request: Request) -> Response:
                 visit = await self._admit(request, max_bytes)
-                async with request.app.state.turns.of(visit.caller):
+                async with request.app.state.call_slots.of(visit.caller):
                     return await run_in_threadpool(_answer, visit, view, back)
 
             self.routes.append(route(method, PREFIX + path, endpoint))
@@ -85,7 +89,7 @@ class Pages:
 
 
 def route(method: str, path: str, endpoint: Endpoint) -> Route:
-    """A route whose refusals are pages, and whose posts must come from this site."""
+    """Return a route whose refusals are pages, and whose posts must come from this site."""
 
     async def answer(request: Request) -> Response:
         request.scope["route"] = made  # The log names a call by it.
@@ -106,6 +110,7 @@ def route(method: str, path: str, endpoint: Endpoint) -> Route:
 
 
 def _answer(visit: Visit, view: View, back: View | None) -> Response:
+    """Run the view. If it refuses, have `back` show the form again with the faults."""
     try:
         return view(visit)
     except Refusal as refusal:
@@ -126,7 +131,7 @@ def _refused(request: Request, refusal: Refusal) -> Response:
 
 
 async def read_form(request: Request, max_bytes: int) -> tuple[Form, bytes | None]:
-    """The fields, and the file if one was chosen."""
+    """Return a posted form's fields, and its file if one was chosen."""
     too_large = TooLarge(f"what was sent is over the limit of {max_bytes:,} bytes")
     if int(request.headers.get("content-length", 0)) > max_bytes:
         raise too_large

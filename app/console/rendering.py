@@ -1,4 +1,4 @@
-"""Templates into answers, under headers that let a page load nothing but the console's files."""
+"""The rendering of templates, and the headers that let a page load only the console's files."""
 
 import re
 from functools import cache
@@ -39,6 +39,7 @@ def render(template: str, status: int = 200, **context: Any) -> Response:
 
 
 def guarded(response: Response, config: Config) -> Response:
+    """Add the security headers to a response. Map tiles are allowed from the configured server."""
     policy = _POLICY
     if config.tile_url:
         tiles = urlsplit(config.tile_url)

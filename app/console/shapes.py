@@ -1,4 +1,6 @@
-"""What a page draws on its map, as the GeoJSON features that `static/shapes.js` reads."""
+"""The shapes that pages draw on their maps, as the GeoJSON features that `static/shapes.js`
+reads.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,14 +17,20 @@ MOST_DRAWN = 5_000
 
 
 def _feature(geometry: Geometry | dict[str, Any], kind: str, label: str, **more: Any) -> Feature:
-    """`kind` is the class that styles it. It may have an `href`, and a `mark` to show."""
+    """Return a feature styled by the class `kind`.
+
+    `more` may give an `href`, or a `mark` to show.
+    """
     plain = geometry if isinstance(geometry, dict) else geometry.model_dump()
     properties = {"kind": kind, "label": label, **more}
     return {"type": "Feature", "geometry": plain, "properties": properties}
 
 
 def of_request(request: RequestView, parts: Iterable[RequestView]) -> list[Feature]:
-    """The parts of an area lie on it. Those of a series would only hide it."""
+    """Return a request's shape, with an area's parts on it.
+
+    Those of a series would only hide it.
+    """
     whole = _feature(request.geometry, request.status, request.name or request.id)
     tiles = [
         _feature(each.geometry, each.status, each.status, href=each.id)
@@ -32,12 +40,13 @@ def of_request(request: RequestView, parts: Iterable[RequestView]) -> list[Featu
 
 
 def of_file(requests: Sequence[RequestBody]) -> list[Feature]:
-    """Of a large file, an even sample."""
+    """Return the shapes of a file's requests, or of an even sample if the file is large."""
     step = -(-len(requests) // MOST_DRAWN) or 1
     return [_feature(each.geometry, "draft", each.name or "") for each in requests[::step]]
 
 
 def of_inbox(waiting: Iterable[AssignmentView]) -> list[Feature]:
+    """Return a numbered shape for each assignment, linked to its place in the list."""
     return [
         _feature(each.geometry, each.status, f"{n}: {each.status}", mark=n, href=f"#{each.id}")
         for n, each in enumerate(waiting, 1)
@@ -45,6 +54,7 @@ def of_inbox(waiting: Iterable[AssignmentView]) -> list[Feature]:
 
 
 def of_fleet(fleet: Iterable[PlannerBody], tracks: Iterable[GroundTrack]) -> list[Feature]:
+    """Return planners' service areas, aircraft's bases, and satellites with their ground tracks."""
     features = []
     for planner in fleet:
         if planner.service_area:

@@ -1,4 +1,4 @@
-"""The console's place in the application."""
+"""The code that attaches the console's routes to the application."""
 
 import secrets
 
@@ -38,7 +38,7 @@ def attach(app: FastAPI) -> None:
 
 
 def invite(app: FastAPI, key: str) -> str:
-    """A path that signs its visitors in with this key, for as long as this process runs."""
+    """Return a path that signs its visitors in with this key, for as long as this process runs."""
     code = secrets.token_urlsafe(16)
     app.state.invitations[code] = key
     return f"{PREFIX}/enter/{code}"

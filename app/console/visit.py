@@ -20,7 +20,7 @@ from . import cookies
 from .forms import Field, Form, written
 from .rendering import PREFIX, render
 
-# A link picks one by its name, so it cannot put words of its own on a page.
+# A link picks a notice by its name, so it cannot put words of its own on a page.
 _NOTICES = {
     "submitted": "Submitted. The next iteration plans it.",
     "imported": "Imported. The next iteration plans them.",
@@ -40,12 +40,14 @@ _MOST_WARNINGS = 6
 
 @dataclass
 class Visit:
+    """A signed-in call to the console. Views and templates read all that they need from it."""
+
     request: Request
     caller: Caller
     posted: Form = field(default_factory=Form)
     file: bytes | None = None
     refusal: Refusal | None = None
-    """Why what was posted was not done."""
+    """The reason why what was posted was not done."""
 
     @property
     def service(self) -> Service:
@@ -59,7 +61,7 @@ class Visit:
 
     @property
     def id(self) -> str:
-        """Of the thing that the path names."""
+        """Return the id of the thing that the path names."""
         return str(self.request.path_params["id"])
 
     @property
@@ -80,30 +82,33 @@ class Visit:
 
     @property
     def name(self) -> str:
+        """Return the name of the caller's account or planner."""
         return self.caller.account or self.service.planner_names()[self.caller.planner_id or ""]
 
     @property
     def token(self) -> str:
+        """Return the token that this session's forms must carry."""
         return cookies.form_token(self.request)
 
     @property
     def notice(self) -> str | None:
+        """Return the words that confirm the post that led here, if one did."""
         return _NOTICES.get(self.request.query_params.get("done", ""))
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the post that led here."""
+        """Return the warnings of the post that led here."""
         given = self.request.query_params.getlist("warning")
         return [text for each in given if (text := cookies.verified(self.request, each))]
 
     def query(self, model: type[Model], **defaults: Any) -> Model:
-        """The parameters that the model knows. Blank ones count as not given."""
+        """Parse the query's parameters that the model knows. Blank ones count as not given."""
         given = {k: v for k, v in self.request.query_params.items() if v}
         known: dict[str, Any] = {k: given[k] for k in given.keys() & model.model_fields.keys()}
         return parse(model, defaults | known)
 
     def here(self, **changes: object) -> str:
-        """This page's query with some parameters changed, from the start of its list."""
+        """Return this page's query with some parameters changed, from the start of its list."""
         merged = {**self.request.query_params, "done": "", "warning": "", "next": "", **changes}
         return "?" + urlencode({name: value for name, value in merged.items() if value})
 
@@ -113,7 +118,7 @@ class Visit:
         fields: Mapping[str, Field] | None = None,
         document: Mapping[str, Any] | None = None,
     ) -> Form:
-        """A form as it was just posted, if it was; otherwise filled in from the document."""
+        """Return a form as it was just posted, if it was; otherwise filled in from the document."""
         action, fields = PREFIX + action, fields or {}
         if self.request.method != "POST" or action != self.path:
             return Form(written(document or {}, fields.values()), action=action, fields=fields)
@@ -122,18 +127,23 @@ class Visit:
 
     @property
     def is_preview(self) -> bool:
-        """Whether a form was posted only to see what it would do."""
+        """Return whether a form was posted only to see what it would do."""
         return bool(self.posted.text("preview"))
 
     def page(self, template: str, **context: Any) -> Response:
+        """Answer with a template, under the refusal's status if a real post was refused."""
         status = self.refusal.code if self.refusal and not self.is_preview else 200
         return render(template, status, visit=self, **context)
 
     def download(self, name: str, media_type: str, pieces: Iterable[str | bytes]) -> Response:
+        """Answer with a file for the browser to save."""
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return StreamingResponse(pieces, media_type=media_type, headers=headers)
 
     def go(self, path: str, done: str, warnings: Sequence[str] = ()) -> Response:
-        """After a post that succeeded, so that reloading does not repeat it."""
+        """Redirect after a post that succeeded, so that reloading does not repeat it.
+
+        `done` names the notice that the next page shows.
+        """
         query = [("done", done), *(("warning", cookies.signed(self.request, w)) for w in warnings)]
         return RedirectResponse(f"{PREFIX}{path}?{urlencode(query[:_MOST_WARNINGS])}", 303)

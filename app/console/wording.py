@@ -14,7 +14,7 @@ _WEB_ADDRESS = re.compile(r"https?://[^\x00-\x20\x7f]+", re.IGNORECASE)
 
 
 def moment(at: datetime | None) -> str:
-    """In UTC, which each page says once."""
+    """Write a time in UTC without naming the zone, which each page does once."""
     if at is None:
         return "–"
     tag = Markup('<time datetime="{0}" title="{0}">{1}</time>')
@@ -22,6 +22,7 @@ def moment(at: datetime | None) -> str:
 
 
 def duration(span: timedelta | float) -> str:
+    """Write a span, or a number of seconds, in the unit that suits its size."""
     seconds = abs(span.total_seconds() if isinstance(span, timedelta) else span)
     if seconds < 1:
         return f"{seconds * 1000:.0f} ms" if seconds else "0 s"
@@ -32,13 +33,14 @@ def duration(span: timedelta | float) -> str:
 
 
 def relative(at: datetime, now: datetime) -> str:
+    """Write a time as how long from now, or how long ago."""
     if abs(at - now) < timedelta(seconds=1):
         return "now"
     return f"in {duration(at - now)}" if at > now else f"{duration(at - now)} ago"
 
 
 def percent(share: float | None) -> str:
-    """Rounding never turns a chance into a certainty."""
+    """Write a share as a whole percentage, never rounding a chance into a certainty."""
     if share is None:
         return "–"
     if 0 < share < 0.005:
@@ -47,6 +49,7 @@ def percent(share: float | None) -> str:
 
 
 def amount(money: Decimal | float | str | None) -> str:
+    """Write an amount of money, with thousands separated."""
     if money is None:
         return "–"
     exact = Decimal(f"{money:.2f}" if isinstance(money, float) else money)
@@ -54,23 +57,27 @@ def amount(money: Decimal | float | str | None) -> str:
 
 
 def count(number: int, noun: str = "") -> str:
+    """Write a number with its noun, in the plural unless it is 1."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
 
 
 def figure(number: float) -> str:
-    """To three or four digits, with no exponent."""
+    """Write a number to three or four digits, with no exponent."""
     return f"{number:,.0f}" if abs(number) >= 1000 else f"{round(number, 4):.3g}"
 
 
 def words(name: str) -> str:
+    """Write a name with spaces for its underscores."""
     return name.replace("_", " ")
 
 
 def sentence(text: str) -> str:
+    """Write a message with a capital and a full stop."""
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
 
 
 def place(geometry: Any) -> str:
+    """Write a point's latitude and longitude, or "an area" for any other shape."""
     geometry = geometry if isinstance(geometry, Mapping) else geometry.model_dump()
     if geometry["type"] != "Point":
         return "an area"
@@ -79,7 +86,7 @@ def place(geometry: Any) -> str:
 
 
 def link(href: str) -> str:
-    """Planners write these, so anything but a web address stays text."""
+    """Write a web address as a link. Planners supply these, so anything else stays text."""
     if not _WEB_ADDRESS.fullmatch(href):
         return Markup("<code>{}</code>").format(href)
     return Markup('<a href="{0}" rel="noopener noreferrer" target="_blank">{0}</a>').format(href)

@@ -1,4 +1,4 @@
-"""The trail of what operators did, written in the transaction of the act itself."""
+"""The audit trail of what operators did, written in the transaction of the act itself."""
 
 from datetime import datetime
 from typing import Any
@@ -28,7 +28,10 @@ class AuditQuery(Paging):
 def note(
     service: Service, caller: Caller | None, action: str, subject: str | None = None, **detail: Any
 ) -> None:
-    """Record an act of an operator, or with no caller of the service. Give it no secret or URL."""
+    """Record an operator's act, or the service's own if there is no caller.
+
+    Other callers' acts are not recorded. Give it no secret and no URL.
+    """
     if caller is None or caller.role is Role.OPERATOR:
         actor, key_id = (caller.account, caller.key_id) if caller else ("skymuster", None)
         with service.database.write() as db:
@@ -37,6 +40,7 @@ def note(
 
 
 def entries(service: Service, query: AuditQuery) -> Page[AuditEntry]:
+    """Return a page of the audit trail, newest first."""
     with service.database.read() as db:
         found, after = state.audit_page(db, query.since, query.span)
     return page([AuditEntry(**row._asdict()) for row in found], after)

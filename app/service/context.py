@@ -1,4 +1,4 @@
-"""What every use case is handed."""
+"""The `Service`, which holds all that a use case needs from outside."""
 
 import threading
 from collections.abc import Callable
@@ -17,34 +17,43 @@ from .group_commit import GroupCommit, Submission
 
 @dataclass(frozen=True)
 class Service:
+    """The settings, database, HTTP client and clock of one replica, with its caches and signals."""
+
     config: Config
     database: Database
     outbound: Outbound
     real_now: Callable[[], datetime]
-    """The wall clock, for leases and signatures."""
+    """The wall clock, which leases and signatures use even under a test clock."""
     rebuild: Callable[[], "Service"]
-    """Makes the same service in another process, so it must pickle."""
+    """A function that makes the same service in another process, and so must pickle."""
     roster: Roster = field(default_factory=Roster)
     unfinished_counts: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """By account: its last count of unfinished requests, and the newest request of any by then."""
+    """Each account's last count of unfinished requests, and the highest `seq` of any by then."""
     submissions: dict[str, GroupCommit[Submission]] = field(default_factory=dict)
-    """By account."""
+    """The submissions that wait to share a transaction, by account."""
     outbox_changed: threading.Event = field(default_factory=threading.Event)
+    """A signal that there may be new messages to deliver."""
     stopping: threading.Event = field(default_factory=threading.Event)
 
     def now(self) -> datetime:
+        """Return the time by which planning goes: the test clock's if it is set, or the real
+        one.
+        """
         if self.config.test_clock is None:
             return self.real_now()
         with self.database.read() as db:
             return state.read_clock(db)
 
     def planners(self) -> dict[str, Planner]:
+        """Return every planner by id, retired ones too."""
         with self.database.read() as db:
             return self.roster.read(db)
 
     def planner_names(self) -> dict[str, str]:
+        """Return every planner's name, by id."""
         return {key: planner.name for key, planner in self.planners().items()}
 
     def stop_if_asked(self) -> None:
+        """Raise `Unavailable` if the service is stopping."""
         if self.stopping.is_set():
             raise Unavailable("the service is stopping", 5)

@@ -1,4 +1,4 @@
-"""Letting calls that arrive together share one transaction."""
+"""Group commit, by which calls that arrive together share one transaction."""
 
 import threading
 from collections.abc import Callable
@@ -14,13 +14,18 @@ Item = TypeVar("Item")
 
 @dataclass
 class Submission:
+    """One submitted request on its way into the database, and the warnings that it gets there."""
+
     family: list[tuple[Request, RequestBody]]
-    """A request, and after it its parts."""
+    """The request, and after it its parts."""
     warnings: list[str] = field(default_factory=list)
 
 
 class GroupCommit(Generic[Item]):
-    """No call waits for company: a batch is whatever arrived while the one before was stored."""
+    """A queue that stores items in batches.
+
+    No call waits for a batch to fill: a batch is whatever arrived while the one before was stored.
+    """
 
     def __init__(self) -> None:
         self._waiting: list[tuple[Item, Future[None]]] = []

@@ -1,4 +1,4 @@
-"""Lists, a page at a time."""
+"""The query and the answer for lists that are read a page at a time."""
 
 from collections.abc import Sequence
 from typing import Annotated, Generic, TypeVar
@@ -24,6 +24,7 @@ class Paging(Body):
 
     @property
     def span(self) -> Span:
+        """Return the page as the store takes it."""
         return Span(self.limit, None if self.next is None else int(self.next))
 
 
@@ -33,11 +34,15 @@ class Page(BaseModel, Generic[Item]):
 
 
 def page(items: list[Item], after: int | None) -> Page[Item]:
+    """Return these items as a page.
+
+    `after` is where the next starts, or None if this is the last.
+    """
     return Page(items=items, next=None if after is None else str(after))
 
 
 def page_of(everything: Sequence[Item], paging: Paging) -> Page[Item]:
-    """One page of a list that is short enough to hold whole."""
+    """Return one page of a list that is short enough to hold whole."""
     start = int(paging.next or 0)
     end = start + paging.limit
     return page(list(everything[start:end]), end if end < len(everything) else None)

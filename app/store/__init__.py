@@ -1,1 +1,1 @@
-"""Tables and queries, for Postgres and SQLite."""
+"""The tables and the queries, for Postgres and SQLite."""

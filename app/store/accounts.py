@@ -1,4 +1,4 @@
-"""What accounts are allowed, and what they have spent."""
+"""Queries for what accounts are allowed, and what they have spent."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -28,13 +28,13 @@ class AccountRow(NamedTuple):
 
 
 def allowance_of(row: AccountRow | Row[*tuple[Any, ...]]) -> Allowance:
-    """A null column leaves the default."""
+    """Return the allowance in a row that has the `ALLOWANCE` columns. A null leaves the default."""
     given = {c.name: value for c in ALLOWANCE if (value := getattr(row, c.name)) is not None}
     return _UNLIMITED.model_copy(update=given) if given else _UNLIMITED
 
 
 def named(db: Connection, name: str | None) -> list[AccountRow]:
-    """The account of that name if there is one, or with no name all of them."""
+    """Return the account of that name if there is one, or all accounts if the name is None."""
     query = rows.select_fields(AccountRow, accounts)
     query = query if name is None else query.where(accounts.c.name == name)
     found = db.execute(query.order_by(accounts.c.created_at, accounts.c.name))
@@ -42,18 +42,19 @@ def named(db: Connection, name: str | None) -> list[AccountRow]:
 
 
 def allow(db: Connection, name: str, allowance: Allowance) -> None:
+    """Store an account's allowance."""
     db.execute(update(accounts).where(accounts.c.name == name).values(dict(allowance)))
 
 
 def limited(db: Connection) -> dict[str, Allowance]:
-    """By name, those whose allowance was ever set."""
+    """Return the allowance of each account that ever had one set, by the account's name."""
     return {row.name: allowance_of(row) for row in db.execute(_LIMITED)}
 
 
 def spent(
     db: Connection, names: Iterable[str], since: datetime | None = None
 ) -> dict[str, Decimal]:
-    """Fees less refunds, by name."""
+    """Return each account's fees less refunds, by its name."""
     if not (found := dict.fromkeys(names, Decimal(0))):
         return found
     query = select(ledger.c.account, FEES_LESS_REFUNDS)

@@ -1,4 +1,4 @@
-"""Grouping rows into equal bins of space or time, in SQL that both databases run fast."""
+"""SQL that groups rows into equal bins of space or time, and that both databases run fast."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -7,11 +7,11 @@ from sqlalchemy import ColumnElement, Connection, Integer, Label, cast, extract,
 
 
 def number(db: Connection, steps: ColumnElement[Any], name: str) -> Label[int]:
-    """The whole part of a number that is not negative."""
+    """Return SQL for the whole part of a number that is not negative."""
     # SQLite's floor is a call into Python, and its cast truncates; Postgres's cast rounds.
     return cast(steps if db.dialect.name == "sqlite" else func.floor(steps), Integer).label(name)
 
 
 def period(db: Connection, at: ColumnElement[Any], start: datetime, step: timedelta) -> Label[int]:
-    """Which step from `start` a time falls in, from 0."""
+    """Return SQL for the step from `start` in which a time falls, counted from 0."""
     return number(db, (extract("epoch", at) - start.timestamp()) / step.total_seconds(), "period")

@@ -1,4 +1,4 @@
-"""Requests as people look through them: searched, counted, and gathered into a map's cells."""
+"""Queries for people who look through requests: searches, counts and the cells of a map."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,16 +14,21 @@ from .tables import request_tags, requests
 _c = requests.c
 
 Box = tuple[float, float, float, float]
-"""West, south, east and north, in degrees. West is the greater where it crosses 180 degrees."""
+"""A box as west, south, east and north, in degrees. West is the greater across 180 degrees."""
 
 
 @dataclass(frozen=True)
 class SearchFilter:
+    """The conditions of a search. One that is empty or None lets every request through."""
+
     account: str | None
     statuses: Sequence[RequestStatus] = ()
     text: str = ""
     parent_id: str | None = None
-    """With none, parts are left out: their parents stand for them."""
+    """The parent whose parts are wanted.
+
+    With None, parts are left out and parents stand for them.
+    """
     boxes: Sequence[Box] = ()
 
     def conditions(self) -> list[ColumnElement[bool]]:
@@ -62,6 +67,7 @@ class RequestName(NamedTuple):
 
 
 def _mentions(text: str) -> ColumnElement[bool]:
+    """Match a request whose id or tag is the text, or whose name or reference holds it."""
     tagged = select(request_tags.c.request_id).where(request_tags.c.tag == text)
     name, reference = (
         _c.body[key].as_string().icontains(text, autoescape=True) for key in ("name", "reference")
@@ -81,24 +87,27 @@ def _inside(box: Box) -> ColumnElement[bool]:
 def newest(
     db: Connection, search: SearchFilter, span: rows.Span
 ) -> tuple[list[Request], int | None]:
+    """Return a page of the matching requests, newest first, and where the next page starts."""
     query = rows.select_as(Request, requests).where(*search.conditions())
     found, after = rows.page(db, query, _c.seq, span, newest_first=True)
     return [Request(*row[:-1]) for row in found], after
 
 
 def counts(db: Connection, search: SearchFilter) -> dict[RequestStatus, int]:
+    """Return how many requests match, for every status."""
     query = select(_c.status, func.count()).where(*search.conditions()).group_by(_c.status)
     return dict.fromkeys(RequestStatus, 0) | {row[0]: row[1] for row in db.execute(query)}
 
 
 def extent(db: Connection, search: SearchFilter) -> Box | None:
+    """Return the box that holds the middles of the matching requests, or None if none match."""
     corners = (pick(c) for pick in (func.min, func.max) for c in (_c.lon_deg, _c.lat_deg))
     box: Any = db.execute(select(*corners).where(*search.conditions())).one()
     return None if box[0] is None else tuple(box)
 
 
 def cells(db: Connection, search: SearchFilter, width_deg: float, height_deg: float) -> list[Cell]:
-    """For each cell `x`, `y` and `status`: `size`, mean `lon_deg` and `lat_deg`, and one `seq`."""
+    """Return the matching requests gathered by status and by cell of a grid of this size."""
     query = select(
         bins.number(db, (_c.lon_deg + 360) / width_deg, "x"),
         bins.number(db, (_c.lat_deg + 90) / height_deg, "y"),
@@ -115,7 +124,7 @@ def cells(db: Connection, search: SearchFilter, width_deg: float, height_deg: fl
 def names(
     db: Connection, key: Literal["seq", "id"], wanted: Sequence[int | str]
 ) -> dict[int | str, RequestName]:
-    """`id` and `name`, by that key."""
+    """Return the names of the wanted requests, by whichever key they were asked for."""
     query = select(_c.seq, _c.id, _c.body["name"].as_string().label("name"))
     return {
         getattr(row, key): RequestName(*row) for row in db.execute(query.where(_c[key].in_(wanted)))
@@ -123,4 +132,5 @@ def names(
 
 
 def any_exist(db: Connection, account: str | None) -> bool:
+    """Return whether the account, or with None any account, has a request."""
     return db.scalar(select(_c.seq).where(*SearchFilter(account).conditions()).limit(1)) is not None

@@ -12,7 +12,7 @@ _ROWS_AT_ONCE = 2_000
 
 
 def copy_database(source: Database, target: Database) -> dict[str, int]:
-    """Copy every row as of one moment, in one transaction. Returns the count for each table."""
+    """Copy every row as of one moment, in one transaction. Return the count for each table."""
     with schema.explained(source), source.read() as reading:
         snapshot = (
             "BEGIN" if source.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
@@ -38,13 +38,14 @@ def copy_database(source: Database, target: Database) -> dict[str, int]:
             counts = {
                 table.name: _copy(reading, writing, table) for table in metadata.sorted_tables
             }
-            # Whoever held these works on the source.
+            # Whoever held the lease or a message works on the source, so the copy frees them.
             writing.execute(update(lease).values(held_until=EARLIEST))
             writing.execute(update(messages).values(claimed_until=None))
     return counts
 
 
 def _copy(reading: Connection, writing: Connection, table: Table) -> int:
+    """Copy one table in batches, and return its number of rows."""
     key = tuple_(*table.primary_key)
     query = select(table).order_by(*table.primary_key).limit(_ROWS_AT_ONCE)
     count, batch = 0, reading.execute(query).mappings().all()

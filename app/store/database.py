@@ -1,8 +1,8 @@
 """Connections and transactions.
 
 Writers take row locks in one order, so that they cannot deadlock: the lease, planners, accounts,
-the turn of linked requests, requests (series, areas, then the rest, each by id), messages, the
-budget. SQLite has one writer at a time and ignores row locks.
+the one lock for all linked requests (`families.take_turn`), requests (series, areas, then the rest,
+each by id), messages, the budget. SQLite has one writer at a time and ignores row locks.
 """
 
 import math
@@ -27,8 +27,13 @@ _OUT_OF_REACH = "the database is out of reach or busy"
 
 
 class Database:
+    """A pool of connections to Postgres or to an SQLite file."""
+
     def __init__(self, url: str, stall_s: float = 30, create: bool = True) -> None:
-        """A transaction whose client falls silent for `stall_s` is ended, to free its locks."""
+        """Set up the pool.
+
+        Postgres ends a transaction that is idle for `stall_s`, to free locks.
+        """
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._stall_s = stall_s
@@ -69,7 +74,7 @@ class Database:
 
     def _configure(self, connection: Any, _: Any) -> None:
         if self.is_sqlite:
-            _turn_to_wal(connection)
+            _switch_to_wal(connection)
             # Not every build of SQLite has its mathematical functions.
             connection.create_function("cos", 1, math.cos, deterministic=True)
             for pragma in ("synchronous=FULL", "foreign_keys=ON"):
@@ -83,12 +88,15 @@ class Database:
 
     @property
     def is_writing(self) -> bool:
-        """Whether the caller is inside a `write`."""
+        """Return whether the caller is inside a `write`."""
         return self._current.get() is not None
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A connection that holds no transaction, or the one of the `write` around this call."""
+        """Lend a connection that holds no transaction, or that of the `write` around this call.
+
+        A database that is out of reach or busy raises `Unavailable`.
+        """
         if (current := self._current.get()) is not None:
             yield current
             return
@@ -111,12 +119,12 @@ class Database:
 
     @contextmanager
     def write(self, foreign_keys: bool = True) -> Iterator[Connection]:
-        """One transaction, committed on leaving. Inside another `write`, it joins that one."""
+        """Run one transaction, and commit it on leaving. Inside another `write`, join that one."""
         if (current := self._current.get()) is not None:
             yield current
             return
         waiting: list[Callable[[], object]] = []
-        with self._turn_to_write(), self.read() as connection:
+        with self._sqlite_write_lock(), self.read() as connection:
             connection.execution_options(after_commit=waiting)
             if self.is_sqlite and not foreign_keys:
                 connection.detach()
@@ -132,7 +140,7 @@ class Database:
             action()
 
     @contextmanager
-    def _turn_to_write(self) -> Iterator[None]:
+    def _sqlite_write_lock(self) -> Iterator[None]:
         # Queueing here is far fairer than SQLite's own busy waiting.
         if not self.is_sqlite:
             yield
@@ -161,8 +169,11 @@ class Database:
         self._engine.dispose()
 
 
-def _turn_to_wal(connection: sqlite3.Connection) -> None:
-    """On a new file this fails at once while another process writes, whatever the time-out."""
+def _switch_to_wal(connection: sqlite3.Connection) -> None:
+    """Switch SQLite to its write-ahead log, trying again while it is busy.
+
+    On a new file the switch fails at once while another process writes, whatever the time-out.
+    """
     deadline = time.monotonic() + _WAIT_S
     while True:
         try:
@@ -175,6 +186,7 @@ def _turn_to_wal(connection: sqlite3.Connection) -> None:
 
 
 def after_commit(connection: Connection, action: Callable[[], object]) -> None:
+    """Run the action once the connection's `write` has committed, and never if it rolls back."""
     connection.get_execution_options()["after_commit"].append(action)
 
 

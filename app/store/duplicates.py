@@ -1,4 +1,4 @@
-"""Open requests of one account that ask for nearly the same."""
+"""Queries for the open requests of an account that a new one nearly repeats."""
 
 import math
 from collections.abc import Sequence
@@ -61,7 +61,7 @@ def points_km(lon_deg: Floats, lat_deg: Floats, radius_km: Floats) -> Floats:
 
 @cache
 def _query(dialect: str) -> Select[Any]:
-    """One statement for any number of requests, which come as lines of a JSON array."""
+    """Return one statement for any number of requests, which come as lines of a JSON array."""
     lines = bindparam("lines", type_=JSON)
     wanted = func.json_each(lines).table_valued("value", "key")
     if dialect == "postgresql":

@@ -1,4 +1,4 @@
-"""Requests that belong together: parents with their parts, and carriers with their riders."""
+"""Queries for requests that belong together: parents and their parts, carriers and their riders."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -59,7 +59,7 @@ class SeriesCollection(NamedTuple):
 
 
 def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
-    """These requests, those that share a scene with them, and so on along open rides."""
+    """Return these requests, those that share a scene with them, and so on along open rides."""
     known = set(request_ids)
     new, query = set(known), _RIDES
     while new:
@@ -73,10 +73,11 @@ def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
 
 
 def take_turn(db: Connection, request_ids: Collection[str]) -> None:
-    """Call it before locking these. Writers of linked requests go one at a time.
+    """Take the one lock for all linked requests, if any of these is linked. Call it first.
 
-    Which parts and companions they need is known only once they hold the first ones, so no order
-    of locking could keep two of them from a deadlock.
+    A request is linked if it is a parent, a part, a carrier or a rider. Which other requests a
+    writer needs is known only once it holds the first ones, so no order of locking could keep two
+    writers from a deadlock. They go one at a time instead.
     """
     if db.dialect.name == "sqlite":
         return
@@ -102,7 +103,7 @@ def _any_linked(db: Connection, request_ids: Collection[str]) -> bool:
 
 
 def in_order_of_locking(db: Connection, request_ids: Collection[str]) -> list[set[str]]:
-    """These requests and those that they are parts of: series, then areas, then the rest."""
+    """Return these requests and their ancestors in three sets: series, areas and the rest."""
     kinds: dict[str, Kind | None] = dict.fromkeys(request_ids)
     query = select(_c.id, _c.kind, _c.parent_id).where(
         _c.kind.is_not(None) | _c.parent_id.is_not(None)
@@ -119,6 +120,7 @@ def in_order_of_locking(db: Connection, request_ids: Collection[str]) -> list[se
 
 
 def parts(db: Connection, parent_ids: Iterable[str], unfinished: bool = False) -> list[str]:
+    """Return the ids of these parents' own parts, or only of the unfinished ones."""
     query = select(_c.id).where(*([_c.status.in_(UNFINISHED)] if unfinished else []))
     return [
         key
@@ -128,17 +130,19 @@ def parts(db: Connection, parent_ids: Iterable[str], unfinished: bool = False) -
 
 
 def of_or_under(request_id: str) -> CompoundSelect[str]:
-    """A query for the id of a request, and those of its parts and theirs."""
+    """Return a query for the id of a request, and those of its parts and their parts."""
     own = select(_c.id).where(_c.parent_id == request_id)
     theirs = select(_c.id).where(_c.parent_id.in_(own.correlate(None)))
     return select(_c.id).where(_c.id == request_id).union_all(own, theirs)
 
 
 def family(db: Connection, request_id: str) -> list[str]:
+    """Return the id of a request, and those of its parts and their parts."""
     return list(db.scalars(of_or_under(request_id)))
 
 
 def tallies(db: Connection, parent_ids: Iterable[str]) -> dict[str, list[Tally]]:
+    """Return the sums over each parent's parts, one for each status, by the parent's id."""
     sums = (
         func.count(case((_c.share > 0, 1))),
         func.sum(_c.share),
@@ -154,30 +158,31 @@ def tallies(db: Connection, parent_ids: Iterable[str]) -> dict[str, list[Tally]]
 
 
 def shares(db: Connection, parent_id: str) -> list[PartShare]:
-    """`id`, `kind`, `status` and `share` of the parts that count, in order."""
+    """Return the parts that have a share of the parent, in the order of their creation."""
     query = select(_c.id, _c.kind, _c.status, _c.share)
     found = db.execute(query.where(_c.parent_id == parent_id, _c.share > 0).order_by(_c.seq))
     return [PartShare(*row) for row in found]
 
 
 def count_parts(db: Connection, parent_id: str) -> int:
+    """Return the highest number that a part of this parent has been given, or 0."""
     return db.scalar(select(func.max(_c.occurrence)).where(_c.parent_id == parent_id)) or 0
 
 
 def ends(db: Connection, parent_id: str) -> list[PartEnd]:
-    """`id`, `share` and `end_s` of each part."""
+    """Return each part of the parent with the end of its window."""
     query = select(_c.id, _c.share, _c.end_s).where(_c.parent_id == parent_id)
     return [PartEnd(*row) for row in db.execute(query)]
 
 
 def series_due(db: Connection, by: datetime, limit: int) -> list[str]:
-    """Series with an occurrence that starts by then and has not been created."""
+    """Return the series with an occurrence that starts by then and has not been created."""
     query = select(_c.id).where(_c.next_at <= by, _c.status.in_(PLANNED))
     return list(db.scalars(query.limit(limit)))
 
 
 def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Ancestor]:
-    """By id: `parent_id`, `kind`, `max_spend`, `spent` and `min_gap_h` of these and theirs."""
+    """Return these parents and their own parents, by id."""
     found: dict[str, Ancestor] = {}
     new = set(parent_ids)
     while new:
@@ -192,7 +197,10 @@ def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Ancestor]:
 def collections(
     db: Connection, series_ids: Iterable[str], since: datetime
 ) -> list[SeriesCollection]:
-    """`series_id`, `start` and `end` of what is collected or ordered for them."""
+    """Return the times of what is collected or ordered for these series.
+
+    Only occurrences that expire after `since` count.
+    """
     a, occurrences = assignments.c, requests.alias("occurrences")
     query = select(
         occurrences.c.parent_id.label("series_id"),
@@ -215,7 +223,7 @@ def collections(
 
 
 def last_missed(db: Connection, parent_id: str) -> str | None:
-    """Of the requests under a parent that have no parts, the latest that expired."""
+    """Return the latest expired request under a parent, of those that have no parts themselves."""
     missed = (_c.id.in_(of_or_under(parent_id)), _c.kind.is_(None), _c.share > 0)
     query = select(_c.id).where(*missed, _c.status == RequestStatus.EXPIRED)
     return rows.scalar(db, query.order_by(_c.seq.desc()).limit(1), str)

@@ -1,4 +1,4 @@
-"""The outcomes of calls that carried an Idempotency-Key. Expiry runs on real time."""
+"""The stored outcomes of calls that carried an Idempotency-Key. They expire by real time."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -20,19 +20,21 @@ class StoredCall(NamedTuple):
 
 
 def try_lock(db: Connection, digest: str) -> bool:
-    """Hold a key until the transaction ends; false if another transaction has it."""
+    """Hold a key until the transaction ends. Return False if another transaction has it."""
     if db.dialect.name == "sqlite":
         return True
     return bool(db.scalar(select(func.pg_try_advisory_xact_lock(int(digest[:15], 16)))))
 
 
 def get(db: Connection, digest: str, real_now: datetime) -> StoredCall | None:
+    """Return the call that was made under a key, unless there is none or it has expired."""
     query = rows.select_fields(StoredCall, keys)
     row = db.execute(query.where(keys.c.digest == digest, keys.c.expires_at > real_now)).first()
     return None if row is None else StoredCall(*row)
 
 
 def put(db: Connection, digest: str, **columns: Any) -> None:
+    """Store a call under a key, in place of any that is there."""
     query = rows.upsert(db, keys).values(digest=digest, **columns)
     db.execute(query.on_conflict_do_update(index_elements=["digest"], set_=columns))
 

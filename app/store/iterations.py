@@ -11,24 +11,29 @@ from .tables import iterations, lease, problems
 
 
 def create_lease(db: Connection, done_slot: datetime) -> None:
+    """Create the lease, held by nobody, unless it exists."""
     first = {"id": 1, "token": 0, "held_until": EARLIEST, "done_slot": done_slot}
     db.execute(rows.upsert(db, lease).values(first).on_conflict_do_nothing())
 
 
 def done_slot(db: Connection) -> datetime:
+    """Return the latest slot whose iteration has been recorded."""
     slot: datetime = db.execute(select(lease.c.done_slot)).scalar_one()
     return slot
 
 
 def take_lease(db: Connection, real_now: datetime, until: datetime) -> int | None:
-    """The new holder's token, or None while another holds it."""
+    """Take the lease and return the new holder's token, or None while another holds it."""
     query = update(lease).where(lease.c.held_until < real_now)
     taken = query.values(token=lease.c.token + 1, held_until=until).returning(lease.c.token)
     return rows.scalar(db, taken, int)
 
 
 def extend_lease(db: Connection, token: int, until: datetime) -> bool:
-    """False if it was taken over. Otherwise nobody can take it until this transaction ends."""
+    """Hold the lease until then, or return False if it was taken over.
+
+    After a success, nobody can take it until this transaction ends.
+    """
     query = update(lease).where(lease.c.token == token).values(held_until=until)
     return db.execute(query).rowcount > 0
 
@@ -51,6 +56,7 @@ def get(db: Connection, iteration_id: str) -> dict[str, Any] | None:
 def page(
     db: Connection, status: str | None, span: rows.Span
 ) -> tuple[list[dict[str, Any]], int | None]:
+    """Return a page of iterations' records, newest first, and where the next page starts."""
     query = select(iterations.c.record)
     if status is not None:
         query = query.where(iterations.c.status == status)
@@ -59,16 +65,18 @@ def page(
 
 
 def since(db: Connection, moment: datetime, limit: int) -> list[dict[str, Any]]:
-    """The latest records, newest first."""
+    """Return up to `limit` records of iterations that began after that moment, newest first."""
     query = select(iterations.c.record, iterations.c.started_at).order_by(iterations.c.seq.desc())
     return [row.record for row in db.execute(query.limit(limit)) if row.started_at > moment]
 
 
 def add_problem(db: Connection, iteration_id: str, created_at: datetime, content: bytes) -> None:
+    """Store an iteration's allocation problem, so that it can be replayed."""
     row = {"iteration_id": iteration_id, "created_at": created_at, "content": content}
     rows.add(db, problems, [row])
 
 
 def problem(db: Connection, iteration_id: str) -> bytes | None:
+    """Return an iteration's stored allocation problem, or None if it is not kept."""
     query = select(problems.c.content).where(problems.c.iteration_id == iteration_id)
     return rows.scalar(db, query, bytes)

@@ -1,4 +1,4 @@
-"""Accounts' and planners' keys, as digests, and the secrets that sign webhooks."""
+"""Queries for accounts' and planners' keys, kept as digests, and the secrets that sign webhooks."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -45,6 +45,7 @@ class ListedKey(NamedTuple):
 
 
 def caller(db: Connection, digest: str) -> Caller | None:
+    """Return who holds the key with this digest, or None if it is unknown or revoked."""
     row = db.execute(_CALLER, {"digest": digest}).first()
     return (
         None
@@ -71,6 +72,7 @@ def revoke(db: Connection, key_id: str, now: datetime) -> None:
 
 
 def revoke_former_settings(db: Connection, digest: str, now: datetime) -> None:
+    """Revoke every key that came from the operator key's setting, but for the present one."""
     former = (keys.c.from_setting, keys.c.digest != digest, keys.c.revoked_at.is_(None))
     db.execute(update(keys).where(*former).values(revoked_at=now))
 
@@ -83,6 +85,7 @@ def has_operator(db: Connection) -> bool:
 def page(
     db: Connection, revoked: bool | None, span: rows.Span
 ) -> tuple[list[ListedKey], int | None]:
+    """Return a page of keys, and where the next starts. With `revoked` None, all are listed."""
     name = func.coalesce(keys.c.account, planners.c.name).label("name")
     query = select(keys.c.id, keys.c.role, name, keys.c.created_at, keys.c.revoked_at)
     if revoked is not None:
@@ -104,6 +107,7 @@ def lock_account(db: Connection, name: str) -> None:
 
 
 def _holder(account: str | None, planner_id: str | None) -> tuple[Table, ColumnElement[bool]]:
+    """Return the table and the condition that find the planner if one is named, or the account."""
     if planner_id is not None:
         return planners, planners.c.id == planner_id
     return accounts, accounts.c.name == account
@@ -112,7 +116,7 @@ def _holder(account: str | None, planner_id: str | None) -> tuple[Table, ColumnE
 def signing_secrets(
     db: Connection, account: str | None, planner_id: str | None, now: datetime
 ) -> list[str]:
-    """The secret in force, and the one before it while that overlaps."""
+    """Return the secret in force, and the one before it while the two overlap."""
     table, holder = _holder(account, planner_id)
     query = select(table.c.secret, table.c.old_secret, table.c.old_secret_until).where(holder)
     secret, old, until = db.execute(query).one()
@@ -122,7 +126,7 @@ def signing_secrets(
 def rotate_secret(
     db: Connection, account: str | None, planner_id: str | None, secret: str, until: datetime
 ) -> bool:
-    """False if there is no such holder."""
+    """Replace the secret, keeping the old one until then. Return False if there is no holder."""
     table, holder = _holder(account, planner_id)
     columns = {"secret": secret, "old_secret": table.c.secret, "old_secret_until": until}
     return db.execute(update(table).where(holder).values(columns)).rowcount > 0

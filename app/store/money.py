@@ -1,4 +1,4 @@
-"""The budget, its wallet and the ledger."""
+"""Queries for the budget, its wallet and the ledger."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -40,6 +40,7 @@ class LedgerRow(NamedTuple):
 
 
 def create(db: Connection, first: Budget) -> None:
+    """Store the first budget, unless there is one."""
     db.execute(rows.upsert(db, budget).values(id=1, **rows.values(first)).on_conflict_do_nothing())
 
 
@@ -48,6 +49,7 @@ def read(db: Connection) -> Budget:
 
 
 def lock(db: Connection) -> Budget:
+    """Return the budget, locked until the transaction ends."""
     return Budget(*db.execute(_SELECT.with_for_update()).one())
 
 
@@ -64,7 +66,7 @@ def save(
 
 
 def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:
-    """In one statement, so that the two agree."""
+    """Return all fees less refunds, and the wallet. One statement reads both, so they agree."""
     fees = select(FEES_LESS_REFUNDS).where(ledger.c.assignment_id.is_not(None)).scalar_subquery()
     spent, wallet = db.execute(select(fees, budget.c.wallet)).one()
     return spent or Decimal(0), wallet
@@ -73,6 +75,10 @@ def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:
 def page(
     db: Connection, since: datetime | None, span: rows.Span, **equal: str | None
 ) -> tuple[list[LedgerRow], int | None]:
+    """Return a page of the ledger, oldest first, and where the next page starts.
+
+    Each of `equal` that is not None is a value that the column of that name must have.
+    """
     query = rows.select_fields(LedgerRow, ledger)
     query = query.where(*(ledger.c[k] == v for k, v in equal.items() if v is not None))
     if since is not None:

@@ -1,4 +1,4 @@
-"""The open orders of providers with no cycle, which their capacity bounds."""
+"""The count of open orders at providers with no cycle, which their capacity bounds."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ _c = assignments.c
 
 
 def count(db: Connection, planner_ids: Sequence[str]) -> dict[str, int]:
-    """By planner id. Riders take no place."""
+    """Return the number of open orders by planner id. Riders take no place."""
     if not planner_ids:
         return {}
     query = select(_c.planner_id, func.count()).where(

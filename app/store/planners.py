@@ -1,4 +1,4 @@
-"""Planners, and the rows that train their send estimators."""
+"""Queries for planners, and for the rows that train their send estimators."""
 
 import secrets
 from collections.abc import Sequence
@@ -25,13 +25,16 @@ class SendRow(NamedTuple):
 
 
 class Roster:
-    """Every planner, in the order of joining. Each is read and parsed once per revision."""
+    """A cache of all planners, in the order of joining.
+
+    Each is read and parsed once per revision.
+    """
 
     def __init__(self) -> None:
         self._known: dict[str, Planner] = {}
 
     def read(self, db: Connection, hold: bool = False) -> dict[str, Planner]:
-        """By id. With `hold`, none can change until the transaction ends."""
+        """Return the planners by id. With `hold`, none can change until the transaction ends."""
         query = select(planners.c.id, planners.c.revision).order_by(planners.c.seq)
         revisions = db.execute(query.with_for_update(read=True) if hold else query).all()
         known = dict(self._known)
@@ -51,11 +54,13 @@ def add(db: Connection, planner: Planner, secret: str) -> None:
 
 
 def lock(db: Connection, planner_id: str) -> Planner:
+    """Return the planner, locked until the transaction ends."""
     query = _SELECT.where(planners.c.id == planner_id).with_for_update(key_share=True)
     return Planner(*db.execute(query).one())
 
 
 def change(db: Connection, planner_id: str, **columns: Any) -> Planner:
+    """Set columns of a planner under a new revision, and return the planner as it then is."""
     # A fresh number, not the next one, so that a revision that was rolled back is never reused.
     query = update(planners).where(planners.c.id == planner_id)
     try:
@@ -66,6 +71,7 @@ def change(db: Connection, planner_id: str, **columns: Any) -> Planner:
 
 
 def latest_send_rows(db: Connection, planner_id: str, version: int) -> list[SendRow]:
+    """Return the planner's kept rows that have this version of the features, oldest first."""
     query = rows.select_fields(SendRow, send_rows).where(
         send_rows.c.planner_id == planner_id, send_rows.c.features_version == version
     )

@@ -1,4 +1,4 @@
-"""How long the tables that only grow keep their rows.
+"""The rules for how long the tables that only grow keep their rows.
 
 Requests, their history and results, assignments and the ledger are never dropped.
 """
@@ -16,7 +16,7 @@ _ROWS_AT_ONCE = 20_000
 
 
 def prune(db: Connection, now: datetime, real_now: datetime) -> bool:
-    """Drop a batch of old rows from each table. True if there may be more."""
+    """Drop a batch of old rows from each table. Return True if there may be more."""
 
     def before(days: int) -> datetime:
         return now - timedelta(days=days)

@@ -1,4 +1,4 @@
-"""What all the queries share: records to and from rows, long lists of ids, and pages."""
+"""Helpers that all the queries share: records to and from rows, long lists of ids, and pages."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -27,24 +27,25 @@ _COPY_FROM_ROWS = 50
 
 @dataclass(frozen=True)
 class Span:
-    """Up to `limit` rows, after the one that a previous page named."""
+    """A page to read: up to `limit` rows, after the position that the previous page named."""
 
     limit: int
     after: int | None = None
 
 
 def names(record: Any) -> Iterable[str]:
+    """Return the field names of a dataclass, or of an instance of one."""
     fields: dict[str, Any] = record.__dataclass_fields__
     return fields.keys()
 
 
 def scalar(db: Connection, query: Executable, kind: type[Item]) -> Item | None:
-    """The one value that a query gives, if any."""
+    """Return the one value that a query gives, if any. `kind` only tells mypy its type."""
     return cast(Item | None, db.scalar(query))
 
 
 def select_as(record: type, table: Table) -> Select[*tuple[Any, ...]]:
-    """The columns of a record, in the order of its fields."""
+    """Select the columns of a dataclass, in the order of its fields."""
     return select(*(table.c[name] for name in names(record)))
 
 
@@ -54,11 +55,12 @@ def select_fields(row: type[NamedTuple], table: Table) -> Select[*tuple[Any, ...
 
 
 def values(record: Any) -> dict[str, Any]:
+    """Return a dataclass's fields as a row to store."""
     return {name: getattr(record, name) for name in names(record)}
 
 
 def add(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
-    """Insert. Every row names the same columns."""
+    """Insert rows, which must all name the same columns."""
     if len(rows) >= _COPY_FROM_ROWS and db.dialect.name == "postgresql":
         for chunk in chunks(rows):
             _copy(db, table, chunk)
@@ -72,7 +74,7 @@ def _insert(table: Table) -> Insert:
 
 
 def _copy(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
-    """By COPY, which takes a third of the time that inserting does."""
+    """Insert rows by Postgres's COPY, which takes a third of the time that INSERT does."""
     columns = []
     for name in rows[0]:
         convert = table.c[name].type.dialect_impl(db.dialect).bind_processor(db.dialect)
@@ -88,7 +90,7 @@ def _copy(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
 
 
 def change(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
-    """Update by id. Every row names the same columns."""
+    """Update rows by their id. They must all name the same columns."""
     if rows:
         changes = [
             {"key": row["id"], **{k: v for k, v in row.items() if k != "id"}} for row in rows
@@ -97,12 +99,12 @@ def change(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None
 
 
 def upsert(db: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
-    """An insert that can be told what to do on a conflict."""
+    """Return an insert that can be told what to do on a conflict."""
     return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
 
 
 def chunks(items: Iterable[Item], size: int = 5_000) -> Iterator[list[Item]]:
-    """Lists short enough to be bound as parameters."""
+    """Split items into lists that are short enough to be bound as parameters."""
     listed = list(items)
     return (listed[start : start + size] for start in range(0, len(listed), size))
 
@@ -114,7 +116,7 @@ def page(
     span: Span,
     newest_first: bool = False,
 ) -> tuple[Sequence[Row[*tuple[Any, ...]]], int | None]:
-    """Rows, each with its `position` added at the end, and where the next page starts."""
+    """Return rows, each with its `position` added at the end, and where the next page starts."""
     if span.after is not None:
         query = query.where(seq < span.after if newest_first else seq > span.after)
     query = query.add_columns(seq.label("position")).order_by(seq.desc() if newest_first else seq)

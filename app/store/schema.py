@@ -1,4 +1,4 @@
-"""Bringing a database to the current schema."""
+"""The migration of a database to the current schema."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,22 +27,24 @@ def _config() -> Config:
 
 
 def revisions() -> list[str]:
-    """Every revision, oldest first."""
+    """Return every revision of the schema, oldest first."""
     scripts = ScriptDirectory.from_config(_config()).walk_revisions()
     return [script.revision for script in scripts][::-1]
 
 
 def revision_of(db: Connection) -> str | None:
+    """Return the revision that a database is at, or None if it has never been migrated."""
     return MigrationContext.configure(db).get_current_revision()
 
 
 def refuse_if_later(database: Database, revision: str | None) -> None:
+    """Raise `Conflict` if the revision is one that this release does not know."""
     if revision not in (None, *revisions()):
         raise Conflict(f"{database} was written by a later release (revision {revision})")
 
 
 def migrate(database: Database, to: str = "head") -> None:
-    """Upgrade in one transaction. Replicas that start together take turns."""
+    """Upgrade the database in one transaction. Replicas that start together go one at a time."""
     # SQLite changes a column by rebuilding its table, which foreign keys would prevent.
     with explained(database), database.write(foreign_keys=False) as db:
         if not database.is_sqlite:

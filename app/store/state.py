@@ -1,4 +1,6 @@
-"""Small things that all replicas share: the test clock, named documents, forecasts, the audit."""
+"""Queries for small things that replicas share: the test clock, documents, forecasts and the
+audit.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -50,10 +52,12 @@ def advance_clock(db: Connection, to: datetime) -> None:
 
 
 def read(db: Connection, name: str) -> dict[str, Any]:
+    """Return the JSON document of that name, or an empty one."""
     return db.scalar(_DOCUMENT, {"name": name}) or {}
 
 
 def read_many(db: Connection, names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return those of the named documents that exist, by name."""
     query = select(documents.c.name, documents.c.content)
     return {
         row.name: row.content
@@ -63,18 +67,21 @@ def read_many(db: Connection, names: Iterable[str]) -> dict[str, dict[str, Any]]
 
 
 def lock(db: Connection, name: str) -> dict[str, Any]:
+    """Return a document, locked until the transaction ends. A missing one is created empty."""
     db.execute(rows.upsert(db, documents).values(name=name, content={}).on_conflict_do_nothing())
     query = select(documents.c.content).where(documents.c.name == name)
     return db.scalar(query.with_for_update()) or {}
 
 
 def write(db: Connection, name: str, content: dict[str, Any]) -> None:
+    """Store a document, in place of any of that name."""
     query = rows.upsert(db, documents).values(name=name, content=content)
     changes = {"content": query.excluded.content}
     db.execute(query.on_conflict_do_update(index_elements=["name"], set_=changes))
 
 
 def read_forecasts(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, ForecastRow]:
+    """Return the forecasts of these cells that were fetched since then, by cell."""
     query = rows.select_fields(ForecastRow, forecasts).where(forecasts.c.fetched_at >= since)
     return {
         row.cell: ForecastRow(*row)
@@ -84,6 +91,7 @@ def read_forecasts(db: Connection, cells: Iterable[int], since: datetime) -> dic
 
 
 def forecast_times(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, datetime]:
+    """Return when each of these cells' forecasts was fetched, if that was since then."""
     query = select(forecasts.c.cell, forecasts.c.fetched_at).where(forecasts.c.fetched_at >= since)
     return {
         row.cell: row.fetched_at
@@ -93,6 +101,7 @@ def forecast_times(db: Connection, cells: Iterable[int], since: datetime) -> dic
 
 
 def write_forecasts(db: Connection, fetched: Sequence[dict[str, Any]]) -> None:
+    """Store forecasts, in order of cell so that two writers cannot deadlock."""
     query = rows.upsert(db, forecasts)
     changes = {name: query.excluded[name] for name in ("fetched_at", "times_s", "cloud_percent")}
     query = query.on_conflict_do_update(index_elements=["cell"], set_=changes)
@@ -106,6 +115,7 @@ def add_audit(db: Connection, **columns: Any) -> None:
 def audit_page(
     db: Connection, since: datetime | None, span: rows.Span
 ) -> tuple[list[AuditRow], int | None]:
+    """Return a page of the audit trail, newest first, and where the next page starts."""
     query = rows.select_fields(AuditRow, audit)
     query = query.where(*([audit.c.timestamp >= since] if since else []))
     found, after = rows.page(db, query, audit.c.seq, span, newest_first=True)

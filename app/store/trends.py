@@ -1,4 +1,7 @@
-"""Sums for each period of a span: of value, of money and of planners' replies."""
+"""Sums of value, money and planners' replies for each period of a span.
+
+Periods are numbered from 0 at `start`, and each is one `step` long.
+"""
 
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -31,7 +34,7 @@ class PeriodReplies(NamedTuple):
 
 
 def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
-    """What the requests that were completed in each period have earned."""
+    """Return what the requests that were completed in each period have earned, by period."""
     entry = request_statuses.c
     query = select(bins.period(db, entry.timestamp, start, step), func.sum(requests.c.value))
     query = query.join_from(request_statuses, requests).where(
@@ -43,7 +46,7 @@ def value(db: Connection, start: datetime, step: timedelta) -> dict[int, float]:
 
 
 def money(db: Connection, start: datetime, step: timedelta) -> list[PeriodMoney]:
-    """For each `period` with entries: what was `spent` less refunds, and the `wallet` after."""
+    """Return the spending and the wallet of each period that has entries in the ledger."""
     sums = select(
         bins.period(db, ledger.c.timestamp, start, step),
         FEES_LESS_REFUNDS.label("spent"),
@@ -56,6 +59,7 @@ def money(db: Connection, start: datetime, step: timedelta) -> list[PeriodMoney]
 
 
 def wallet_before(db: Connection, moment: datetime) -> Decimal:
+    """Return what the wallet held just before that moment."""
     query = select(ledger.c.wallet).where(ledger.c.timestamp < moment)
     return db.scalar(query.order_by(ledger.c.seq.desc()).limit(1)) or Decimal(0)
 
@@ -63,7 +67,7 @@ def wallet_before(db: Connection, moment: datetime) -> Decimal:
 def replies(
     db: Connection, planner_id: str, start: datetime, step: timedelta
 ) -> list[PeriodReplies]:
-    """By the `period` of sending: `answered`, `accepted`, `attempted` and `completed`."""
+    """Return the counts of a planner's replies, by the period in which the assignment was sent."""
     c = assignments.c
     query = select(
         bins.period(db, c.created_at, start, step),
@@ -77,7 +81,7 @@ def replies(
 
 
 def first_entry_at(db: Connection) -> datetime | None:
-    """When the first request came, or the wallet first moved."""
+    """Return when the first request came or the wallet first moved, whichever was earlier."""
     firsts = (
         db.scalar(select(table.c.timestamp).order_by(table.c.seq).limit(1))
         for table in (request_statuses, ledger)

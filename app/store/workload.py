@@ -1,4 +1,6 @@
-"""Assignments as work: what a planner has before it, how full phases are, what a run sent."""
+"""Queries for assignments as work: a planner's inbox, how full phases are, what an iteration
+sent.
+"""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -35,7 +37,7 @@ class IterationStart(NamedTuple):
 
 
 def waiting(db: Connection, planner_id: str, skip: int, limit: int) -> list[Assignment]:
-    """Open assignments, the soonest first."""
+    """Return a planner's open assignments, the soonest first."""
     query = _SELECT.where(_c.planner_id == planner_id, _c.status.in_(OPEN), _ORDERED)
     query = query.order_by(_c.window_start, _c.seq).offset(skip).limit(limit)
     return [Assignment(*row) for row in db.execute(query)]
@@ -47,7 +49,7 @@ def count_waiting(db: Connection, planner_id: str) -> int:
 
 
 def closed(db: Connection, planner_id: str, limit: int) -> list[Assignment]:
-    """Of the latest that were sent, those that are over; the last to change comes first."""
+    """Return the planner's latest-sent assignments that are over, the last to change first."""
     query = _SELECT.where(_c.planner_id == planner_id, _c.status.not_in(OPEN), _ORDERED)
     found = [Assignment(*row) for row in db.execute(query.order_by(_c.seq.desc()).limit(limit))]
     return sorted(found, key=lambda each: each.updated_at, reverse=True)
@@ -56,14 +58,14 @@ def closed(db: Connection, planner_id: str, limit: int) -> list[Assignment]:
 def of_iteration(
     db: Connection, iteration_id: str, since: datetime, span: rows.Span
 ) -> tuple[list[Assignment], int | None]:
-    """A page of what it sent, and where the next starts. It began at `since`."""
+    """Return a page of what an iteration that began at `since` sent, and where the next starts."""
     query = _SELECT.where(_c.iteration_id == iteration_id, _c.phase_end >= since)
     found, after = rows.page(db, query, _c.seq, span)
     return [Assignment(*row[:-1]) for row in found], after
 
 
 def loads(db: Connection, start: datetime, end: datetime) -> list[Load]:
-    """`planner_id`, `phase_start`, `phase_end`, `cutoff` and `sent`, for phases in a span."""
+    """Return the load of each phase that overlaps the span and was sent anything, by its start."""
     phase = (_c.planner_id, _c.phase_start, _c.phase_end)
     query = select(*phase, func.min(_c.cutoff).label("cutoff"), func.count().label("sent"))
     query = query.where(_c.phase_end > start, _c.phase_start < end, _ORDERED)
@@ -71,7 +73,7 @@ def loads(db: Connection, start: datetime, end: datetime) -> list[Load]:
 
 
 def runs(db: Connection, since: datetime, limit: int) -> list[IterationStart]:
-    """`id`, `status` and `started_at` of the latest iterations."""
+    """Return up to `limit` of the iterations that began since then, newest first."""
     query = select(iterations.c.id, iterations.c.status, iterations.c.started_at)
     latest = db.execute(query.order_by(iterations.c.seq.desc()).limit(limit))
     return [IterationStart(*row) for row in latest if row.started_at >= since]

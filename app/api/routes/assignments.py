@@ -1,4 +1,4 @@
-"""Assignments, and planners' reports on them."""
+"""Routes for assignments, and for planners' reports on them."""
 
 from typing import Annotated, Any
 
@@ -24,7 +24,7 @@ _EXAMPLE = [{"assignment_id": "asg_0123", "status": "accepted"}]
 def list_assignments(
     call: Admitted, query: Annotated[read.AssignmentQuery, Query()]
 ) -> Page[AssignmentView]:
-    """A planner's own, or those of a user's requests. Oldest first."""
+    """List a planner's own assignments, or those of a user's requests, oldest first."""
     return read.assignment_page(call.service, call.caller, query)
 
 
@@ -35,7 +35,10 @@ def get_assignment(call: Admitted, id: str) -> AssignmentView:
 
 @routes.post("/assignments/{id}/reports", response_model=AssignmentView, openapi_extra=PLANNER)
 def report(call: Admitted, id: str, body: Report) -> Response:
-    """Reports may repeat and overtake each other. One that contradicts another gets 409."""
+    """Report on an assignment.
+
+    Reports may repeat and overtake each other. One that contradicts another gets 409.
+    """
     return call.once(lambda: reports.report(call.service, call.caller, id, body))
 
 
@@ -44,5 +47,5 @@ def report_in_bulk(
     call: Admitted,
     body: Annotated[list[Annotated[Any, WithJsonSchema(_ITEM)]], Body(examples=[_EXAMPLE])],
 ) -> Response:
-    """Many reports, answered item by item."""
+    """Make many reports, which are answered item by item."""
     return call.once(lambda: reports.report_many(call.service, call.caller, body))

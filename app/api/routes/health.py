@@ -1,4 +1,4 @@
-"""For load balancers and monitors."""
+"""Routes for load balancers and monitors."""
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -14,18 +14,18 @@ routes = router("health", prefix="")
 
 @public.get("/healthz")
 async def get_health() -> dict[str, str]:
-    """The process is alive."""
+    """Check that the process is alive."""
     return {"status": "ok"}
 
 
 @public.get("/readyz")
 def get_readiness(request: Request) -> dict[str, str]:
-    """The database answers, and the service is not stopping."""
+    """Check that the database answers, and that the service is not stopping."""
     overview.check_ready(request.app.state.service)
     return {"status": "ok"}
 
 
 @routes.get("/metrics", response_class=PlainTextResponse, openapi_extra=allow())
 def get_metrics(call: Admitted) -> Response:
-    """For Prometheus. They tell of money, so they need an operator's key."""
+    """Get the metrics for Prometheus. They include money, so they need an operator's key."""
     return Response(metrics.exposition(call.service), media_type=CONTENT_TYPE_LATEST)

@@ -1,4 +1,4 @@
-"""What only operators do: keys, money, iterations, deliveries and the figures."""
+"""Routes for what only operators do: keys, money, iterations, deliveries and the figures."""
 
 from typing import Annotated, Any
 
@@ -20,7 +20,7 @@ OPERATOR = allow()
 
 @routes.post("/keys", response_model=keys.NewKey, status_code=201, openapi_extra=OPERATOR)
 def create_key(call: Admitted, body: keys.KeyBody) -> Response:
-    """Keys with the same name belong to one account, or planner."""
+    """Make a key. Keys with the same name belong to one account, or planner."""
     return call.once(lambda: keys.create(call.service, call.caller, body), 201, holds_secrets=True)
 
 
@@ -41,7 +41,7 @@ def list_accounts(call: Admitted, query: Annotated[Paging, Query()]) -> Page[acc
 
 @routes.get("/accounts/{name:path}", openapi_extra=OPERATOR)
 def get_account(call: Admitted, name: str) -> accounts.AccountView:
-    """Its limits, and what it has spent."""
+    """Get an account's limits, and what it has spent."""
     return accounts.read(call.service, name)
 
 
@@ -89,7 +89,7 @@ def add_credit(call: Admitted, body: wallet.Credit) -> Response:
 def list_ledger(
     call: Admitted, query: Annotated[wallet.LedgerQuery, Query()]
 ) -> Page[wallet.LedgerEntry]:
-    """Every move of the wallet, oldest first."""
+    """List every move of the wallet, oldest first."""
     return wallet.ledger(call.service, call.caller, query)
 
 
@@ -105,7 +105,7 @@ def run_iteration(call: Admitted) -> Response:
 def list_iterations(
     call: Admitted, query: Annotated[log.IterationQuery, Query()]
 ) -> Page[log.IterationView]:
-    """Newest first."""
+    """List the iterations, newest first."""
     return log.listing(call.service, query)
 
 
@@ -116,13 +116,13 @@ def get_iteration(call: Admitted, id: str) -> log.IterationView:
 
 @routes.get("/iterations/{id}/problem", response_model=replay.SavedProblem, openapi_extra=OPERATOR)
 def get_problem(call: Admitted, id: str) -> Response:
-    """Its allocation as a file that `skymuster solve` replays. It is kept for 7 days."""
+    """Get an iteration's allocation as a file that `skymuster solve` replays, for 7 days."""
     return Response(replay.problem(call.service, id), media_type="application/json")
 
 
 @routes.get("/prices", openapi_extra=OPERATOR)
 def get_prices(call: Admitted) -> prices.Prices:
-    """What one more place on each planner, or one more unit of budget, is worth."""
+    """Get what one more place on each planner, or one more unit of budget, is worth."""
     return prices.prices(call.service)
 
 
@@ -130,7 +130,7 @@ def get_prices(call: Admitted) -> prices.Prices:
 def list_deliveries(
     call: Admitted, query: Annotated[deliveries.DeliveryQuery, Query()]
 ) -> Page[deliveries.DeliveryView]:
-    """Outgoing messages, newest first. `status=undeliverable` lists the failed ones."""
+    """List outgoing messages, newest first. `status=undeliverable` lists the failed ones."""
     return deliveries.listing(call.service, call.caller, query)
 
 
@@ -138,7 +138,7 @@ def list_deliveries(
     "/deliveries/{id}/replay", response_model=deliveries.DeliveryView, openapi_extra=OPERATOR
 )
 def replay_delivery(call: Admitted, id: str) -> Response:
-    """Try it again now, under the same id. Assignments cannot be sent after their cut-off."""
+    """Send a message again, under the same id. Assignments cannot be sent after their cut-off."""
     return call.once(lambda: deliveries.replay(call.service, call.caller, id))
 
 
@@ -151,7 +151,7 @@ def get_stats(call: Admitted) -> overview.Stats:
 def get_calibration(
     call: Admitted, query: Annotated[calibration.CalibrationQuery, Query()]
 ) -> calibration.Calibration:
-    """Reliability curves and Brier scores of the odds, overall and by planner."""
+    """Get reliability curves and Brier scores of the odds, overall and by planner."""
     return calibration.calibration(call.service, query)
 
 
@@ -159,7 +159,7 @@ def get_calibration(
 def list_audit(
     call: Admitted, query: Annotated[audit.AuditQuery, Query()]
 ) -> Page[audit.AuditEntry]:
-    """What operators did, newest first."""
+    """List what operators did, newest first."""
     return audit.entries(call.service, query)
 
 

@@ -1,4 +1,4 @@
-"""Planners, and what the service offers through them."""
+"""Routes for planners, and for what the service offers through them."""
 
 from typing import Annotated, Any
 
@@ -20,13 +20,13 @@ routes = router("planners")
 
 @routes.get("/capabilities", openapi_extra=allow(*ANYONE))
 def get_capabilities(call: Admitted) -> overview.Capabilities:
-    """The sensors on offer, the operations, the limits, and the service's time."""
+    """Get the sensors on offer, the operations, the limits, and the service's time."""
     return overview.capabilities(call.service, call.caller)
 
 
 @routes.get("/sensors/{type:path}/tasking", openapi_extra=allow(*ANYONE))
 def describe_tasking(call: Admitted, type: str) -> dict[str, Any]:
-    """The JSON Schema of a request for this type of sensor."""
+    """Get the JSON Schema of a request for this type of sensor."""
     return overview.tasking_schema(call.service, call.caller, type)
 
 
@@ -34,7 +34,7 @@ def describe_tasking(call: Admitted, type: str) -> dict[str, Any]:
     "/planners", response_model=planners.NewPlanner, status_code=201, openapi_extra=allow()
 )
 def add_planner(call: Admitted, body: PlannerBody) -> Response:
-    """The answer holds the planner's key and webhook secret."""
+    """Add a planner. The answer holds its key and its webhook secret."""
     return call.once(
         lambda: planners.create(call.service, call.caller, body), 201, holds_secrets=True
     )
@@ -44,13 +44,13 @@ def add_planner(call: Admitted, body: PlannerBody) -> Response:
 def list_planners(
     call: Admitted, query: Annotated[planners.PlannerQuery, Query()]
 ) -> Page[planners.PlannerView]:
-    """A planner sees only itself, and a user no URLs."""
+    """List the planners. A planner sees only itself, and a user sees no URLs."""
     return planners.listing(call.service, call.caller, query)
 
 
 @routes.get("/planners/{id}", openapi_extra=allow(*ANYONE))
 def get_planner(call: Admitted, id: str) -> planners.PlannerView:
-    """Here and below, a planner's name serves as well as its id."""
+    """Get a planner. In every route, a planner's name serves as well as its id."""
     return planners.read(call.service, call.caller, id)
 
 
@@ -68,7 +68,7 @@ def update_planner(
 
 @routes.delete("/planners/{id}", openapi_extra=allow())
 def retire_planner(call: Admitted, id: str) -> planners.PlannerView:
-    """Send it nothing more. Its history stays, and it may still report."""
+    """Send a planner nothing more. Its history stays, and it may still report."""
     return planners.update(call.service, call.caller, id, {"retired": True})
 
 
@@ -91,13 +91,13 @@ def rotate_planner_secret(call: Admitted, id: str, body: keys.Rotation | None = 
 
 @routes.get("/planners/{id}/estimators", openapi_extra=allow())
 def get_estimators(call: Admitted, id: str) -> estimators.EstimatorsView:
-    """What has been learned of it, up to its latest report."""
+    """Get what has been learned of a planner, up to its latest report."""
     return estimators.estimators(call.service, call.caller, id)
 
 
 @routes.put("/planners/{id}/beliefs", openapi_extra=allow())
 def state_beliefs(call: Admitted, id: str, body: Beliefs) -> estimators.EstimatorsView:
-    """Replace the statements from which its estimators start."""
+    """Replace the statements from which a planner's estimators start."""
     return estimators.state_beliefs(call.service, call.caller, id, body)
 
 

@@ -1,4 +1,4 @@
-"""What users do with requests."""
+"""Routes for what users do with requests."""
 
 from functools import partial
 from typing import Annotated, Any
@@ -26,7 +26,7 @@ _FILE = {
 
 @routes.post("/feasibility", response_model=odds.OddsView, openapi_extra=USER)
 def get_feasibility(call: Admitted, body: RequestBody) -> Response:
-    """The odds, the scenes and the cost that a request would have. Nothing is submitted."""
+    """Get the odds, the scenes and the cost that a request would have. Nothing is submitted."""
     work = partial(odds.feasibility, call.service, body, call.caller)
     return call.once(work, one_transaction=False)
 
@@ -57,7 +57,7 @@ def import_requests(call: Admitted, query: Annotated[submit.ImportQuery, Query()
     openapi_extra=USER,
 )
 def export_requests(call: Admitted, query: Annotated[export.ExportQuery, Query()]) -> Response:
-    """Requests with their status and odds, as a file that imports again."""
+    """Export requests with their status and odds, as a file that imports again."""
     return StreamingResponse(
         export.export(call.service, call.caller, query),
         media_type="text/csv" if query.format == "csv" else "application/geo+json",
@@ -75,7 +75,7 @@ def cancel_requests(call: Admitted, body: change.Selection) -> Response:
 def list_requests(
     call: Admitted, query: Annotated[read.RequestQuery, Query()]
 ) -> Page[RequestView]:
-    """Oldest first."""
+    """List the requests, oldest first."""
     return read.request_page(call.service, call.caller, query)
 
 
@@ -100,7 +100,7 @@ def confirm_request(call: Admitted, id: str) -> Response:
 
 @routes.post("/requests/{id}/cancel", response_model=RequestView, openapi_extra=USER)
 def cancel_request(call: Admitted, id: str) -> Response:
-    """Cancel it and withdraw its assignments. Results that still come are kept."""
+    """Cancel a request and withdraw its assignments. Results that still come are kept."""
     return call.once(lambda: change.cancel(call.service, call.caller, id))
 
 
@@ -117,7 +117,7 @@ def resubmit_request(call: Admitted, id: str, body: submit.Resubmission | None =
 def list_statuses(
     call: Admitted, id: str, query: Annotated[read.StatusQuery, Query()]
 ) -> Page[read.StatusEntry]:
-    """Its history, oldest first."""
+    """List a request's history, oldest first."""
     return read.statuses(call.service, call.caller, id, query)
 
 
@@ -130,11 +130,11 @@ def list_results(
 
 @routes.get("/requests/{id}/probability", openapi_extra=USER)
 def get_probability(call: Admitted, id: str) -> odds.OddsView:
-    """Its chance of completion, by planner and opportunity."""
+    """Get a request's chance of completion, by planner and opportunity."""
     return odds.probability(call.service, call.caller, id)
 
 
 @routes.get("/requests/{id}/explanation", openapi_extra=USER)
 def get_explanation(call: Admitted, id: str) -> explanation.Explanation:
-    """Why each planner has or has not been asked, and the smallest changes that would help."""
+    """Explain why each planner was or was not asked, and the smallest changes that would help."""
     return explanation.explain(call.service, call.caller, id)

@@ -1,4 +1,4 @@
-"""Results as STAC Items."""
+"""Routes for results as STAC Items."""
 
 from typing import Annotated
 
@@ -33,7 +33,7 @@ USER = allow(Role.USER)
 def list_result_items(
     call: Admitted, root: Root, id: str, query: Annotated[Paging, Query()]
 ) -> ItemCollection:
-    """A STAC Item for each assignment that has results, which are its assets."""
+    """List a STAC Item for each assignment that has results, which are its assets."""
     return stac_results.collection(call.service, call.caller, root, id, query)
 
 
@@ -41,5 +41,5 @@ def list_result_items(
     "/requests/{id}/results/stac/{item_id}", response_class=GeoJsonResponse, openapi_extra=USER
 )
 def get_result_item(call: Admitted, root: Root, id: str, item_id: str) -> Item:
-    """An Item's id is its assignment's."""
+    """Get one STAC Item. Its id is its assignment's."""
     return stac_results.item(call.service, call.caller, root, id, item_id)

@@ -1,4 +1,4 @@
-"""The service as a STAPI provider."""
+"""Routes by which the service is a STAPI provider."""
 
 import json
 from typing import Annotated, Any, Literal
@@ -45,7 +45,7 @@ def get_stapi_conformance() -> replies.Conformance:
 
 @routes.get("/products", openapi_extra=USER)
 def list_products(call: Admitted, root: Root, query: Paged) -> replies.Products:
-    """One for each type of sensor."""
+    """List the products, of which there is one for each type of sensor."""
     return products.listing(call.service, call.caller, root, query)
 
 
@@ -57,13 +57,13 @@ def get_product_conformance(call: Admitted, root: Root, product_id: str) -> repl
 
 @routes.get(f"{PRODUCT}/queryables", openapi_extra=USER)
 def get_queryables(call: Admitted, product_id: str) -> dict[str, Any]:
-    """The JSON Schema of the names that `filter` may use."""
+    """Get the JSON Schema of the names that `filter` may use."""
     return products.queryables(call.service, call.caller, product_id)
 
 
 @routes.get(f"{PRODUCT}/order-parameters", openapi_extra=USER)
 def get_order_parameters(call: Admitted, product_id: str) -> dict[str, Any]:
-    """The JSON Schema of `order_parameters`."""
+    """Get the JSON Schema of `order_parameters`."""
     return products.order_parameters(call.service, call.caller, product_id)
 
 
@@ -80,7 +80,7 @@ def search_opportunities(
     body: OpportunityPayload,
     query: Annotated[SearchQuery, Query()],
 ) -> Response:
-    """The opportunities with their odds, soonest first. The answer is never deferred."""
+    """Search for opportunities with their odds, soonest first. The answer is never deferred."""
     response = call.once(
         lambda: opportunities.search(call.service, call.caller, root, product_id, body),
         one_transaction=False,
@@ -114,7 +114,7 @@ def create_order(call: Admitted, root: Root, product_id: str, body: OrderPayload
 def list_product_orders(
     call: Admitted, root: Root, product_id: str, query: Paged
 ) -> replies.Orders:
-    """Oldest first. A page may be short, or empty, and still have a next."""
+    """List a product's orders, oldest first. A page may be short or empty, and have a next."""
     return orders.listing(call.service, call.caller, root, query, product_id)
 
 
@@ -125,7 +125,7 @@ def get_product(call: Admitted, root: Root, product_id: str) -> replies.Product:
 
 @routes.get("/orders", response_class=GeoJsonResponse, openapi_extra=USER)
 def list_orders(call: Admitted, root: Root, query: Paged) -> replies.Orders:
-    """Every request, however it was submitted, oldest first. Parts are left out."""
+    """List every request, however it was submitted, oldest first. Parts are left out."""
     return orders.listing(call.service, call.caller, root, query)
 
 
@@ -138,5 +138,5 @@ def get_order(call: Admitted, root: Root, id: str) -> replies.Order:
 def list_order_statuses(
     call: Admitted, root: Root, id: str, query: Annotated[orders.StatusesQuery, Query()]
 ) -> replies.OrderStatuses:
-    """Oldest first. Results are links on a status."""
+    """List an order's statuses, oldest first. Results are links on a status."""
     return orders.statuses(call.service, call.caller, root, id, query)

@@ -1,4 +1,4 @@
-"""Stating what is believed of a planner, one statement at a time."""
+"""The posts that state what is believed of a planner, one statement at a time."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _STATEMENT = Field("statement", "The statement", JSON, required=True)
 
 
 def _stated(visit: Visit) -> tuple[dict[str, list[Any]], list[Any]]:
-    """All of the planner's statements, and among them those of the estimator that was posted."""
+    """Return all of the planner's statements, and the list among them for the posted estimator."""
     planner = planners.find(visit.service, visit.caller, visit.id)
     stated = parse(Beliefs, planner.beliefs).model_dump(mode="json")
     if (model := visit.posted.text("model")) not in stated:

@@ -1,4 +1,4 @@
-"""Messages that did not get through, and sending them again."""
+"""The page of messages that did not get through, from which they can be sent again."""
 
 from starlette.responses import Response
 

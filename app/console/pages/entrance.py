@@ -1,4 +1,4 @@
-"""Signing in and out, and where each role starts."""
+"""The pages for signing in and out, and the redirect to where each role starts."""
 
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
@@ -19,11 +19,12 @@ _HOMES = {Role.OPERATOR: "/plan", Role.USER: "/requests"}
 
 
 def _own_page(path: str) -> str:
-    """A sign-in leads on to the console only, whatever its link said."""
+    """Return the path if it is the console's, or else its home, so a sign-in leads nowhere else."""
     return path if path.startswith(f"{PREFIX}/") else PREFIX
 
 
-async def _front_door(request: Request) -> Response:
+async def _sign_in_page(request: Request) -> Response:
+    """Show the sign-in form, or send on a visitor who is already signed in."""
     then = _own_page(request.query_params.get("then", ""))
     try:
         await run_in_threadpool(
@@ -54,7 +55,7 @@ async def _follow_invitation(request: Request) -> Response:
 
 
 pages.routes += [
-    route("GET", "/", _front_door),
+    route("GET", "/", _sign_in_page),
     route("POST", "/", _sign_in),
     route("GET", PREFIX + "/enter/{code}", _follow_invitation),
 ]
@@ -63,6 +64,7 @@ pages.routes += [
 @pages.get("")
 @pages.get("/")
 def home(visit: Visit) -> Response:
+    """Redirect to the first page of the caller's role."""
     path = _HOMES.get(visit.caller.role) or f"/inbox/{visit.caller.planner_id}"
     return RedirectResponse(PREFIX + path, 303)
 
@@ -73,6 +75,7 @@ def sign_out(visit: Visit) -> Response:
 
 
 elsewhere = Pages(Role.USER, Role.PLANNER)
+"""The route for every path that no page has, which must be attached last."""
 
 
 @elsewhere.get("/{rest:path}")

@@ -1,4 +1,4 @@
-"""A file of requests: first read and shown, then imported."""
+"""The page that imports a file of requests, and can first show how the file reads."""
 
 from starlette.responses import Response
 
@@ -41,11 +41,13 @@ _FIELDS = table(
 
 @pages.get("/requests/import")
 def chooser(visit: Visit, read: submit.Imported | None = None) -> Response:
+    """Show the form for choosing a file, with what a preview read if there was one."""
     return visit.page("import", form=visit.form("/requests/import", _FIELDS), read=read)
 
 
 @pages.post("/requests/import", back=chooser, max_bytes=limits.IMPORT_BYTES)
 def take(visit: Visit) -> Response:
+    """Import the posted file, or only read it for a preview."""
     if visit.file is None:
         raise Invalid("choose a file first")
     lenient = visit.is_preview or bool(visit.posted.text("skip_invalid"))

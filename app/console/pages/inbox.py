@@ -1,4 +1,4 @@
-"""A planner's assignments, for a crew that has no software of its own."""
+"""The page of a planner's assignments, for a crew that has no software of its own."""
 
 from starlette.responses import Response
 

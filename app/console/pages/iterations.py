@@ -1,4 +1,4 @@
-"""What each iteration sent, and how it went."""
+"""The pages that show what each iteration sent, and how it went."""
 
 from starlette.responses import Response
 

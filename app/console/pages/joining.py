@@ -1,4 +1,4 @@
-"""Adding a planner: by a form for one asset, or as the API's JSON for any."""
+"""The page that adds a planner: by a form for one asset, or as the API's JSON for any."""
 
 from typing import Any
 
@@ -78,6 +78,7 @@ _WHOLE = table(Field("document", "The body of POST /v1/planners", JSON, required
 
 @pages.get("/planners/new")
 def blank(visit: Visit) -> Response:
+    """Show the two forms for a new planner."""
     hour = time_text(visit.now.replace(minute=0, second=0, microsecond=0))
     defaults = {"capacity": 4, "cycle": {"first_phase": hour, "phase_s": 3600, "upload_s": 300}}
     return visit.page(
@@ -94,6 +95,7 @@ def _add(visit: Visit, document: Any) -> Response:
 
 @pages.post("/planners/new", back=blank)
 def add(visit: Visit) -> Response:
+    """Add a planner from the form's fields."""
     document = visit.posted.document(_FIELDS.values())
     document.pop("timing", None)
     return _add(visit, document)
@@ -101,4 +103,5 @@ def add(visit: Visit) -> Response:
 
 @pages.post("/planners/new/json", back=blank)
 def add_whole(visit: Visit) -> Response:
+    """Add a planner from its JSON."""
     return _add(visit, visit.posted.read(_WHOLE.values())["document"])

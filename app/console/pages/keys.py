@@ -1,4 +1,4 @@
-"""Who can sign in."""
+"""The page that lists, makes and revokes keys."""
 
 from starlette.responses import Response
 

@@ -1,4 +1,4 @@
-"""Value, spending and the wallet over time; the budget; the ledger."""
+"""The page of value, spending and the wallet over time, with the budget and the ledger."""
 
 from datetime import timedelta
 

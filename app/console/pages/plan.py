@@ -25,7 +25,7 @@ class _Span(Body):
 def show(visit: Visit) -> Response:
     service, hours = visit.service, visit.query(_Span).hours
     timeline = monitoring_timeline.around_now(service, timedelta(hours=hours))
-    fleet = [lane.planner for lane in timeline.lanes]
+    fleet = [row.planner for row in timeline.lanes]
     latest = log.listing(service, log.IterationQuery(limit=1)).items
     return visit.page(
         "plan",

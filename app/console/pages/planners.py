@@ -1,4 +1,4 @@
-"""The planners, what has been learned of each, and changing its terms."""
+"""The pages that list planners, show what has been learned of each, and change its terms."""
 
 from datetime import timedelta
 
@@ -38,6 +38,7 @@ _ELEMENTS = table(
 
 
 def _terms_of(planner: planners.PlannerView) -> dict[str, Field]:
+    """Return the fields of the terms that apply to this planner's kind of adapter."""
     unused = {"poll": ("adapter/url",), "systematic": ("capacity", "fee")}
     return {k: v for k, v in _TERMS.items() if k not in unused.get(planner.adapter.kind, ())}
 
@@ -94,6 +95,7 @@ def replace_elements(visit: Visit) -> Response:
 
 @pages.post("/planners/{id}/retirement", back=show)
 def retire(visit: Visit) -> Response:
+    """Retire a planner, or bring it back if the form's `retired` is blank."""
     patch = {"retired": bool(visit.posted.text("retired"))}
     changed = planners.update(visit.service, visit.caller, visit.id, patch)
     return visit.go(f"/planners/{changed.id}", "saved")

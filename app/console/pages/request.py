@@ -1,4 +1,4 @@
-"""One request: how it stands, and what can be done with it."""
+"""The page of one request: how it stands, and what can be done with it."""
 
 from starlette.responses import Response
 
@@ -64,7 +64,7 @@ def resubmit(visit: Visit) -> Response:
 
 @pages.post("/requests/{id}/patch", back=show)
 def apply(visit: Visit) -> Response:
-    """A change that a button holds ready, such as a suggestion."""
+    """Apply a change that a button holds ready, such as a suggestion."""
     patch = visit.posted.read([_PATCH])["patch"]
     if not isinstance(patch, dict):
         raise Invalid("must be a JSON object", "#/patch")

@@ -1,4 +1,4 @@
-"""All of an account's requests: the map, the table and the export."""
+"""The page of all of an account's requests, with its map, its table and its export."""
 
 from dataclasses import asdict
 
@@ -31,12 +31,14 @@ def table(visit: Visit) -> Response:
 
 @pages.get("/requests/extent")
 def extent(visit: Visit) -> Response:
+    """Answer with the box that holds the matching requests, for the map to zoom to."""
     query = visit.query(browse.Search)
     return JSONResponse(browse.extent(visit.service, visit.caller, query))
 
 
 @pages.get("/requests/clusters")
 def clusters(visit: Visit) -> Response:
+    """Answer with the markers for the map's present view."""
     found = browse.clusters(visit.service, visit.caller, visit.query(browse.MapQuery))
     return JSONResponse([asdict(each) for each in found])
 

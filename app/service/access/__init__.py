@@ -1,1 +1,1 @@
-"""Who is calling: accounts, keys, console sessions and idempotency keys."""
+"""The checks of who is calling: accounts, keys, console sessions and idempotency keys."""

@@ -1,4 +1,4 @@
-"""Each account's allowance, and what it has spent."""
+"""Use cases for each account's allowance, and what it has spent."""
 
 from datetime import datetime
 from typing import Any
@@ -62,7 +62,7 @@ def listing(service: Service, paging: Paging) -> Page[AccountView]:
 
 
 def update(service: Service, caller: Caller, name: str, patch: dict[str, Any]) -> AccountView:
-    """It holds for the account's open requests too, from the next iteration."""
+    """Change an allowance by a merge patch. It holds for open requests from the next iteration."""
     with service.database.write() as db:
         keys.lock_account(db, name)
         current = accounts.allowance_of(_find(service, name))

@@ -22,6 +22,8 @@ _NONCE_BYTES = 12
 
 @dataclass(frozen=True)
 class Answer:
+    """The status and the body of an HTTP answer. `replayed` says that it is a stored one."""
+
     status: int
     body: bytes
     replayed: bool = False
@@ -29,17 +31,22 @@ class Answer:
 
 @dataclass(frozen=True)
 class Repeatable:
-    """One call under a key, which is the caller's account's or planner's own."""
+    """One call under an Idempotency-Key. Each account or planner has keys of its own."""
 
     service: Service
     caller: Caller
     key: str
     fingerprint: str
+    """A digest of the call, which shows if the key is used again for a different one."""
     seal: str | None = None
-    """For an answer that holds secrets: it is stored encrypted with this, which is not stored."""
+    """A secret with which to encrypt a stored answer that holds secrets. It is never stored."""
 
     def run(self, work: Callable[[], Answer], refuse: Callable[[Refusal], Answer]) -> Answer:
-        """Store the answer in the transaction of the work, so a crash keeps both or neither."""
+        """Do the work and return its answer, or return the answer that the key already has.
+
+        The answer is stored in the work's transaction, so a crash keeps both or neither. A refusal
+        is stored too, unless it says to try later.
+        """
         refused = None
         try:
             with self.service.database.write() as db:
@@ -57,7 +64,10 @@ class Repeatable:
                 return self._earlier(db) or self._keep(db, refuse(refusal))
 
     def run_in_steps(self, work: Callable[[], Answer]) -> Answer:
-        """For work that is not one transaction. A refusal is not stored, and frees the key."""
+        """Do as `run` does, for work that is not one transaction.
+
+        The key is marked as running meanwhile. A refusal is not stored, and frees the key.
+        """
         with self.service.database.write() as db:
             if earlier := self._earlier(db):
                 return earlier
@@ -80,6 +90,7 @@ class Repeatable:
         return AESGCM(hashlib.sha256(f"answer {self.seal} {self.key}".encode()).digest())
 
     def _earlier(self, db: Connection) -> Answer | None:
+        """Return the key's stored answer, or None if it is new. Refuse a running or other call."""
         running = Conflict("a call with this Idempotency-Key is still running; repeat it shortly")
         locked = idempotency.try_lock(db, self._digest)
         stored = idempotency.get(db, self._digest, self.service.real_now())

@@ -1,4 +1,4 @@
-"""Keys, accounts and the secrets that sign their webhooks."""
+"""Use cases for keys, accounts and the secrets that sign their webhooks."""
 
 import hashlib
 import secrets
@@ -58,6 +58,7 @@ def _digest(key: str) -> str:
 
 
 def authenticate(service: Service, key: str) -> Caller:
+    """Return who holds the key. Raise `Unauthenticated` if it is unknown or revoked."""
     with service.database.read() as db:
         caller = keys.caller(db, _digest(key))
     if caller is None:
@@ -66,6 +67,7 @@ def authenticate(service: Service, key: str) -> Caller:
 
 
 def create(service: Service, caller: Caller, body: KeyBody) -> NewKey:
+    """Issue a key, and record that in the audit trail."""
     with service.database.write():
         made = issue(service, body.role, body.name)
         audit.note(service, caller, "key.create", made.id, role=body.role, name=body.name)
@@ -73,6 +75,7 @@ def create(service: Service, caller: Caller, body: KeyBody) -> NewKey:
 
 
 def issue(service: Service, role: Role, name: str, given: str | None = None) -> NewKey:
+    """Store a new key, or the `given` one, for a planner or an account. A new account is opened."""
     key = given or f"sky_{secrets.token_urlsafe(32)}"
     with service.database.write() as db:
         now, key_id, account, planner_id = service.now(), new_id("key"), None, None
@@ -97,7 +100,11 @@ def issue(service: Service, role: Role, name: str, given: str | None = None) -> 
 
 
 def ensure_operator(service: Service) -> str | None:
-    """Let the configured key in. With none, and no operator yet, make one and return it."""
+    """Make sure that an operator can get in, and return a key only if one had to be made.
+
+    A configured key is let in, and those configured before it are revoked. With none configured and
+    no operator yet, a new key is made.
+    """
     with service.database.write() as db:
         if service.config.operator_key is not None:
             key = service.config.operator_key.get_secret_value()
@@ -118,6 +125,7 @@ def listing(service: Service, query: KeyQuery) -> Page[KeyView]:
 
 
 def revoke(service: Service, caller: Caller, key_id: str) -> None:
+    """Revoke a key, unless it is the configured operator key."""
     with service.database.write() as db:
         key = keys.get(db, key_id)
         if key is None:
@@ -136,6 +144,7 @@ def rotate_secret(
     account: str | None = None,
     planner_id: str | None = None,
 ) -> NewSecret:
+    """Give an account or a planner a new webhook secret. The old one signs too for a while."""
     rotation = rotation or Rotation()
     secret, until = new_secret(), service.real_now() + timedelta(seconds=rotation.overlap_s)
     with service.database.write() as db:

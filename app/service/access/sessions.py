@@ -19,7 +19,7 @@ _DOCUMENT = "sessions"
 
 
 def begin(service: Service, key: str) -> str:
-    """Raises `Unauthenticated` unless the key is valid."""
+    """Return a new session for the key. Raise `Unauthenticated` unless the key is valid."""
     authenticate(service, key)
     with service.database.write() as db:
         if not (stored := state.lock(db, _DOCUMENT)):
@@ -30,7 +30,7 @@ def begin(service: Service, key: str) -> str:
 
 
 def resume(service: Service, session: str) -> Caller:
-    """Raises `Unauthenticated` if the session is forged or old, or its key is revoked."""
+    """Return a session's caller. Raise `Unauthenticated` if it is forged, old or revoked."""
     with service.database.read() as db:
         secret = state.read(db, _DOCUMENT).get("secret")
     life_s, now_s = int(LIFETIME.total_seconds()), int(service.real_now().timestamp())

@@ -1,4 +1,8 @@
-"""Elements by catalogue number: cached in the database, and fetched within the feed's rules."""
+"""Satellites' orbital elements: those given with a planner, and those from a feed.
+
+The feed's are asked for by catalogue number, within its rules, and cached in the database.
+`freshest_orbits` puts the two together.
+"""
 
 import json
 import logging
@@ -25,19 +29,22 @@ from ..context import Service
 log = logging.getLogger(__name__)
 
 REFRESH = timedelta(hours=2)
-"""How often CelesTrak's data changes, and so the least time between two calls for one satellite."""
+"""The least time between two calls for one satellite, which is how often CelesTrak's data
+changes.
+"""
 PATIENCE_S = 5
+"""The time-out of one call, and the time after which a refresh begins no more calls."""
 _SHORT_REST = timedelta(minutes=10)
 _FEED = "element_feed"
 _NO_FEED = "no feed of elements is set (SKYMUSTER_ELEMENTS_URL)"
 _one_at_a_time = threading.Lock()
 
 
-class _Wait(BaseModel):
-    """What holds back calls to the feed, or those for one satellite."""
+class _Hold(BaseModel):
+    """A hold on calls to the whole feed, or on those for one satellite, until some time."""
 
     feed: str | None = None
-    """The digest of its URL, so that a corrected one is tried at once."""
+    """The digest of the feed's URL, so that a corrected URL is tried at once."""
     until: datetime | None = None
     error: str | None = None
 
@@ -45,9 +52,11 @@ class _Wait(BaseModel):
         return self.feed == feed and self.until is not None and now < self.until
 
 
-class Cached(_Wait):
+class Cached(_Hold):
+    """What is stored about one catalogue number."""
+
     elements: Elements | None = None
-    """The last good set."""
+    """The last good set of elements."""
     fetched_at: datetime | None = None
 
 
@@ -115,7 +124,10 @@ def elements_of(body: PlannerBody) -> dict[str, Elements]:
 
 
 def numbers_of(body: PlannerBody) -> dict[str, int]:
-    """By satellite name. A planner that finds its own opportunities needs no elements."""
+    """Return the catalogue numbers to fetch for a planner, by satellite name.
+
+    A planner that finds its own opportunities needs no elements, and so has none.
+    """
     return {
         asset.name: asset.catalogue_number
         for asset in body.assets
@@ -124,7 +136,10 @@ def numbers_of(body: PlannerBody) -> dict[str, int]:
 
 
 def read(service: Service, bodies: Iterable[PlannerBody]) -> dict[int, Cached]:
-    """By catalogue number. `error` also says why one that is due is not being fetched."""
+    """Return what is stored for these planners' satellites, by catalogue number.
+
+    `error` also says why one that is due is not being fetched.
+    """
     numbers = [number for body in bodies for number in numbers_of(body).values()]
     if not numbers:
         return {}
@@ -140,7 +155,7 @@ def read(service: Service, bodies: Iterable[PlannerBody]) -> dict[int, Cached]:
 
 
 def trouble(cached: Cached, has_elements: bool) -> str | None:
-    """What to tell the operator about one satellite."""
+    """Return what to tell the operator about one satellite, or None if all is well."""
     if cached.error:
         return cached.error + ("; the last good elements are kept" if has_elements else "")
     return None if has_elements else "its elements have not come from the feed yet"
@@ -149,7 +164,7 @@ def trouble(cached: Cached, has_elements: bool) -> str | None:
 def freshest(
     body: PlannerBody, given: Mapping[str, Elements], cached: Mapping[int, Cached]
 ) -> dict[str, Elements]:
-    """By satellite name, the later of the set that was given and the feed's."""
+    """Return the later of the given set and the feed's for each satellite, by its name."""
     found = dict(given)
     for name, number in numbers_of(body).items():
         fed = cached[number].elements if number in cached else None
@@ -176,7 +191,7 @@ def refresh(service: Service, bodies: Iterable[PlannerBody], wait_s: float = 0) 
         return
     try:
         deadline = time.monotonic() + PATIENCE_S
-        for number in sorted(due, key=lambda n: _turn(cached[n])):
+        for number in sorted(due, key=lambda n: _fetch_order(cached[n])):
             if time.monotonic() > deadline or service.stopping.is_set():
                 break
             if _claim(service, number, feed, now):
@@ -185,8 +200,8 @@ def refresh(service: Service, bodies: Iterable[PlannerBody], wait_s: float = 0) 
         _one_at_a_time.release()
 
 
-def _turn(cached: Cached) -> tuple[bool, float]:
-    """One that failed comes last, so that a wrong number cannot keep the others waiting."""
+def _fetch_order(cached: Cached) -> tuple[bool, float]:
+    """Sort one that failed last, so that a wrong number cannot keep the others waiting."""
     return cached.error is not None, cached.until.timestamp() if cached.until else 0
 
 
@@ -194,16 +209,20 @@ def _name(number: int) -> str:
     return f"elements/{number}"
 
 
-def _stored(db: Connection, numbers: list[int]) -> tuple[dict[int, Cached], _Wait]:
+def _stored(db: Connection, numbers: list[int]) -> tuple[dict[int, Cached], _Hold]:
+    """Return what is stored for each number, and the hold on the whole feed."""
     found = state.read_many(db, [_FEED, *map(_name, numbers)])
     cached = {number: Cached.model_validate(found.get(_name(number), {})) for number in numbers}
-    return cached, _Wait.model_validate(found.get(_FEED, {}))
+    return cached, _Hold.model_validate(found.get(_FEED, {}))
 
 
 def _claim(service: Service, number: int, feed: str | None, now: datetime) -> bool:
-    """Record the call before it is made, so that no replica and no restart repeats it."""
+    """Record the call before it is made, so that no replica and no restart repeats it.
+
+    Return False if a hold forbids the call.
+    """
     with service.database.write() as db:
-        rest = _Wait.model_validate(state.lock(db, _FEED))
+        rest = _Hold.model_validate(state.lock(db, _FEED))
         cached = Cached.model_validate(state.read(db, _name(number)))
         if rest.holds(feed, now) or cached.holds(feed, now):
             return False
@@ -213,6 +232,7 @@ def _claim(service: Service, number: int, feed: str | None, now: datetime) -> bo
 
 
 def _fetch(service: Service, url: str, number: int, now: datetime) -> None:
+    """Ask the feed for one satellite and store the outcome. A failure may hold the whole feed."""
     fetched, failure = None, None
     try:
         fetched = celestrak.latest(service.outbound, url, number, PATIENCE_S)
@@ -228,9 +248,9 @@ def _fetch(service: Service, url: str, number: int, now: datetime) -> None:
         if failure is not None and failure.reply.status != 200:
             # A 404 is about one number, and no answer is no refusal. Others may lead to a ban.
             until = now + (_SHORT_REST if failure.reply.status in (404, None) else REFRESH)
-            told = f"the feed of elements failed for satellite {number}: {failure}"
-            error = f"{told}; it is left alone until {time_text(until)}"
-            rest = _Wait(feed=cached.feed, until=until, error=error)
+            detail = f"the feed of elements failed for satellite {number}: {failure}"
+            error = f"{detail}; it is left alone until {time_text(until)}"
+            rest = _Hold(feed=cached.feed, until=until, error=error)
             state.write(db, _FEED, rest.model_dump(mode="json"))
             if not failure.reply.sent:
                 cached.until = until

@@ -1,4 +1,4 @@
-"""The odds that were given, held against what happened."""
+"""The comparison of the odds that were given with what happened."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -45,6 +45,7 @@ class Calibration(BaseModel):
 
 
 def _curve(rows: Sequence[Any]) -> dict[str, Any]:
+    """Return the fields of a `Curve` from pairs of a probability and a final status."""
     if not rows:
         return {}
     probability = np.array([odds for odds, _ in rows])
@@ -52,6 +53,7 @@ def _curve(rows: Sequence[Any]) -> dict[str, Any]:
 
 
 def calibration(service: Service, query: CalibrationQuery) -> Calibration:
+    """Return the reliability of requests' odds overall, and of assignments' odds by planner."""
     now, names = service.now(), service.planner_names()
     with service.database.read() as db:
         overall = requests.recorded_odds(db, query.since, now, _LATEST)

@@ -1,4 +1,4 @@
-"""Where the satellites are, and the ground that they are about to fly over."""
+"""The ground tracks of satellites: where they are, and what they are about to fly over."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from ..fleet.element_feed import freshest_orbits
 STALE_DAYS = WARN_AGE_DAYS
 AHEAD = timedelta(minutes=45)
 MOST_TRACKS = 100
-"""More would hide the map."""
+"""The most tracks that are drawn, since more would hide the map."""
 
 _POINTS = 46
 
@@ -27,11 +27,11 @@ class GroundTrack:
     planner: str
     asset: str
     lines: list[list[tuple[float, float]]]
-    """Longitudes and latitudes from now on, cut at 180 degrees."""
+    """The longitudes and latitudes from now on, in lines that are cut at 180 degrees."""
 
 
 def ahead(service: Service, fleet: Sequence[Planner]) -> list[GroundTrack]:
-    """Of the satellites whose elements can be used now."""
+    """Return the coming ground tracks of the satellites whose elements can be used now."""
     time_s = service.now().timestamp() + np.linspace(0, AHEAD.total_seconds(), _POINTS)
     orbits = freshest_orbits(service, fleet)
     tracks = (
@@ -44,6 +44,7 @@ def ahead(service: Service, fleet: Sequence[Planner]) -> list[GroundTrack]:
 
 
 def _below(elements: Elements, time_s: np.ndarray) -> list[tuple[float, float]]:
+    """Return the longitude and latitude under the satellite at each time."""
     path = track(elements, time_s[0], time_s[-1])
     steps = (time_s - path.start_s) / path.step_s
     step = np.minimum(steps.astype(int), path.terms.shape[1] - 1)
@@ -57,6 +58,7 @@ def _below(elements: Elements, time_s: np.ndarray) -> list[tuple[float, float]]:
 
 
 def _cut(points: list[tuple[float, float]]) -> list[list[tuple[float, float]]]:
+    """Split a line wherever it crosses 180 degrees, so that a map does not draw it across."""
     lines = [[points[0]]]
     for (lon, lat), (next_lon, next_lat) in pairwise(points):
         if abs(next_lon - lon) > 180:

@@ -14,6 +14,7 @@ from . import overview
 
 
 def exposition(service: Service) -> bytes:
+    """Return all the metrics in Prometheus's text format."""
     registry = CollectorRegistry()
 
     def gauge(name: str, meaning: str, value: float) -> None:

@@ -1,4 +1,4 @@
-"""What the service offers, and how it is doing."""
+"""Summaries of what the service offers, and of how it is doing."""
 
 from datetime import datetime
 from importlib.metadata import version
@@ -64,6 +64,7 @@ class Stats(BaseModel):
 
 
 def _sensors(service: Service, caller: Caller) -> dict[str, SensorOffer]:
+    """Return the types of sensor that the caller can see on planners that are not retired."""
     offers: dict[str, SensorOffer] = {}
     for planner in visible_planners(service, caller):
         assets = [] if planner.retired_at else planner.body.assets
@@ -77,6 +78,7 @@ def _sensors(service: Service, caller: Caller) -> dict[str, SensorOffer]:
 
 
 def capabilities(service: Service, caller: Caller) -> Capabilities:
+    """Return the sensors on offer, the operations, the limits and the service's time."""
     config, now = service.config, service.now()
     fixed = {name.lower(): value for name, value in vars(limits).items() if name.isupper()}
     return Capabilities(
@@ -96,6 +98,7 @@ def capabilities(service: Service, caller: Caller) -> Capabilities:
 
 
 def tasking_schema(service: Service, caller: Caller, sensor_type: str) -> dict[str, Any]:
+    """Return the JSON Schema of a request for one type of sensor."""
     offers = _sensors(service, caller)
     if (offer := offers.get(sensor_type.casefold())) is None:
         raise NotFound(f"no planner has such a sensor; there are: {', '.join(offers) or 'none'}")
@@ -109,6 +112,7 @@ def tasking_schema(service: Service, caller: Caller, sensor_type: str) -> dict[s
 
 
 def stats(service: Service) -> Stats:
+    """Return the counts of requests, the value earned, the money spent and the wallet."""
     with service.database.read() as db:
         counts, value = requests.totals(db)
         spent, wallet = money.spent_and_wallet(db)
@@ -116,7 +120,7 @@ def stats(service: Service) -> Stats:
 
 
 def check_ready(service: Service) -> None:
-    """Raises `Unavailable` unless calls can be served."""
+    """Raise `Unavailable` unless calls can be served."""
     service.stop_if_asked()
     with service.database.read() as db:
         money.read(db)

@@ -1,4 +1,4 @@
-"""What one more place on each planner, and one more unit of budget, have lately been worth."""
+"""The recent worth of one more place on each planner, and of one more unit of budget."""
 
 from collections import defaultdict
 from datetime import datetime, timedelta
@@ -23,7 +23,7 @@ class PlannerPrice(BaseModel):
 
 
 class Prices(BaseModel):
-    """Means over the last 24 hours, in the units of a request's value."""
+    """Mean prices over the last 24 hours, in the units of a request's value."""
 
     since: datetime
     iterations: int
@@ -32,6 +32,7 @@ class Prices(BaseModel):
 
 
 def prices(service: Service) -> Prices:
+    """Return the mean prices of the last day's completed iterations, leaving out urgent ones."""
     since = service.now() - _SPAN
     with service.database.read() as db:
         found = [IterationView(**each) for each in iterations.since(db, since, _MOST_ITERATIONS)]

@@ -1,4 +1,4 @@
-"""Every planner's phases over one span, beside the iterations that fill them."""
+"""A timeline of every planner's phases, beside the iterations that fill them."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -9,30 +9,36 @@ from ...store import workload
 from ..context import Service
 
 _MOST_MARKS = 150
-"""More phases or iterations than this in one lane could not be told apart."""
+"""The most phases or iterations in one row of the timeline. More could not be told apart."""
 
 
 @dataclass(frozen=True)
 class PhaseLoad:
+    """One phase, and how many assignments were sent for it."""
+
     start: datetime
     end: datetime
     cutoff: datetime
     sent: int
     due: bool = False
-    """Whether it has room, and the next iteration is the last that can fill it."""
+    """Whether the phase has room, and the next iteration is the last that can fill it."""
 
 
 @dataclass(frozen=True)
 class Lane:
+    """One planner's row of the timeline."""
+
     planner: Planner
     phases: list[PhaseLoad]
-    """For a planner with no cycle, the windows of its orders."""
+    """The planner's phases or, if it has no cycle, the windows of its orders."""
     open: int
-    """For a planner with no cycle, its open orders."""
+    """The number of open orders of a planner with no cycle. It is 0 for any other."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """An iteration that has run."""
+
     id: str
     status: str
     started_at: datetime
@@ -40,17 +46,19 @@ class Run:
 
 @dataclass(frozen=True)
 class Cycles:
+    """The whole timeline: past and coming iterations, and a row for each planner."""
+
     start: datetime
     end: datetime
     now: datetime
     runs: list[Run]
     slots: list[datetime]
-    """The iterations to come. The first is always listed."""
+    """The times of the iterations to come. The first is listed even if it is past the end."""
     lanes: list[Lane]
 
 
 def around_now(service: Service, span: timedelta) -> Cycles:
-    """Half of the span lies behind."""
+    """Return the timeline of a span whose middle is now."""
     now, schedule = service.now(), service.config.schedule
     start, end = now - span / 2, now + span / 2
     fleet = [each for each in service.planners().values() if each.status != "retired"]
@@ -76,6 +84,7 @@ def around_now(service: Service, span: timedelta) -> Cycles:
 def _phases(
     planner: Planner, loads: list[workload.Load], schedule: Schedule, now: datetime, span: timedelta
 ) -> list[PhaseLoad]:
+    """Return the phases that were sent anything, and the cycle's others if they are few enough."""
     used = {
         (load.phase_start, load.phase_end): PhaseLoad(
             load.phase_start, load.phase_end, load.cutoff, load.sent

@@ -1,4 +1,4 @@
-"""Value, money and planners' habits over time."""
+"""Series over time of value, money and how planners reply."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -22,7 +22,7 @@ class Lookback(Body):
 
 @dataclass(frozen=True)
 class Balance:
-    """Value and spending are summed from the start of the span."""
+    """The wallet at one time, and the value and spending from the start of the span until then."""
 
     at: datetime
     value: float
@@ -32,7 +32,9 @@ class Balance:
 
 @dataclass(frozen=True)
 class Rate:
-    """The period that ends `at`, and the running rate by then with its 90% interval."""
+    """The counts of the period that ends `at`, and the running rate by then with its 90%
+    interval.
+    """
 
     at: datetime
     successes: int
@@ -44,13 +46,15 @@ class Rate:
 
 @dataclass(frozen=True)
 class Habits:
+    """A planner's rates of accepting and of completing assignments, period by period."""
+
     start: datetime
     accept: list[Rate]
     complete: list[Rate]
 
 
 def _periods(since: datetime, now: datetime, most: int) -> tuple[timedelta, list[datetime]]:
-    """A round step, and the edges of the periods. The last edge is now."""
+    """Return a round step that gives up to about `most` periods, and their edges, ending now."""
     hours = (now - since) / timedelta(hours=1)
     step = timedelta(hours=next((h for h in _STEPS_H if hours / h <= most), _STEPS_H[-1]))
     start = since - timedelta(seconds=since.timestamp() % step.total_seconds())
@@ -59,6 +63,7 @@ def _periods(since: datetime, now: datetime, most: int) -> tuple[timedelta, list
 
 
 def balances(service: Service, span: timedelta) -> list[Balance]:
+    """Return the balance at each edge of the periods of a span that ends now."""
     now = service.now()
     with service.database.read() as db:
         since = min(max(now - span, trends.first_entry_at(db) or now), now)
@@ -76,7 +81,10 @@ def balances(service: Service, span: timedelta) -> list[Balance]:
 
 
 def habits(service: Service, planner: Planner, span: timedelta) -> Habits:
-    """Replies count for when their assignment was sent, and fade as they do in the estimators."""
+    """Return a planner's rates over a span that ends now.
+
+    Replies count for when their assignment was sent, and fade as they do in the estimators.
+    """
     now = service.now()
     step, (start, *ends) = _periods(min(max(now - span, planner.created_at), now), now, 30)
     with service.database.read() as db:
@@ -88,7 +96,7 @@ def habits(service: Service, planner: Planner, span: timedelta) -> Habits:
 
 
 def _rates(ends: list[datetime], counts: dict[int, tuple[int, int]], fading: float) -> list[Rate]:
-    """With Jeffreys' interval, which stays honest after two or three replies."""
+    """Return running rates with Jeffreys' interval, which holds even after two or three replies."""
     found: list[Rate] = []
     yes = no = 0.0
     for period, end in enumerate(ends):

@@ -18,6 +18,8 @@ _LATEST_CLOSED = 20
 
 @dataclass(frozen=True)
 class Inbox:
+    """A page of a planner's open assignments, how many are open, and the latest that are over."""
+
     waiting: Page[AssignmentView]
     total: int
     closed: list[AssignmentView]
@@ -29,6 +31,7 @@ def _views(service: Service, caller: Caller, found: Iterable[Assignment]) -> lis
 
 
 def inbox(service: Service, caller: Caller, planner: str, paging: Paging) -> Inbox:
+    """Return the inbox of the planner with this id or name."""
     planner_id, skip = find(service, caller, planner).id, int(paging.next or 0)
     with service.database.read() as db:
         waiting = workload.waiting(db, planner_id, skip, paging.limit)
@@ -40,7 +43,7 @@ def inbox(service: Service, caller: Caller, planner: str, paging: Paging) -> Inb
 
 
 def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
-    """All the open assignments, for a navigation app."""
+    """Return all of a planner's open assignments as KML, for a navigation app."""
     found = find(service, caller, planner)
     with service.database.read() as db:
         waiting = workload.waiting(db, found.id, 0, workload.count_waiting(db, found.id))
@@ -60,6 +63,7 @@ def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
 def sent_by(
     service: Service, caller: Caller, iteration: IterationView, paging: Paging
 ) -> Page[AssignmentView]:
+    """Return a page of the assignments that an iteration sent."""
     with service.database.read() as db:
         found, after = workload.of_iteration(db, iteration.id, iteration.started_at, paging.span)
     return page(_views(service, caller, found), after)

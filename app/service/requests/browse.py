@@ -1,4 +1,4 @@
-"""Looking through many requests: a search, counts by status, and clusters for a map."""
+"""Use cases for looking through many requests: a search, counts by status, and a map's clusters."""
 
 import math
 from collections import Counter
@@ -19,7 +19,7 @@ from ..paging import Page, Paging, Several, page
 from ..records.views import RequestView, request_view
 
 _CELL_PX = 56
-_TOUCHING = 0.55  # Of a cell: about the width of a marker.
+_TOUCHING = 0.55  # The width of a marker, roughly, as a share of a cell.
 _WORLD_PX = 256
 _MOST_CELLS_ACROSS = 40
 
@@ -30,7 +30,7 @@ def _corners(value: object) -> object:
 
 _Degrees = Annotated[float, Field(ge=-3600, le=3600, allow_inf_nan=False)]
 Corners = Annotated[tuple[_Degrees, _Degrees, _Degrees, _Degrees], BeforeValidator(_corners)]
-"""West, south, east and north as a map gives them: longitudes may run past 180 degrees."""
+"""A box as a map gives it: west, south, east and north. Longitudes may run past 180 degrees."""
 
 
 class Search(Body):
@@ -40,6 +40,7 @@ class Search(Body):
     box: Corners | None = None
 
     def within(self, caller: Caller, *views: Corners) -> browsing.SearchFilter:
+        """Return the store's filter for this search, among the caller's requests in these views."""
         boxes = [_on_earth(box) for box in (self.box, *views) if box]
         text = self.q.strip()
         return browsing.SearchFilter(caller.only_account, self.status, text, self.parent_id, boxes)
@@ -56,15 +57,18 @@ class MapQuery(Search):
 
 @dataclass
 class Cluster:
+    """One marker on the map: the mean place of some requests, and their count by status."""
+
     lon_deg: float = 0
     lat_deg: float = 0
     counts: dict[RequestStatus, int] = field(default_factory=dict)
     id: str | None = None
-    """Set, like `name`, where the cluster is one request."""
+    """The request's id if the cluster is one request. `name` is set likewise."""
     name: str | None = None
 
 
 def _on_earth(box: Corners) -> Box:
+    """Return a map's box with its longitudes brought within 180 degrees."""
     west, south, east, north = box
     if east - west >= 360:
         return -180, south, 180, north
@@ -72,34 +76,38 @@ def _on_earth(box: Corners) -> Box:
 
 
 def newest(service: Service, caller: Caller, query: SearchPage) -> Page[RequestView]:
+    """Return a page of the matching requests, newest first."""
     with service.database.read() as db:
         found, after = browsing.newest(db, query.within(caller), query.span)
     return page([request_view(each) for each in found], after)
 
 
 def counts(service: Service, caller: Caller, query: Search) -> dict[RequestStatus, int]:
-    """Of every status, whichever the search asks for."""
+    """Count the matching requests of every status, whichever statuses the search asks for."""
     with service.database.read() as db:
         return browsing.counts(db, replace(query.within(caller), statuses=()))
 
 
 def extent(service: Service, caller: Caller, query: Search) -> Box | None:
+    """Return the box that holds the matching requests, or None if there are none."""
     with service.database.read() as db:
         return browsing.extent(db, query.within(caller))
 
 
 def names(service: Service, request_ids: Sequence[str]) -> dict[str, str | None]:
+    """Return the names of these requests, by id."""
     with service.database.read() as db:
         return {row.id: row.name for row in browsing.names(db, "id", request_ids).values()}
 
 
 def any_exist(service: Service, caller: Caller) -> bool:
+    """Return whether the caller can see any request at all."""
     with service.database.read() as db:
         return browsing.any_exist(db, caller.only_account)
 
 
 def clusters(service: Service, caller: Caller, query: MapQuery) -> list[Cluster]:
-    """One for each cell of a grid on the screen, so their number depends on the screen alone."""
+    """Return a cluster for each cell of a grid on the screen, so the screen bounds their number."""
     west, south, east, north = query.view
     least_deg = min(max(east - west, north - south), 360) / _MOST_CELLS_ACROSS
     width_deg = max(360 * _CELL_PX / _WORLD_PX / 2**query.zoom, least_deg)
@@ -120,8 +128,7 @@ def clusters(service: Service, caller: Caller, query: MapQuery) -> list[Cluster]
 def _joined(
     groups: dict[tuple[int, int], list[Cell]], width_deg: float, height_deg: float
 ) -> list[list[Cell]]:
-    """A crowd on a cell's edge would show as markers that hide each other, so the largest of them
-    takes in the others."""
+    """Join neighbouring cells whose markers would hide each other. The largest takes the others."""
     centres = {cell: _cluster(rows, None) for cell, rows in groups.items()}
     left, joined = dict(groups), []
     for (x, y), centre in sorted(centres.items(), key=lambda pair: -sum(pair[1].counts.values())):
@@ -139,6 +146,7 @@ def _joined(
 
 
 def _cluster(rows: list[Cell], only: RequestName | None) -> Cluster:
+    """Return the marker for these cells. `only` is the request, if they hold just one."""
     sizes: Counter[RequestStatus] = Counter()
     for row in rows:
         sizes[row.status] += row.size

@@ -18,12 +18,17 @@ from ..context import Service
 from ..fleet.element_feed import freshest_orbits
 
 _TILT_DEG = 0.2  # The most that a vertical leans from the Earth's centre.
-_SWAY_KM = 15  # How far a satellite may rise over the apogee of its mean elements.
+_SWAY_KM = 15  # The most that a satellite may rise over the apogee of its mean elements.
 _UNKNOWN_ORBIT_KM = 7200.0
+"""The distance from the Earth's centre that is assumed when no satellite's orbit is known."""
 
 
 def at_least(service: Service, request: RequestBody, grazing_deg: float) -> RequestBody:
-    """The request with the off-nadir limit that keeps its highest satellite, and so all, above."""
+    """Return the request with an off-nadir limit that keeps the grazing angle at least this high.
+
+    The limit is worked out for the highest satellite that has one of the request's sensors, and so
+    holds for the lower ones too.
+    """
     fleet = [planner for planner in service.planners().values() if not planner.retired_at]
     orbits = freshest_orbits(service, fleet, fetch=True)
     radii_km = [
@@ -49,7 +54,7 @@ def _apogee_km(elements: Elements) -> float:
 def times_below(
     elements: Elements, place: Point, start: datetime, end: datetime, grazing_deg: float
 ) -> Iterator[tuple[datetime, datetime]]:
-    """The parts of a span in which the satellite is no higher than this."""
+    """Yield the parts of a span in which the satellite's elevation is no higher than this."""
     state = health(elements, start.timestamp(), end.timestamp())
     if not state.usable:
         return

@@ -30,6 +30,8 @@ from .products import product_address
 
 
 class _Chance(NamedTuple):
+    """One opportunity to list: its times, which an upper grazing limit may trim, and its odds."""
+
     start: datetime
     end: datetime
     planner: str
@@ -43,6 +45,7 @@ class _Chance(NamedTuple):
 def search(
     service: Service, caller: Caller, root: Address, product_id: str, payload: OpportunityPayload
 ) -> Opportunities:
+    """Return a page of the opportunities that an order would have, soonest first."""
     with pointing_into(payload):
         request, steepest_deg = translate(service, caller, product_id, payload)
         if steepest_deg is not None and not isinstance(request.geometry, Point):
@@ -93,7 +96,11 @@ def search(
 def _trimmed(
     service: Service, chances: list[_Chance], place: Point, steepest_deg: float
 ) -> Iterator[_Chance]:
-    """Angles limit satellites only. One whose orbit we do not have cannot be held to them."""
+    """Cut satellites' opportunities to the times that keep to an upper grazing limit.
+
+    Other assets have no such angle, and keep their times. A satellite whose orbit is not known
+    cannot be held to the limit, and is left out.
+    """
     fleet = service.planners()
     orbits = {
         fleet[key].name: own.elements
@@ -114,7 +121,11 @@ def _trimmed(
 
 
 def _page(chances: list[_Chance], payload: OpportunityPayload) -> tuple[list[_Chance], str | None]:
-    """A token is a start and a place among those that share it, so it outlives earlier passes."""
+    """Return the page that the payload asks for, and the token of the next.
+
+    A token is a start time and a position among those that share it, so it stays good after earlier
+    passes have gone by.
+    """
     starts_ms = [each.start_ms for each in chances]
     start_ms, place = map(int, (payload.next or "0-0").split("-"))
     first = min(bisect_left(starts_ms, start_ms) + place, bisect_left(starts_ms, start_ms + 1))
@@ -124,6 +135,7 @@ def _page(chances: list[_Chance], payload: OpportunityPayload) -> tuple[list[_Ch
 
 
 def _order_link(product: Address, request: RequestBody, start: datetime, end: datetime) -> Link:
+    """Return the link that orders the request between these times."""
     body = {
         "datetime": interval_text(start, end),
         "geometry": request.geometry.model_dump(),
@@ -134,6 +146,7 @@ def _order_link(product: Address, request: RequestBody, start: datetime, end: da
 
 
 def _opportunity(product: Address, request: RequestBody, chance: _Chance) -> Opportunity:
+    """Return an opportunity as STAPI lists it, with a link that orders it from its planner."""
     its, interval = chance.odds, interval_text(chance.start, chance.end)
     once = {"repeat": None, "min_completed_share": None} if request.repeat else {}
     pinned = request.model_copy(update={"allow_planners": [chance.planner], **once})

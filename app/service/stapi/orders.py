@@ -46,7 +46,7 @@ class StatusesQuery(StapiPaging):
 def translate(
     service: Service, caller: Caller, product_id: str, payload: OrderPayload
 ) -> tuple[RequestBody, float | None]:
-    """The request, and the upper limit on the grazing angle that it cannot hold."""
+    """Return the payload as a request, and any upper grazing limit, which a request cannot hold."""
     asked = read_payload(payload, find(service, caller, product_id).type, service.now())
     if asked.grazing_deg.low is None:
         return asked.request, asked.grazing_deg.high
@@ -56,7 +56,11 @@ def translate(
 def prepare_order(
     service: Service, caller: Caller, root: Address, product_id: str, payload: OrderPayload
 ) -> Callable[[], Order]:
-    """As `prepare_submission`: what is slow happens now, and any refusal in the function."""
+    """Do the slow part of placing an order, and return a function that stores it.
+
+    As with `prepare_submission`, any refusal is raised by that function, so that a repeat under an
+    Idempotency-Key gets the first answer.
+    """
     submit: Callable[[], RequestView] | Refusal
     try:
         request, steepest_deg = translate(service, caller, product_id, payload)
@@ -88,6 +92,7 @@ def read(service: Service, caller: Caller, root: Address, order_id: str) -> Orde
 def listing(
     service: Service, caller: Caller, root: Address, paging: Paging, product_id: str | None = None
 ) -> Orders:
+    """Return a page of the caller's orders, or of those for one product, oldest first."""
     if product_id is None:
         address = root / "stapi" / "orders"
         found = _requests(service, caller, paging.limit, paging.next)
@@ -104,6 +109,7 @@ def listing(
 def statuses(
     service: Service, caller: Caller, root: Address, order_id: str, query: StatusesQuery
 ) -> OrderStatuses:
+    """Return a page of an order's history, with links to its results."""
     if query.order_id not in (None, order_id):
         raise Invalid("must be the id in the path, or be left out", "#/order_id")
     wanted = request_read.StatusQuery(limit=query.limit, next=query.next)
@@ -128,7 +134,10 @@ def _requests(service: Service, caller: Caller, limit: int, after: str | None) -
 def _of_product(
     service: Service, caller: Caller, product_id: str, paging: Paging
 ) -> Page[RequestView]:
-    """No index knows the product, so a page ends early rather than search without bound."""
+    """Return a page of one product's requests.
+
+    No index knows the product, so a page ends early rather than search without bound.
+    """
     wanted: list[RequestView] = []
     after = paging.next
     for _ in range(_PAGES_SEARCHED):
@@ -147,6 +156,7 @@ def _of_product(
 
 
 def _product_id(request: RequestBody) -> str:
+    """Return the request's one type of sensor, or "any" if it names none or several."""
     sensors = {sensor.casefold() for sensor in request.sensors}
     return sensors.pop() if len(sensors) == 1 else "any"
 
@@ -184,6 +194,7 @@ def _order(service: Service, caller: Caller, root: Address, request: RequestView
 
 
 def _latest(service: Service, caller: Caller, request_id: str) -> request_read.StatusEntry:
+    """Return the last entry of a request's history."""
     after = None
     while True:
         query = request_read.StatusQuery(limit=limits.PAGE_SIZE, next=after)
@@ -207,7 +218,7 @@ def _status(entry: request_read.StatusEntry, links: list[Link]) -> OrderStatus:
 
 
 def _result_links(service: Service, caller: Caller, root: Address, request_id: str) -> list[Link]:
-    """The first of the results that meet the request, their Items, and the list of all Items."""
+    """Return links to the first results that meet the request, their Items, and all the Items."""
     results = request_read.results(service, caller, request_id, Paging(limit=_LINKED_RESULTS)).items
     items = items_address(root, request_id)
     good = [each for each in results if each.meets_request]

@@ -1,4 +1,4 @@
-"""The STAPI catalogue: a product for each type of sensor."""
+"""The STAPI catalogue, which has a product for each type of sensor."""
 
 from typing import Annotated, Any
 
@@ -27,6 +27,7 @@ def conformance() -> Conformance:
 
 
 def landing(root: Address) -> Landing:
+    """Return STAPI's landing page."""
     stapi = root / "stapi"
     return Landing(
         id="skymuster",
@@ -49,6 +50,7 @@ def product_address(root: Address, product_id: str) -> Address:
 
 
 def find(service: Service, caller: Caller, product_id: str) -> overview.SensorOffer:
+    """Return the type of sensor that a product id names, or raise `NotFound`."""
     return _named(overview.capabilities(service, caller), product_id)
 
 
@@ -67,6 +69,7 @@ def read(service: Service, caller: Caller, root: Address, product_id: str) -> Pr
 
 
 def queryables(service: Service, caller: Caller, product_id: str) -> dict[str, Any]:
+    """Return the JSON Schema of the names that a product's filter may use."""
     offer = find(service, caller, product_id)
     properties = {
         name: {
@@ -82,6 +85,7 @@ def queryables(service: Service, caller: Caller, product_id: str) -> dict[str, A
 
 
 def order_parameters(service: Service, caller: Caller, product_id: str) -> dict[str, Any]:
+    """Return the JSON Schema of a product's order parameters."""
     find(service, caller, product_id)
     return {"$schema": _DIALECT, **OrderParameters.model_json_schema()}
 

@@ -33,6 +33,7 @@ def items_address(root: Address, request_id: str) -> Address:
 def collection(
     service: Service, caller: Caller, root: Address, request_id: str, paging: Paging
 ) -> ItemCollection:
+    """Return a page of a request's Items."""
     scenes = list(_scenes(service, caller, request_id).values())
     found = page_of(scenes, paging)
     return ItemCollection(
@@ -43,13 +44,14 @@ def collection(
 
 
 def item(service: Service, caller: Caller, root: Address, request_id: str, item_id: str) -> Item:
+    """Return one of a request's Items, whose id is its assignment's."""
     if (results := _scenes(service, caller, request_id).get(item_id)) is None:
         raise NotFound("the request has no such item")
     return _item(service, caller, root, request_id, results)
 
 
 def _scenes(service: Service, caller: Caller, request_id: str) -> dict[str, list[read.ResultView]]:
-    """The results by assignment."""
+    """Return all of a request's results, by assignment id."""
     scenes, after = defaultdict(list), None
     while True:
         found = read.results(
