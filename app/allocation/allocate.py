@@ -121,9 +121,7 @@ class _Solver:
             self._keep_if_better(top_up(market, nothing))
 
     def _generate_columns(self) -> Groups:
-        """Solve the linear relaxation by column generation, round it, and return the groups
-        used.
-        """
+        """Solve the relaxation by column generation, round it, and return the groups used."""
         market = self.market
         # Rough prices give a first bound, and a greedy plan from which the relaxation starts.
         prices, blur = rough_prices(market)

@@ -174,9 +174,7 @@ class Form:
         return nest({name: v for name, v in self.read(fields).items() if v is not None})
 
     def changes(self, fields: Mapping[str, Field], document: Mapping[str, Any]) -> dict[str, Any]:
-        """Return a merge patch of what differs from the document, so the rest keeps its
-        precision.
-        """
+        """Return a merge patch of what differs from the document. The rest keeps its precision."""
         before = Form(written(document, fields.values()))
         changed = (each for name, each in fields.items() if self.text(name) != before.text(name))
         return nest(self.read(changed))

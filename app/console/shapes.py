@@ -1,6 +1,4 @@
-"""The shapes that pages draw on their maps, as the GeoJSON features that `static/shapes.js`
-reads.
-"""
+"""The shapes on pages' maps, as the GeoJSON features that `static/shapes.js` reads."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

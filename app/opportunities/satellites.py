@@ -163,8 +163,7 @@ def satellite_windows(
 
 
 def _look(flight: Flight, sensor: Sensor, rows: Ints, systematic: bool) -> Look:
-    """Return what to search for one sensor, under the tighter of its own and its satellite's
-    limits.
+    """Return what to search for one sensor, under both its own and its satellite's limits.
 
     A systematic satellite that states no angle sees only its swath.
     """

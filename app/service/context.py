@@ -36,9 +36,7 @@ class Service:
     stopping: threading.Event = field(default_factory=threading.Event)
 
     def now(self) -> datetime:
-        """Return the time by which planning goes: the test clock's if it is set, or the real
-        one.
-        """
+        """Return the time that planning goes by: the test clock's if set, or the real one."""
         if self.config.test_clock is None:
             return self.real_now()
         with self.database.read() as db:

@@ -1,6 +1,4 @@
-"""Queries for small things that replicas share: the test clock, documents, forecasts and the
-audit.
-"""
+"""Queries for small shared things: the test clock, named documents, forecasts and the audit."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime

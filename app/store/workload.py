@@ -1,6 +1,4 @@
-"""Queries for assignments as work: a planner's inbox, how full phases are, what an iteration
-sent.
-"""
+"""Queries for assignments as work: a planner's inbox, phases' loads, an iteration's sends."""
 
 from datetime import datetime
 from typing import NamedTuple

@@ -29,9 +29,7 @@ from ..context import Service
 log = logging.getLogger(__name__)
 
 REFRESH = timedelta(hours=2)
-"""The least time between two calls for one satellite, which is how often CelesTrak's data
-changes.
-"""
+"""The least time between two calls for one satellite. CelesTrak's data changes this often."""
 PATIENCE_S = 5
 """The time-out of one call, and the time after which a refresh begins no more calls."""
 _SHORT_REST = timedelta(minutes=10)

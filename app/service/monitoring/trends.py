@@ -32,9 +32,7 @@ class Balance:
 
 @dataclass(frozen=True)
 class Rate:
-    """The counts of the period that ends `at`, and the running rate by then with its 90%
-    interval.
-    """
+    """The counts of the period that ends `at`, and the running rate with its 90% interval."""
 
     at: datetime
     successes: int
