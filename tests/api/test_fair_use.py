@@ -27,7 +27,8 @@ def test_an_account_is_held_to_its_priority_and_urgency(operator):
     assert user.status(earlier) == "queued"
 
 
-def test_a_daily_limit_holds_and_opens_again_at_midnight(operator):
+def test_a_daily_limit_holds_and_opens_again_at_midnight(serve, database_url):
+    operator = serve(database_url, test_clock=at(20.5))
     paid_crews(operator, 1)
     user = operator.user("desk")
     operator.patch("/accounts/desk", {"max_spend_per_day": "5"})
