@@ -11,6 +11,9 @@ from pathlib import Path
 
 import psycopg
 
+# Hundreds of small databases, each used for a second, need neither vacuuming nor a full log.
+_THROWAWAY = "fsync=off full_page_writes=off wal_level=minimal max_wal_senders=0 autovacuum=off"
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -28,7 +31,7 @@ def binaries():
 class Cluster:
     def __init__(self, durable=True):
         """One that is not `durable` survives a crash of its own, but not a loss of power."""
-        self._fsync = "on" if durable else "off"
+        self._settings = "" if durable else " ".join(f"-c {each}" for each in _THROWAWAY.split())
         self.folder = Path(tempfile.mkdtemp(prefix="skymuster-pg-"))
         self.port = free_port()
         self._numbers = count()
@@ -44,7 +47,7 @@ class Cluster:
         subprocess.run(command, cwd=self.folder, user=self._user, check=check, capture_output=True)
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -N 200 -c fsync={self._fsync}"
+        options = f"-p {self.port} -h 127.0.0.1 -k {self.folder} -N 200 {self._settings}"
         self._run("pg_ctl", "-D", "data", "-l", "log", "-w", "-o", options, "start")
 
     def stop(self, mode="fast"):
