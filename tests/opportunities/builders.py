@@ -37,10 +37,10 @@ def targets(lon_deg, lat_deg, **columns):
         "max_off_nadir_deg": np.inf,
         "min_sun_elevation_deg": -np.inf,
         "max_gsd_m": np.inf,
-        "taste": 0,
+        "preferences_key": 0,
     } | columns
     arrays = np.broadcast_arrays(*map(np.atleast_1d, given.values()))
-    kinds = {name: np.intp if name == "taste" else float for name in given}
+    kinds = {name: np.intp if name == "preferences_key" else float for name in given}
     return Targets(**{name: a.astype(kinds[name]) for name, a in zip(given, arrays, strict=True)})
 
 
