@@ -75,10 +75,13 @@ class _ModuleWithOldNames(ModuleType):
 
 
 def _old_member(new: str) -> Any:
-    """A descriptor that stands for the field or method `new`."""
+    """Return a descriptor that stands for a field or a method, or for `module:function`."""
+    module, _, name = new.rpartition(":")
 
     class OldMember:
         def __get__(self, instance: object, owner: type) -> Any:
+            if module:
+                return getattr(import_module(module), name).__get__(instance, owner)
             return getattr(owner, new, self) if instance is None else getattr(instance, new)
 
         def __set__(self, instance: object, value: Any) -> None:

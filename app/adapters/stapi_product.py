@@ -12,6 +12,7 @@ from shapely.affinity import translate
 from ..domain.adapters import StapiAdapter
 from ..domain.geometry import Area
 from ..domain.values import time_text
+from ..formats.stapi.filters import filter_of
 from .linked import CallFailed, Lenient, LinkedApi, Model
 
 _GEOJSON = "https://geojson.org/schema/"
@@ -44,18 +45,13 @@ class Product:
         start: datetime,
         end: datetime,
         geometry: dict[str, Any],
-        constraints: Mapping[str, float | None],
+        constraints: Mapping[str, float | str | None],
     ) -> dict[str, Any]:
         """The members that an order and an opportunity search share."""
         body: dict[str, Any] = {"datetime": f"{time_text(start)}/{time_text(end)}"}
         body["geometry"] = self._fitted(geometry)
-        tests = [
-            {"op": ">=" if ours.startswith("min_") else "<=", "args": [{"property": name}, limit]}
-            for ours, name in self.queryables.items()
-            if (limit := constraints.get(ours)) is not None
-        ]
-        if tests:
-            body["filter"] = tests[0] if len(tests) == 1 else {"op": "and", "args": tests}
+        if written := filter_of(constraints, self.queryables):
+            body["filter"] = written
         return body
 
     def _fitted(self, geometry: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import HTMLResponse, Response
 
+from ..domain.constraints import LISTED
 from ..service.config import Config
 from . import charts, shapes, wording
 
@@ -30,7 +31,7 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.filters.update(wording.FILTERS)
-    templates.globals.update(charts=charts, shapes=shapes)
+    templates.globals.update(charts=charts, shapes=shapes, CONSTRAINTS=LISTED)
     return templates
 
 

@@ -4,9 +4,10 @@ import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, create_model, model_validator
 
 from . import limits
+from .constraints import CONSTRAINTS
 from .values import Body, Flag, Label, Url, field_errors, storable
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]{1,200}")
@@ -80,13 +81,11 @@ class Credentials(Body):
         return {name.lower(): value for name, value in self.headers.items()} | bearer
 
 
-class Queryables(Body):
-    """A provider's name for what each of a request's constraints limits."""
+_STAPI_NAMES: dict[str, Any] = {name: (Label, c.stapi_name) for name, c in CONSTRAINTS.items()}
 
-    max_off_nadir_deg: Label = "view:off_nadir"
-    min_sun_elevation_deg: Label = "view:sun_elevation"
-    max_gsd_m: Label = "gsd"
-    max_cloud_percent: Label = "eo:cloud_cover"
+
+class Queryables(create_model("_Queryables", __base__=Body, **_STAPI_NAMES)):  # type: ignore[misc]
+    """A provider's name for what each of a request's constraints limits."""
 
 
 class StapiAdapter(Credentials):

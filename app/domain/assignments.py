@@ -16,6 +16,12 @@ from .statuses import OPEN, AssignmentStatus, ReportStatus, after_report
 
 _AREA: TypeAdapter[Any] = TypeAdapter(Area)
 _GEOMETRY: TypeAdapter[Any] = TypeAdapter(Geometry)
+_OUTSIDE = "outside the scene's footprint"
+
+
+def _size(footprint: dict[str, Any]) -> tuple[float, str]:
+    """Return a key that orders footprints by area, and equal ones in a fixed way."""
+    return _AREA.validate_python(footprint).region.area, str(footprint)
 
 
 class Entry(StrEnum):
@@ -79,6 +85,13 @@ class Assignment:
     scene: dict[str, Any] | None = None
     """What is certain of its scene, for others to ride on. A rider's says if it is `foreign`."""
     rides_on: str | None = None
+    """For a rider, the id of its carrier's assignment."""
+    inputs: dict[str, float] | None = None
+    """The estimators' raw inputs by name. Without them, they are worked out from `features`."""
+    adapter_kind: str | None = None
+    """The kind of adapter through which it is sent, which its planner may since have given up."""
+    superseded: bool = False
+    """True once its request was changed so that this assignment can no longer serve it."""
 
     @property
     def is_open(self) -> bool:
@@ -93,36 +106,53 @@ class Assignment:
         status = after_report(self.status, report.status, self.accepted)
         if status is AssignmentStatus.COMPLETED and report.status is ReportStatus.COMPLETED:
             self._keep_results(report)
+        elif status is AssignmentStatus.FAILED and report.status is not ReportStatus.ACCEPTED:
+            if status is self.status and (self.clouded or not self._blames_cloud(report)):
+                return
+            self.reason, self.cloud_percent = report.reason, report.cloud_percent
+            self.clouded = self._blames_cloud(report)
         elif status is self.status and (self.accepted or status is AssignmentStatus.REJECTED):
             return
         if status is not self.status:
             self.reason = report.reason
-            if status is AssignmentStatus.FAILED:
-                self.cloud_percent = report.cloud_percent
-                self.clouded = (report.reason or "").strip().casefold() == CLOUD
         self.status, self.reported_at = status, now
         self.accepted = status is not AssignmentStatus.REJECTED
         self.never_arrived = False
         self._label()
 
+    def _blames_cloud(self, report: Report) -> bool:
+        """Cloud is no excuse for a sensor that sees through it."""
+        return self.needs_clear_sky and (report.reason or "").strip().casefold() == CLOUD
+
     def _keep_results(self, report: Report) -> None:
+        """Add a completion to any earlier ones, so that their order makes no difference.
+
+        Of what they state, the earliest time, the largest footprint and the least cloud count.
+        """
         known = {result["href"] for result in self.results}
         added = {r.href: r.model_dump() for r in report.results if r.href not in known}
         if len(known) + len(added) > limits.RESULTS:
             raise Invalid(f"is over the limit of {limits.RESULTS:,} results", "#/results")
         self.results = [*self.results, *added.values()]
-        self.collected_at = self.collected_at or report.collected_at
-        if self.footprint is None and report.footprint is not None:
-            self.footprint = report.footprint.model_dump()
-        if self.cloud_percent is None:
-            self.cloud_percent = report.cloud_percent
+        times = self.collected_at, report.collected_at
+        self.collected_at = min(filter(None, times), default=None)
+        if report.footprint is not None:
+            stated = report.footprint.model_dump()
+            self.footprint = max(self.footprint, stated, key=_size) if self.footprint else stated
+        clouds = (each for each in (self.cloud_percent, report.cloud_percent) if each is not None)
+        self.cloud_percent = min(clouds, default=None)
         self._judge_cloud()
 
     def _judge_cloud(self) -> None:
-        if self.status is not AssignmentStatus.COMPLETED and self.needs_clear_sky:
-            limit = self.terms["constraints"].get("max_cloud_percent", 100)
-            self.clouded = (self.cloud_percent or 0) > limit
-            self.meets_request &= not self.clouded
+        """Hold the image's cloud against the limit with which it was ordered."""
+        limit = self.terms["constraints"].get("max_cloud_percent", 100)
+        clouded = self.needs_clear_sky and (self.cloud_percent or 0) > limit
+        if clouded != self.clouded:
+            self.clouded, self.meets_request = clouded, not (clouded or self.superseded)
+
+    def supersede(self) -> None:
+        """Note that its request was changed, so that it can never serve it."""
+        self.superseded, self.meets_request = True, False
 
     def ride(self, request_id: str, quality: float, foreign: bool) -> "Assignment":
         """Another request's ride on this open assignment, with no id or terms yet. It is free."""
@@ -136,6 +166,7 @@ class Assignment:
             message_id=None,
             last_entry=None,
             meets_request=True,
+            superseded=False,
             accept_label=None,
             complete_label=None,
             reported_at=None,
@@ -146,15 +177,17 @@ class Assignment:
 
     def follow(self, carrier: "Assignment") -> None:
         """As a rider, fare as the carrier does. The planner's words stay with the carrier."""
-        if self.withdrawn or self.status in (AssignmentStatus.FAILED, AssignmentStatus.REJECTED):
+        ended = self.status in (AssignmentStatus.FAILED, AssignmentStatus.REJECTED)
+        if self.withdrawn or (ended and self.reason != _OUTSIDE):
             return
         status = carrier.status
         if status is AssignmentStatus.COMPLETED and self._is_in(carrier.footprint):
+            self.reason = None if self.reason == _OUTSIDE else self.reason
             self.results, self.footprint = carrier.results, carrier.footprint
             self.collected_at, self.cloud_percent = carrier.collected_at, carrier.cloud_percent
             self._judge_cloud()
         elif status is AssignmentStatus.COMPLETED:
-            status, self.reason = AssignmentStatus.FAILED, "outside the scene's footprint"
+            status, self.reason = AssignmentStatus.FAILED, _OUTSIDE
         elif status is AssignmentStatus.FAILED and carrier.clouded:
             self.reason = CLOUD
         self.status, self.accepted = status, carrier.accepted

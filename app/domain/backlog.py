@@ -11,14 +11,16 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bools, Columns, Floats, Ints
+from .arrays import Bools, Floats, Ints
+from .constraints import CONSTRAINTS
+from .limit_columns import OTHER_LIMITS, OWN_COLUMNS, WithLimits, none_stated, other_limits_of
 from .requests import RequestBody, Sharing
 from .values import digest
 
 
 @dataclass(frozen=True)
-class Backlog(Columns):
-    """An absent limit is infinite, on the loose side."""
+class Backlog(WithLimits):
+    """Requests to be planned, one row each. An absent limit is infinite, on the loose side."""
 
     id: NDArray[np.object_]
     revision: Ints
@@ -56,15 +58,18 @@ class Backlog(Columns):
     sharing: Floats
     """0 to share no scene, 1 to share within its account, 2 to share with others that opt in."""
     instructions_digest: NDArray[np.object_]
+    other_limits: Floats = none_stated()
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[Any]]) -> "Backlog":
-        """From stored rows, whose values are in the order of the fields."""
+        """Make a backlog of stored rows, whose values are in the order of the fields."""
         names = [f.name for f in fields(cls)]
         columns = zip(*rows, strict=True) if rows else [()] * len(names)
         arrays: dict[str, Any] = {
-            name: np.array(column, dtype=_TYPES.get(name, float))
-            for name, column in zip(names, columns, strict=True)
+            name: other_limits_of(column)
+            if name == "other_limits"
+            else np.array(column, dtype=_TYPES.get(name, float))
+            for name, column in zip(names, columns, strict=False)
         }
         for name, loose in _ABSENT.items():
             arrays[name][np.isnan(arrays[name])] = loose
@@ -102,10 +107,7 @@ _TEXTS = ("id", "preferences_key", "account", "parent_id", "instructions_digest"
 _TYPES = {**dict.fromkeys(_TEXTS, object), "revision": np.intp, "urgent": bool}
 _ABSENT = {
     "half_life_s": inf,
-    "max_off_nadir_deg": inf,
-    "min_sun_elevation_deg": -inf,
-    "max_gsd_m": inf,
-    "max_cloud_percent": inf,
+    **{name: CONSTRAINTS[name].unstated for name in OWN_COLUMNS},
     "weight": 1,
     "side_km": 0,
     "radius_km": 0,
@@ -134,6 +136,11 @@ def _preferences_key(
 def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
     """The columns of `Backlog` that follow from a request's body."""
     place, limits = body.geometry.extent, body.constraints
+    others = {
+        name: CONSTRAINTS[name].number(limit)
+        for name in OTHER_LIMITS
+        if (limit := getattr(limits, name)) is not None
+    }
     return {
         "known_s": known_at.timestamp(),
         "lon_deg": place.lon_deg,
@@ -145,10 +152,8 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
         "priority": body.priority,
         "urgent": body.urgent,
         "half_life_s": body.value_half_life_h and body.value_half_life_h * 3600,
-        "max_off_nadir_deg": limits.max_off_nadir_deg,
-        "min_sun_elevation_deg": limits.min_sun_elevation_deg,
-        "max_gsd_m": limits.max_gsd_m,
-        "max_cloud_percent": limits.max_cloud_percent,
+        **{name: getattr(limits, name) for name in OWN_COLUMNS},
+        "other_limits": others or None,
         "preferences_key": preferences_key_of(body),
         "side_km": min(place.side_km, body.tile_km or inf),
         "radius_km": place.radius_km,

@@ -31,6 +31,8 @@ def follow_parts(
     def count(*statuses: RequestStatus) -> int:
         return sum(tally.counted for tally in tallies if tally.status in statuses)
 
+    if parent.status is _R.COMPLETED and count(_R.COMPLETED) < (parent.progress or {})["completed"]:
+        parent.status = _R.QUEUED  # A later report showed that a part's image was too cloudy.
     upcoming = _upcoming(parent) if parent.status in UNFINISHED else 0
     parent.progress = {
         "total": count(*RequestStatus) + upcoming,

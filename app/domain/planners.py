@@ -12,6 +12,7 @@ from .adapters import Adapter, StapiAdapter, SystematicAdapter
 from .availability import Availability
 from .geometry import Area, Place
 from .phases import Cycle
+from .tariffs import Tariff
 from .values import Body, Flag, Label, Money, Number, Url, field_errors, storable
 
 _SEES_THROUGH_CLOUD = re.compile(r"(?<![a-z])(sar|insar|radar|rf|ais|microwave)(?![a-z])")
@@ -217,8 +218,19 @@ class PlannerBody(Body):
         """STAPI has no way to cancel an order."""
         return self.cancellable and not isinstance(self.adapter, StapiAdapter)
 
-    def fee_of(self, sensor: Sensor) -> Decimal:
-        return self.fee if sensor.fee is None else sensor.fee
+    def terms(self, *but: str) -> dict[str, Any]:
+        """Return its description without its orbits, which change daily, and the fields named."""
+        orbits = {"assets": {"__all__": {"elements"}}}
+        return self.model_dump(exclude={**orbits, **dict.fromkeys(but, True)})
+
+    def tariff_of(self, sensor: Sensor) -> Tariff:
+        """Return the sensor's own tariff or, if it has none, the planner's."""
+        return Tariff(per_scene=self.fee if sensor.fee is None else sensor.fee)
+
+    @property
+    def tariffs(self) -> list[Tariff]:
+        """The tariff of each of its sensors, in the order of its assets."""
+        return [self.tariff_of(sensor) for asset in self.assets for sensor in asset.sensors]
 
     @model_validator(mode="after")
     def _says_how_it_is_tasked(self) -> Self:

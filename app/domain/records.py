@@ -11,9 +11,11 @@ from typing import Any
 
 from .allowances import Allowance
 from .assignments import Assignment
+from .phases import Schedule
 from .planners import PlannerBody
-from .requests import RequestBody, pairing_value
+from .requests import RequestBody, is_welcome, pairing_value
 from .statuses import AssignmentStatus, Kind, RequestStatus
+from .values import MAX_MONEY
 
 
 class Role(StrEnum):
@@ -66,6 +68,17 @@ class Request:
     next_at: datetime | None = None
     """The start of the first occurrence of a series that has not been created."""
 
+    @property
+    def terms(self) -> dict[str, Any]:
+        """All that a planner may know of it."""
+        shared = ("geometry", "duration_s", "priority", "constraints", "instructions")
+        return {name: self.body[name] for name in shared}
+
+    def welcomes(self, planner: str) -> bool:
+        """Return whether it may be sent to the planner of this name."""
+        lists = self.body.get("allow_planners", ()), self.body.get("exclude_planners", ())
+        return is_welcome(planner, *lists)
+
     def rewrite(self, body: RequestBody) -> None:
         self.body, self.expires_at = body.model_dump(mode="json"), expiry(body)
         self.revision += 1
@@ -88,6 +101,7 @@ class Request:
             return
         counted = [each for each in assignments if each.meets_request]
         statuses = {each.status for each in counted}
+        self.value = None
         if AssignmentStatus.COMPLETED in statuses:
             self.status = RequestStatus.COMPLETED
             self.value = max(
@@ -157,6 +171,18 @@ class Budget:
     @property
     def spendable(self) -> Decimal:
         return Decimal(0) if self.paused else max(self.wallet, Decimal(0))
+
+    def ceiling(self, schedule: Schedule) -> Decimal:
+        """Return the wallet at which income stops: `max_wallet`, or else a day's income."""
+        if self.max_wallet is not None:
+            return self.max_wallet
+        return min(self.per_iteration * schedule.slots_per_day, MAX_MONEY)
+
+    def income(self, schedule: Schedule, slots: int) -> Decimal:
+        """Return what so many slots add to the wallet, as far as its ceiling."""
+        return max(
+            min(slots * self.per_iteration, self.ceiling(schedule) - self.wallet), Decimal(0)
+        )
 
 
 class MessageStatus(StrEnum):

@@ -1,6 +1,7 @@
 """What a user asks for, and what makes it valid, whether it comes by API or in a file."""
 
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from math import inf
 from typing import Annotated, Any, Literal, Self
@@ -8,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from . import limits
+from .constraints import Constraints as Constraints
 from .errors import Invalid
 from .geometry import Geometry, Point
 from .series import Recurrence, step_of
@@ -19,7 +21,6 @@ from .values import (
     Money,
     Name,
     Number,
-    Percent,
     Share,
     Text,
     Url,
@@ -57,24 +58,6 @@ class Window(Body):
         if self.start is not None and self.end <= self.start:
             raise ValueError("must end after it starts")
         return self
-
-
-class Constraints(Body):
-    max_off_nadir_deg: Annotated[Number, Field(gt=0, le=90)] | None = optional()
-    min_sun_elevation_deg: Annotated[Number, Field(ge=-90, le=90)] | None = optional()
-    max_gsd_m: Annotated[Number, Field(gt=0, le=1e6)] | None = optional(
-        "The coarsest resolution that will do. A sensor must state its own."
-    )
-    max_cloud_percent: Percent | None = optional()
-
-    def within(self, looser: "Constraints") -> bool:
-        """Whether whatever meets these constraints meets `looser` too."""
-        for name, limit in looser:
-            own = getattr(self, name)
-            sign = -1 if name.startswith("min_") else 1
-            if limit is not None and (own is None or sign * own > sign * limit):
-                return False
-        return True
 
 
 def _is_a_step(every: str) -> str:
@@ -159,11 +142,8 @@ class RequestBody(Body):
         return (self.repeat and self.repeat.until) or self.window.end
 
     def welcomes(self, planner: str) -> bool:
-        allowed, excluded = (
-            planner.casefold() in map(str.casefold, names)
-            for names in (self.allow_planners, self.exclude_planners)
-        )
-        return (allowed or not self.allow_planners) and not excluded
+        """Return whether it may be sent to the planner of this name."""
+        return is_welcome(planner, self.allow_planners, self.exclude_planners)
 
     def recurrence(self) -> Recurrence:
         """Of a series that has been `opened`."""
@@ -192,6 +172,13 @@ class RequestBody(Body):
         if self.repeat is not None:
             _check_occurrences(opened.recurrence(), self.duration_s)
         return opened
+
+
+def is_welcome(planner: str, allowed: Sequence[str], excluded: Sequence[str]) -> bool:
+    """Return whether a planner's name passes a request's two lists, whatever its case."""
+    name = planner.casefold()
+    is_allowed = not allowed or name in map(str.casefold, allowed)
+    return is_allowed and name not in map(str.casefold, excluded)
 
 
 def _check_occurrences(recurrence: Recurrence, duration_s: float) -> None:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats
+from .features import MID_RANGE
 from .logistic import Gaussian, fit
 from .priors import DEFAULT_VARIANCE
 
 FEATURES_VERSION = 1
-"""Stored with each training row. Rows of another version are not fitted."""
+"""The version of the send estimator's features. Its rows of another version are not fitted."""
 
-LONG_DURATION_S = 612.0
+SEND_FEATURES = ("constant", "worth", "accepted_anywhere", "accepted_here")
+
 SEND_ROWS = 2_000
 """The send estimator learns from this many of a planner's latest opportunities."""
 
@@ -21,15 +23,15 @@ class Estimators:
     send: Gaussian
     """P(sent at its cut-off), on 1, its worth alone, and the worth accepted anywhere and here."""
     accept: Gaussian
-    """P(accepted | sent), on `outcome_features`."""
+    """P(accepted | sent), on the features of `features.py`."""
     complete: Gaussian
-    """P(completed | accepted), on `outcome_features`."""
+    """P(completed | accepted), on the features of `features.py`."""
 
 
 DEFAULT_PRIORS = Estimators(
-    send=Gaussian.independent([0, 0, 0, 0], 25),
-    accept=Gaussian.independent([0, 0, 0, 0], DEFAULT_VARIANCE),
-    complete=Gaussian.independent([1, 0, 0, 0], DEFAULT_VARIANCE),
+    send=Gaussian.independent(np.zeros(len(SEND_FEATURES)), 25),
+    accept=Gaussian.independent(np.zeros(len(MID_RANGE)), DEFAULT_VARIANCE),
+    complete=Gaussian.independent(MID_RANGE, DEFAULT_VARIANCE),
 )
 
 
@@ -40,12 +42,6 @@ class Rows(Columns):
     features: Floats
     label: Bools
     sent_s: Floats
-
-
-def outcome_features(difficulty: Floats, duration_s: Floats, coverage: Floats) -> Floats:
-    """A constant, then three features that each run from -0.5 to 0.5."""
-    shares = np.column_stack([difficulty, duration_s / LONG_DURATION_S, coverage])
-    return np.column_stack([np.ones(len(shares)), np.clip(shares, 0, 1) - 0.5])
 
 
 def learn(

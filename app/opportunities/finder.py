@@ -14,9 +14,10 @@ from .fit import leaves_min_window, sensor_kind, sensor_quality, takes
 from .hours import ever_works, in_hours
 from .orders import as_looks
 from .phasing import Cycles, by_phase, long_enough
+from .pricing import prices
 from .row_runs import least
 from .satellites import FULL_PASS_S, Flight, flights, satellite_windows
-from .tables import Found, Notice, Offer, Quality, Targets, fees, sensor_rows
+from .tables import Found, Notice, Offer, Quality, Targets, sensor_rows
 from .terrestrial import terrestrial_windows
 from .widening import can_widen
 
@@ -95,7 +96,7 @@ def from_finder(
         difficulty=np.clip(np.nan_to_num(windows.difficulty, nan=0.5), 0, 1),
         coverage=np.clip(np.where(np.isnan(windows.coverage), share, windows.coverage), 0, 1),
     )
-    found = _best(_sendable(targets, [offer], found), [offer])
+    found = _best(targets, [offer], _sendable(targets, [offer], found))
     return replace(found, offer=found.offer + offer_index)
 
 
@@ -111,10 +112,10 @@ def _find(
         pending.append(_sendable(targets, offers, windows))
         rows += len(pending[-1])
         if rows > limit:
-            pending = [_best(Found.join(pending), offers)]
+            pending = [_best(targets, offers, Found.join(pending))]
             rows = len(pending[0])
             limit = max(limit, 2 * rows)
-    found = _best(Found.join(pending), offers)
+    found = _best(targets, offers, Found.join(pending))
     return replace(found, target=found.target + offset)
 
 
@@ -124,7 +125,7 @@ def _sendable(targets: Targets, offers: Sequence[Offer], windows: Found) -> Foun
     return as_looks(targets, offers, windows)
 
 
-def _best(windows: Found, offers: Sequence[Offer]) -> Found:
+def _best(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
     """The best window of each target, offer and phase, in that order.
 
     Best is highest in quality, then cheapest, easiest, longest and earliest.
@@ -138,7 +139,7 @@ def _best(windows: Found, offers: Sequence[Offer]) -> Found:
 
     keys = (
         -windows.quality,
-        fees(offers, windows),
+        prices(targets, offers, windows),
         windows.difficulty,
         windows.start_s - windows.end_s,
         windows.start_s,

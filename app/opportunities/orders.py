@@ -7,8 +7,9 @@ import numpy as np
 
 from ..domain.arrays import Ints
 from .phasing import span_s
+from .pricing import prices
 from .row_runs import expand, heads, least
-from .tables import Found, Offer, Targets, fees
+from .tables import Found, Offer, Targets
 
 _DAY_S = 86_400
 _PASS_S = 900
@@ -59,7 +60,7 @@ def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tupl
     if not len(rows):
         return found, Found.empty()
     looks = found.take(rows)
-    order, fee = _runs(looks, len(offers)), fees(offers, looks)
+    order, fee = _runs(looks, len(offers)), prices(targets, offers, looks)
     best = least(order, -looks.quality, fee)[order]
     alike = (looks.quality == looks.quality[best]) & (fee == fee[best])
     rows, looks = rows[alike], looks.take(alike)

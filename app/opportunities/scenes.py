@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.backlog import Backlog
+from ..domain.constraints import CONSTRAINTS
 from ..domain.extents import directions
-from ..domain.planners import PlannerBody, Satellite
+from ..domain.limit_columns import WithLimits, none_stated, other_limits_of
+from ..domain.planners import Asset, PlannerBody, Sensor
 from .fit import EARTH_RADIUS_KM
 from .row_runs import batches, heads
 
@@ -29,7 +31,7 @@ _ROUNDS = 6
 
 
 @dataclass(frozen=True)
-class SharingRequests(Columns):
+class SharingRequests(WithLimits):
     """Requests, as far as sharing cares. An absent limit is infinite, on the loose side."""
 
     lon_deg: Floats
@@ -54,6 +56,7 @@ class SharingRequests(Columns):
     """Equal numbers stand for the same parent, or the same instructions; -1 for none."""
     waiting: Bools
     """False for one that only carries: a closed request whose scene is still in flight."""
+    other_limits: Floats = none_stated()
 
     @classmethod
     def of(
@@ -71,7 +74,7 @@ class SharingRequests(Columns):
 
 
 @dataclass(frozen=True)
-class Sensors(Columns):
+class Sensors(WithLimits):
     """What each sensor guarantees of its scenes. An absent limit is infinite, on the loose side."""
 
     swath_km: Floats
@@ -84,28 +87,40 @@ class Sensors(Columns):
     """Whether its planner's licence lets accounts share a scene."""
     quality: Floats
     """A line for each sensor, by taste. NaN where it cannot serve or its planner is not allowed."""
+    other_limits: Floats = none_stated()
+
+    @property
+    def max_gsd_m(self) -> Floats:
+        return self.gsd_m
+
+    @property
+    def max_cloud_percent(self) -> Floats:
+        return np.where(self.needs_clear_sky, np.inf, 0)
 
     @classmethod
     def of(cls, planners: Sequence[PlannerBody], quality: Floats) -> "Sensors":
-        """Every sensor of these planners, in order of planner, asset and sensor."""
-        lines = [
-            (
-                sensor.swath_km or 0,
-                min(
-                    sensor.max_off_nadir_deg or np.inf,
-                    (isinstance(asset, Satellite) and asset.max_off_nadir_deg) or np.inf,
-                ),
-                -np.inf if sensor.min_sun_elevation_deg is None else sensor.min_sun_elevation_deg,
-                sensor.gsd_m or np.inf,
-                sensor.needs_clear_sky,
-                planner.shareable,
-            )
-            for planner in planners
-            for asset in planner.assets
-            for sensor in asset.sensors
-        ]
-        swath, off_nadir, sun, gsd, optical, shareable = np.array(lines, float).reshape(-1, 6).T
-        return cls(swath, off_nadir, sun, gsd, optical > 0, shareable > 0, quality)
+        """List every sensor of these planners, in order of planner, asset and sensor."""
+        listed = [(p, asset, s) for p in planners for asset in p.assets for s in asset.sensors]
+        promised = [guarantees(asset, sensor) for _, asset, sensor in listed]
+
+        def column(name: str) -> Floats:
+            return np.array([own[name] for own in promised], dtype=float)
+
+        return cls(
+            swath_km=np.array([sensor.swath_km or 0 for *_, sensor in listed], dtype=float),
+            max_off_nadir_deg=column("max_off_nadir_deg"),
+            min_sun_elevation_deg=column("min_sun_elevation_deg"),
+            gsd_m=column("max_gsd_m"),
+            needs_clear_sky=np.array([sensor.needs_clear_sky for *_, sensor in listed], dtype=bool),
+            shareable=np.array([planner.shareable for planner, *_ in listed], dtype=bool),
+            quality=quality,
+            other_limits=other_limits_of(promised),
+        )
+
+
+def guarantees(asset: Asset, sensor: Sensor) -> dict[str, float]:
+    """Return the limit that every scene of a sensor keeps to, for each constraint."""
+    return {name: c.number(c.guaranteed(asset, sensor)) for name, c in CONSTRAINTS.items()}
 
 
 @dataclass(frozen=True)
@@ -238,9 +253,6 @@ class _Index:
         carrier, sensor = scenes.carrier[scene], scenes.sensor[scene]
         chord_km = np.linalg.norm(self.place_km[rider] - self.place_km[carrier], axis=1)
         distance_km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord_km / 2 / EARTH_RADIUS_KM, 1))
-        off_nadir = np.minimum(who.max_off_nadir_deg[carrier], sensors.max_off_nadir_deg[sensor])
-        sun = np.maximum(who.min_sun_elevation_deg[carrier], sensors.min_sun_elevation_deg[sensor])
-        cloud = np.where(sensors.needs_clear_sky[sensor], who.max_cloud_percent[carrier], 0)
         quality, told = sensors.quality[sensor, who.preferences_key[rider]], who.instructions[rider]
         # Only equal outlines have the very same middle and radius.
         twin = (chord_km == 0) & (who.radius_km[rider] == who.radius_km[carrier])
@@ -250,14 +262,14 @@ class _Index:
             & (who.start_s[rider] <= scenes.start_s[scene])
             & (who.end_s[rider] >= scenes.end_s[scene])
             & (who.duration_s[rider] <= who.duration_s[carrier])
-            & (off_nadir <= who.max_off_nadir_deg[rider])
-            & (sun >= who.min_sun_elevation_deg[rider])
-            & (np.minimum(who.max_gsd_m[carrier], sensors.gsd_m[sensor]) <= who.max_gsd_m[rider])
-            & (cloud <= who.max_cloud_percent[rider])
             & ~np.isnan(quality)
             & ((told < 0) | (told == who.instructions[carrier]))
             & ((who.parent[rider] < 0) | (who.parent[rider] != who.parent[carrier]))
         )
+        for name, constraint in CONSTRAINTS.items():
+            asked = who.limit(name)
+            kept = constraint.stricter(asked[carrier], sensors.limit(name)[sensor])
+            fits &= constraint.satisfies(kept, asked[rider])
         return Riders(scene, rider, quality).take(fits)
 
 
@@ -272,10 +284,10 @@ def _strictness(sharers: SharingRequests) -> Ints:
     keys = (
         sharers.end_s - sharers.start_s,
         sharers.instructions < 0,
-        sharers.max_cloud_percent,
-        sharers.max_gsd_m,
-        -sharers.min_sun_elevation_deg,
-        sharers.max_off_nadir_deg,
+        *(
+            np.sign(c.unstated) * sharers.limit(name)
+            for name, c in reversed([*CONSTRAINTS.items()])
+        ),
         -sharers.duration_s,
     )
     return np.argsort(np.lexsort(keys))

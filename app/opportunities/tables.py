@@ -1,17 +1,20 @@
 """What the finder takes and gives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
+from ..domain.backlog import Backlog
 from ..domain.elements import Elements
+from ..domain.limit_columns import WithLimits, none_stated
 from ..domain.planners import PlannerBody
 
 
 @dataclass(frozen=True)
-class Targets(Columns):
+class Targets(WithLimits):
     """Requests, as far as geometry cares. An absent limit is infinite, on the loose side."""
 
     lon_deg: Floats
@@ -27,8 +30,17 @@ class Targets(Columns):
     """Its entry in each array of `Quality`."""
     side_km: Floats = field(default_factory=lambda: np.zeros(0))
     """The least swath that covers it. By default 0, as for a point."""
+    other_limits: Floats = none_stated()
+
+    @classmethod
+    def of(cls, backlog: Backlog, **own: Ints | Floats) -> "Targets":
+        """Take the columns from a backlog, but for `preferences_key` and any others given."""
+        columns: dict[str, Any] = {f.name: getattr(backlog, f.name) for f in fields(cls)}
+        columns.update(own)
+        return cls(**columns)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if np.size(self.side_km) != np.size(self.preferences_key):
             object.__setattr__(self, "side_km", np.zeros(len(self.preferences_key)))
 
@@ -91,12 +103,6 @@ def sensor_rows(offers: Sequence[Offer], windows: Found) -> Ints:
     first = np.cumsum([0, *(len(a.sensors) for offer in offers for a in offer.planner.assets)])
     rows: Ints = first[first_asset[windows.offer] + windows.asset] + windows.sensor
     return rows
-
-
-def fees(offers: Sequence[Offer], windows: Found) -> Floats:
-    planners = [offer.planner for offer in offers]
-    listed = [float(p.fee_of(s)) for p in planners for asset in p.assets for s in asset.sensors]
-    return np.array(listed)[sensor_rows(offers, windows)]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from ..domain.arrays import Floats, Ints
+from ..domain.arrays import Bools, Floats, Ints
+from ..domain.sorting import order_by, pair_keys
 from .candidates import ClearSkyChances, iterations_until, outcomes
 from .plan import Options
 from .send_chances import SCENARIOS, in_order_of_sending, send_chances
@@ -50,15 +51,27 @@ class Odds:
             self.p_send * self.p_accept * self.p_complete,
         )
         request = np.append(snapshot.in_flight.request, opportunities.request)
-        known = request + 1j * np.append(flight_end_s, phases.end_s[opportunities.phase])
+        known = pair_keys(request, np.append(flight_end_s, phases.end_s[opportunities.phase]))
         order = np.argsort(known, kind="stable")
         missed = np.append(0, np.cumsum(np.log(np.maximum(1 - success[order], 1e-12))))
         sent_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)[opportunities.phase]
         if standing:
             sent_s = np.maximum(sent_s, phases.start_s[opportunities.phase] + 1e-3)
-        first = np.searchsorted(known[order], opportunities.request + 0j)
-        last = np.searchsorted(known[order], opportunities.request + 1j * sent_s, side="right")
+        first = np.searchsorted(known[order], pair_keys(opportunities.request, 0))
+        last = np.searchsorted(known[order], pair_keys(opportunities.request, sent_s), side="right")
         return np.asarray(self.p_send * np.exp(missed[last] - missed[first]))
+
+    def expected_fees(self, flight_end_s: Floats, refundable: Bools, withdrawable: Bools) -> Floats:
+        """Return the fees that each request is still expected to pay, less their refunds.
+
+        `refundable` and `withdrawable` give each planner's terms.
+        """
+        opportunities = self._snapshot.opportunities
+        refunds, sends = refundable[opportunities.planner], self.expected_sends(flight_end_s)
+        if (returned := refunds & withdrawable[opportunities.planner]).any():
+            sends = np.where(returned, self.expected_sends(flight_end_s, standing=True), sends)
+        fees = sends * np.where(refunds, self.p_accept * self.p_complete, 1) * opportunities.fee
+        return np.bincount(opportunities.request, fees, len(self.probability)).astype(float)
 
     def by_planner(self, request: int) -> dict[int, float]:
         """By planner position, the chance that it is the first to complete the request."""
@@ -114,7 +127,7 @@ class _Sky:
         self.cloud = np.concatenate([flight.cloud, opportunities.cloud])
         cell = np.concatenate([flight.sky_cell, opportunities.sky_cell])
         shared = np.flatnonzero((cell >= 0) & (self.cloud > 0))
-        self._shared = shared[np.argsort(self.request[shared] + 1j * cell[shared], kind="stable")]
+        self._shared = shared[order_by(self.request[shared], cell[shared])]
         keys = np.stack([self.request[self._shared], cell[self._shared]])
         self._first = np.flatnonzero((np.diff(keys, prepend=-1) != 0).any(axis=0))
         self._alone = 1 - self.cloud
@@ -141,10 +154,11 @@ def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tupl
     opportunities, flight = snapshot.opportunities, snapshot.in_flight
     random = np.random.default_rng(0)
     beliefs = [(own.estimators.accept, own.estimators.complete) for own in snapshot.planners]
-    draws = np.zeros((len(beliefs), 2, _DRAWS, 4))
+    width = opportunities.features.shape[1]
+    draws = np.zeros((len(beliefs), 2, _DRAWS, width))
     for planner, pair in enumerate(beliefs):
         for model, belief in enumerate(pair):
-            noise = random.standard_normal((_DRAWS, 4))
+            noise = random.standard_normal((_DRAWS, width))
             draws[planner, model] = belief.mean + noise @ np.linalg.cholesky(belief.covariance).T
 
     def drawn(chances: Chances, model: int, some: Ints) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..allocation.worth import best_of, headroom
 from ..domain.arrays import Floats, Ints
-from ..estimation.estimators import Rows
+from ..estimation.estimators import SEND_FEATURES, Rows
 from .candidates import CandidateSends, ClearSkyChances, next_phases, predict, usable
 from .links import links_of
 from .snapshot import Snapshot
@@ -65,7 +65,7 @@ def send_rows(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> di
 def send_features(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> Floats:
     """A constant, the worth alone, and the worth accepted on all planners and on this one."""
     opportunities, flight = snapshot.opportunities, snapshot.in_flight
-    features = np.zeros((len(rows), 4))
+    features = np.zeros((len(rows), len(SEND_FEATURES)))
     features[:, 0] = 1
     features[:, 1] = (
         clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows]) * opportunities.value[rows]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..domain.arrays import Floats, Ints
+from ..domain.sorting import order_by
 from .candidates import ClearSkyChances, allowance, funds, iterations_until, predict, usable
 from .chains import Chains, blocks
 from .crowds import most_likely
@@ -34,7 +35,7 @@ def in_order_of_sending(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Ints:
     rows = np.flatnonzero(usable(snapshot))
     worth = (clear_sky.opportunities * (1 - opportunities.cloud) * opportunities.value)[rows]
     when = iterations_until(snapshot)[opportunities.phase[rows]] + 0.5 / (1 + worth)
-    return rows[np.argsort(opportunities.request[rows] + 1j * when, kind="stable")]
+    return rows[order_by(opportunities.request[rows], when)]
 
 
 def send_chances(

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
+
+import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..estimation.estimators import Estimators
@@ -78,6 +80,9 @@ class Chances(Columns):
     """Chances in one cell are spoiled together. -1 for one that shares its sky with none."""
 
 
+_AnyChances = TypeVar("_AnyChances", bound=Chances)
+
+
 @dataclass(frozen=True)
 class Opportunities(Chances):
     """At most one for each request and phase, and none where the request was already sent."""
@@ -128,3 +133,22 @@ class Snapshot:
     """The odds leave these out."""
     purses: Purses | None = None
     """Needed if the queue names any."""
+
+    def only(self, rows: Ints) -> "Snapshot":
+        """Return the snapshot of some of its requests, given in rising order, without rides.
+
+        Its opportunities, and its assignments in flight, must be sorted by request.
+        """
+
+        def of(chances: _AnyChances) -> _AnyChances:
+            span = chances.take(slice(*np.searchsorted(chances.request, [rows[0], rows[-1] + 1])))
+            own = span.take(np.isin(span.request, rows))
+            return replace(own, request=np.searchsorted(rows, own.request))
+
+        return replace(
+            self,
+            queue=self.queue.take(rows),
+            opportunities=of(self.opportunities),
+            in_flight=of(self.in_flight),
+            rides=None,
+        )

@@ -10,7 +10,10 @@ from pydantic import BaseModel, BeforeValidator, Field, IPvAnyNetwork, SecretStr
 
 from ..domain.phases import Schedule
 from ..domain.values import Instant, Money, Url
-from ..planning.plan import POLICIES
+from ..planning.assembly.settings import DEFAULTS, Settings
+from ..planning.plan import POLICIES, Options
+
+_MINUTE, _HOUR = timedelta(minutes=1), timedelta(hours=1)
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
@@ -22,16 +25,16 @@ def _listed(value: object) -> object:
 class Config(BaseModel):
     database_url: SecretStr
     operator_key: SecretStr | None = None
-    iteration_minutes: Annotated[float, Field(ge=0.01, le=1440)] = 30
-    margin_s: Annotated[float, Field(ge=0, le=86_400)] = 300
+    iteration_minutes: Annotated[float, Field(ge=0.01, le=1440)] = DEFAULTS.schedule.step / _MINUTE
+    margin_s: Annotated[float, Field(ge=0, le=86_400)] = DEFAULTS.schedule.margin.total_seconds()
     budget: Money = Decimal(0)
-    policy: str = "lookahead"
+    policy: str = DEFAULTS.options.policy
     callback_networks: Annotated[tuple[IPvAnyNetwork, ...], BeforeValidator(_listed)] = ()
     test_clock: Instant | None = None
-    horizon_h: Annotated[float, Field(ge=1, le=336)] = 48
-    half_life_h: Annotated[float, Field(ge=1, le=1e6)] = 168
-    max_planners: Annotated[int, Field(ge=1, le=6)] = 3
-    solver_time_limit_s: Seconds = 60
+    horizon_h: Annotated[float, Field(ge=1, le=336)] = DEFAULTS.horizon / _HOUR
+    half_life_h: Annotated[float, Field(ge=1, le=1e6)] = DEFAULTS.half_life / _HOUR
+    max_planners: Annotated[int, Field(ge=1, le=6)] = DEFAULTS.options.max_planners
+    solver_time_limit_s: Seconds = DEFAULTS.options.time_limit_s
     solver_whole_program: bool = False
     lease_s: Annotated[float, Field(ge=1, le=3600)] = 30
     delivery_timeout_s: Seconds = 15
@@ -74,3 +77,11 @@ class Config(BaseModel):
     @property
     def schedule(self) -> Schedule:
         return Schedule(timedelta(minutes=self.iteration_minutes), timedelta(seconds=self.margin_s))
+
+    @property
+    def planning(self) -> Settings:
+        """The settings on which a plan depends."""
+        options = Options(
+            self.policy, self.max_planners, self.solver_time_limit_s, self.solver_whole_program
+        )
+        return Settings(self.schedule, self.horizon_h * _HOUR, self.half_life_h * _HOUR, options)

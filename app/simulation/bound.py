@@ -9,12 +9,15 @@ import numpy as np
 
 from ..allocation.program import ranks
 from ..domain.arrays import Floats, Ints
+from ..domain.errors import Invalid
 from ..planning.chains import Chains
 from .world import World
 
 
 def upper_bound(world: World, steps: int = 150) -> float:
-    """Per request. It holds at any prices, and subgradient steps look for those that lower it."""
+    """Return the bound on value per request. Subgradient steps look for prices that lower it."""
+    if world.own is not None and not all(planner.cycle for planner in world.own.planners):
+        raise Invalid("the bound holds only where every planner has a cycle")
     relaxed = _Relaxed(world)
     capacity = np.array([own.capacity for own in world.planners])[world.phases.planner]
     supply = np.append(capacity, world.income * world.iterations)

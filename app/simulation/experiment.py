@@ -100,7 +100,7 @@ def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[TrialResult]:
 
 def run_trial(trial: Trial) -> TrialResult:
     world = _world(trial.world, trial.case, trial.seed, trial.overlap)
-    if not trial.sharing:
+    if not trial.sharing and world.rides is not None:
         world = replace(world, rides=None)
     marked = np.arange(len(world.requests)) % 10 == 0
     if trial.wish == "half-life":

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Columns, Floats, Ints
+from ..domain.earth import MEAN_RADIUS_KM, WGS84_GM_KM3_S2
 from .world import HOUR_S, Requests
 
 WEST_DEG, EAST_DEG, SOUTH_DEG, NORTH_DEG = -110.0, -100.0, 35.0, 40.0
-_RADIUS_KM = 6371.0
-_GRAVITY_KM3_S2 = 398_600.4418
 _J2 = 1.08263e-3
 _EARTH_RAD_S = 7.2921159e-5
 _SAMPLE_S = 30.0
@@ -46,7 +45,7 @@ class Aircraft:
     def access(self, requests: Requests, edges_s: Floats) -> Access:
         """Phase n runs from edge n to edge n + 1."""
         cosine = _up(requests.lon_deg, requests.lat_deg) @ _up(self.lon_deg, self.lat_deg)
-        share = _RADIUS_KM * np.arccos(np.minimum(cosine, 1)) / self.reach_km
+        share = MEAN_RADIUS_KM * np.arccos(np.minimum(cosine, 1)) / self.reach_km
         start_s = np.maximum(requests.start_s[:, None], edges_s[:-1])
         end_s = np.minimum(requests.end_s[:, None], edges_s[1:])
         fits = (share <= 1)[:, None] & (end_s - start_s >= requests.duration_s[:, None])
@@ -71,13 +70,19 @@ class Satellite:
     @property
     def phase_s(self) -> float:
         """One orbit."""
-        radius_km = _RADIUS_KM + self.height_km
-        return round(float(2 * np.pi * np.sqrt(radius_km**3 / _GRAVITY_KM3_S2)), 3)
+        radius_km = MEAN_RADIUS_KM + self.height_km
+        return round(float(2 * np.pi * np.sqrt(radius_km**3 / WGS84_GM_KM3_S2)), 3)
 
     def overhead(self, times_s: Floats) -> Floats:
         """The unit vector towards it at each time, fixed to the Earth."""
         rate, tilt = 2 * np.pi / self.phase_s, np.radians(self.inclination_deg)
-        drift = -1.5 * _J2 * rate * np.cos(tilt) * (_RADIUS_KM / (_RADIUS_KM + self.height_km)) ** 2
+        drift = (
+            -1.5
+            * _J2
+            * rate
+            * np.cos(tilt)
+            * (MEAN_RADIUS_KM / (MEAN_RADIUS_KM + self.height_km)) ** 2
+        )
         node = np.radians(self.node_deg) + (drift - _EARTH_RAD_S) * times_s
         along = np.radians(self.position_deg) + rate * times_s
         x, y = np.cos(along), np.sin(along) * np.cos(tilt)
@@ -86,7 +91,7 @@ class Satellite:
 
     def access(self, requests: Requests, edges_s: Floats) -> Access:
         """Phase n runs from edge n to edge n + 1. A window spans its first and last samples."""
-        horizon = _RADIUS_KM / (_RADIUS_KM + self.height_km)
+        horizon = MEAN_RADIUS_KM / (MEAN_RADIUS_KM + self.height_km)
         times_s = np.arange(np.ceil(edges_s[0] / _SAMPLE_S) * _SAMPLE_S, edges_s[-1], _SAMPLE_S)
         above = self.overhead(times_s)
         middle = _up((WEST_DEG + EAST_DEG) / 2, (SOUTH_DEG + NORTH_DEG) / 2)

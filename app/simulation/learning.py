@@ -1,55 +1,83 @@
-"""The estimators of a simulated coordinator, refitted whenever they have new rows."""
+"""The replies of simulated planners, kept as the facts from which the service learns."""
 
-from dataclasses import replace
+from collections import deque
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from ..estimation.estimators import DEFAULT_PRIORS, SEND_ROWS, Estimators, Rows, learn
-from ..estimation.logistic import Gaussian
-from ..estimation.priors import DEFAULT_VARIANCE
-from .world import HOUR_S
+from ..domain.assignments import Assignment
+from ..domain.statuses import AssignmentStatus
+from ..estimation import features
+from ..estimation.estimators import DEFAULT_PRIORS, SEND_FEATURES, SEND_ROWS, Estimators, Rows
+from ..estimation.fitting import Replies, fit_estimators, sample_of, training_rows
+from ..planning.assembly import sky
+from ..planning.assembly.facts import Forecast, SkyFacts, SkyReport
 
-HALF_LIFE_S = 48 * HOUR_S
-
-
-class Estimator:
-    def __init__(
-        self, prior: Gaussian, half_life_s: float = HALF_LIFE_S, most_rows: int | None = None
-    ) -> None:
-        self._prior = self._fitted = prior
-        self._half_life_s = half_life_s
-        self._kept = slice(-most_rows if most_rows else None, None)
-        self._parts: list[Rows] = []
-        self._stale = False
-
-    def add(self, rows: Rows) -> None:
-        self._parts.append(rows)
-        self._stale = True
-
-    def at(self, now_s: float, always: bool = False) -> Gaussian:
-        if self._stale or (always and self._parts):
-            rows = Rows.join(self._parts).take(self._kept)
-            self._fitted = learn(self._prior, rows, now_s, self._half_life_s, self._fitted.mean)
-            self._parts, self._stale = [rows], False
-        return self._fitted
+_NO_SENDS = Rows(np.zeros((0, len(SEND_FEATURES))), np.zeros(0, dtype=bool), np.zeros(0))
 
 
-class Learner:
-    """One planner's three estimators."""
+class PlannerHistory:
+    """One planner's assignments, and the estimators that were last fitted to them."""
 
-    def __init__(self, forecast_feature: bool) -> None:
-        """With `forecast_feature`, rows have a fifth feature that only completion depends on."""
-        accept, complete = DEFAULT_PRIORS.accept, DEFAULT_PRIORS.complete
-        if forecast_feature:
-            complete = Gaussian.independent([*complete.mean, -4], DEFAULT_VARIANCE)
-        self._wide = forecast_feature
-        self.send = Estimator(DEFAULT_PRIORS.send, np.inf, SEND_ROWS)
-        self.accept = Estimator(accept)
-        self.complete = Estimator(complete)
+    def __init__(self, priors: Estimators = DEFAULT_PRIORS) -> None:
+        self._priors = self.fitted = priors
+        self._sends, self._row_of = _NO_SENDS, dict[str, int]()
+        self._replies = Replies(np.zeros((0, len(priors.accept.mean))), *np.zeros((3, 0)))
 
-    def at(self, now_s: float, always: bool) -> Estimators:
-        """With `always`, even an estimator with no new rows is refitted, since its rows age."""
-        accept = self.accept.at(now_s, always)
-        if self._wide:
-            accept = replace(accept, mean=np.append(accept.mean, 0.0))
-        return Estimators(self.send.at(now_s), accept, self.complete.at(now_s, always))
+    def add(self, sent: Sequence[Assignment], extra: Sequence[float] | None = None) -> None:
+        """Note new assignments. A baseline may give each an `extra` feature."""
+        own = features.of_stored([each.inputs or each.features for each in sent])
+        self._row_of |= {each.id: len(self._replies) + n for n, each in enumerate(sent)}
+        new = Replies(
+            own if extra is None else np.column_stack([own, extra]),
+            np.full(len(sent), np.nan),
+            np.full(len(sent), np.nan),
+            np.array([each.created_at.timestamp() for each in sent]),
+        )
+        self._replies = Replies.join([self._replies, new])
+
+    def answered(self, assignment: Assignment) -> None:
+        """Note what an assignment teaches after a report."""
+        labels = np.array([assignment.accept_label, assignment.complete_label], dtype=float)
+        row = self._row_of[assignment.id]
+        self._replies.accepted[row], self._replies.completed[row] = labels
+
+    def add_sends(self, rows: Rows) -> None:
+        """Keep rows for the send estimator. A phase counts only when it is first due."""
+        rows = sample_of(rows)
+        unseen = rows.take(rows.sent_s > self._sends.sent_s.max(initial=-np.inf))
+        self._sends = Rows.join([self._sends, unseen]).take(slice(-SEND_ROWS, None))
+
+    def refit(self, now: datetime, half_life: timedelta) -> Estimators:
+        answered = self._replies.take(np.flatnonzero(~np.isnan(self._replies.accepted)))
+        rows = training_rows(answered, self._sends)
+        self.fitted = fit_estimators(
+            self._priors, rows, now.timestamp(), half_life.total_seconds(), self.fitted
+        )
+        return self.fitted
+
+
+class SkyHistory:
+    """The attempts that needed a clear sky, in the order in which they were sent."""
+
+    def __init__(self) -> None:
+        self._sent: list[Assignment] = []
+        self._recent: deque[tuple[Assignment, float, float]] = deque()
+
+    def add(self, assignment: Assignment, lon_deg: float, lat_deg: float) -> None:
+        if assignment.needs_clear_sky:
+            self._sent.append(assignment)
+            self._recent.append((assignment, lon_deg, lat_deg))
+
+    def facts(self, now: datetime, forecast: Forecast | None) -> SkyFacts:
+        since = now - sky.REPORTS_KEPT
+        self._recent = deque(each for each in self._recent if each[0].phase_end > since)
+        reports = [
+            SkyReport(lon_deg, lat_deg, each.best_at, each.clouded)
+            for each, lon_deg, lat_deg in self._recent
+            if each.clouded or (each.status is AssignmentStatus.COMPLETED and each.meets_request)
+        ]
+        tried = [a.clouded for a in self._sent if a.clouded or a.complete_label is not None]
+        latest = tried[-sky.LATEST_ATTEMPTS :]
+        return SkyFacts(forecast, reports, len(latest), sum(latest))

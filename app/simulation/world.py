@@ -3,36 +3,41 @@
 Times are seconds since 1970, in whole milliseconds. Policies see none of `Truth`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
-from ..estimation.estimators import outcome_features
+from ..domain.elements import Elements
+from ..domain.planners import PlannerBody
+from ..domain.records import Request
+from ..domain.requests import RequestBody, pairing_value
+from ..estimation.features import LONG_DURATION_S
 from ..planning.snapshot import Rides
 
 HOUR_S = 3600.0
-HORIZON_S = 48 * HOUR_S
-"""A policy sees the phases that start within this long."""
 
 
 @dataclass(frozen=True)
 class SimulatedPlanner:
+    """A planner's cycle and capacity. One with no cycle has a single phase, the whole period."""
+
     name: str
     first_phase_s: float
     phase_s: float
     capacity: int
+    is_systematic: bool = False
 
 
 @dataclass(frozen=True)
 class WorldPhases(Columns):
-    """By planner and then time."""
+    """Every phase of a world, by planner and then time."""
 
     planner: Ints
     number: Ints
-    """In the planner's cycle, from 0."""
+    """Its number in the planner's cycle, from 0."""
     start_s: Floats
     end_s: Floats
     cutoff_s: Floats
@@ -40,10 +45,10 @@ class WorldPhases(Columns):
 
 @dataclass(frozen=True)
 class Requests(Columns):
-    """In order of arrival."""
+    """The requests that are planned in a world."""
 
     known_s: Floats
-    """The first iteration that sees it."""
+    """The time of the first iteration that sees it."""
     lon_deg: Floats
     lat_deg: Floats
     start_s: Floats
@@ -53,12 +58,12 @@ class Requests(Columns):
     target_type: Ints
     urgent: Bools
     value_half_life_h: Floats
-    """Infinite for a value that does not fall."""
+    """The half-life is infinite for a value that does not fall."""
 
 
 @dataclass(frozen=True)
 class WorldOpportunities(Columns):
-    """By request, planner and phase. Some are cut off before their request is known."""
+    """Every window, by request and then phase. Some are cut off before their request is known."""
 
     request: Ints
     planner: Ints
@@ -72,24 +77,41 @@ class WorldOpportunities(Columns):
     coverage: Floats
     fee: Floats
     sky_cell: Ints
-    """-1 where cloud does not matter."""
+    """The cell of the sky under which it lies; -1 where cloud does not matter."""
 
 
 @dataclass(frozen=True)
 class Truth(Columns):
-    """For each opportunity, drawn in advance so that every policy meets the same luck."""
+    """What would become of each opportunity, drawn in advance so that policies meet equal luck."""
 
     p_accept: Floats
     p_complete: Floats
-    """Under a clear sky."""
+    """The chance of completion once accepted, under a clear sky."""
     cloudy: Bools
     accepted: Bools
     completed: Bools
-    """Accepted, lucky and not cloudy."""
+    """True if it is accepted, lucky and not cloudy."""
+
+
+@dataclass(frozen=True)
+class OwnFiles:
+    """What a user's files say of planners and requests, beyond a world's columns."""
+
+    planners: Sequence[PlannerBody]
+    orbits: Mapping[str, Mapping[str, Elements]]
+    """The satellites' elements, by planner name and then satellite name."""
+    requests: Sequence[tuple[Request, RequestBody]]
+    """Every request with its parts. Those that have no parts are the world's, in order."""
+    asset: Ints
+    sensor: Ints
+    """With `asset`, the position within its planner of each opportunity's sensor."""
+    seed: int
 
 
 @dataclass(frozen=True)
 class World:
+    """Everything that is given before a run: who can collect what, and how each send would end."""
+
     start_s: float
     step_s: float
     iterations: int
@@ -103,15 +125,31 @@ class World:
     forecast: Floats
     """The public chance of cloud in each sky cell."""
     rides: Rides | None = None
-    """On its opportunities, in their order. With none, no scene is shared."""
+    """Every ride that the geometry allows on its opportunities. With None, no scene is shared."""
+    sky_cell_at: Callable[[Floats, Floats, Floats], Ints] | None = None
+    """Gives the sky cell at longitudes, latitudes and times. With None, nothing is forecast."""
+    own: OwnFiles | None = None
+    """Set for a world that was made from a user's files."""
+
+    def forecast_percent(self, lon_deg: Floats, lat_deg: Floats, at_s: Floats) -> Floats:
+        """Return what the world's forecast feed says of cloud at these places and times."""
+        if self.sky_cell_at is None:
+            raise ValueError("this world has no forecast feed")
+        return 100 * self.forecast[self.sky_cell_at(lon_deg, lat_deg, at_s)]
 
     @cached_property
     def value(self) -> Floats:
         """What each opportunity earns if it completes."""
         found, requests = self.opportunities, self.requests
-        waited_h = (found.best_s - requests.start_s[found.request]) / HOUR_S
-        fading = 0.5 ** (waited_h / requests.value_half_life_h[found.request])
-        return np.asarray((requests.priority[found.request] + found.quality) / 2 * fading)
+        waited_s = found.best_s - requests.start_s[found.request]
+        half_life_s = requests.value_half_life_h[found.request] * HOUR_S
+        value = pairing_value(
+            requests.priority[found.request], found.quality, waited_s, half_life_s
+        )
+        if self.own is not None:
+            weights = [each.weight or 1 for each, _ in self.own.requests if each.kind is None]
+            value = value * np.array(weights)[found.request]
+        return np.asarray(value)
 
     @cached_property
     def features(self) -> Floats:
@@ -139,12 +177,15 @@ class World:
         return np.asarray(self.known_at[found.request] <= self.due_at[found.phase])
 
     def with_requests(self, **columns: Floats | Bools) -> "World":
-        """The same world and luck, with other priorities, urgency or half-lives."""
+        """Return the same world and luck, with other priorities, urgency or half-lives."""
         return replace(self, requests=replace(self.requests, **columns))  # type: ignore[arg-type]
 
 
 def features_of(requests: Requests, found: WorldOpportunities) -> Floats:
-    return outcome_features(found.difficulty, requests.duration_s[found.request], found.coverage)
+    """Return the features on which the truth depends, whichever the estimators happen to use."""
+    duration = requests.duration_s[found.request] / LONG_DURATION_S
+    shares = np.column_stack([found.difficulty, duration, found.coverage])
+    return np.column_stack([np.ones(len(found)), np.clip(shares, 0, 1) - 0.5])
 
 
 def draw_truth(

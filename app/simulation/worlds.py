@@ -36,11 +36,11 @@ _FEES = np.array([1.0, 1, 2, 2, 2, 2, 4, 4])
 _FIRST_RADAR = 6
 _CELL_DEG, _CELL_S = 2.5, 6 * HOUR_S
 _SKY = (4, 2, 29)
-"""Cells by longitude, latitude and time, with one to spare for the last instant."""
+"""The counts of sky cells by longitude, latitude and time, with a spare for the last instant."""
 
 
 def make_world(name: str, case: int, seed: int, overlap: float | None = None) -> World:
-    """With an `overlap`, scenes are shared, and that share of the requests lies in another's."""
+    """Draw a world. With an `overlap`, that share of the requests lies in another's scene."""
     if case not in CASES[name]:
         raise Invalid(f"world {name} has the cases {', '.join(map(str, CASES[name]))}")
     random = np.random.default_rng([seed, 0])
@@ -82,7 +82,7 @@ def make_world(name: str, case: int, seed: int, overlap: float | None = None) ->
         forecast=np.zeros(0),
         rides=None if overlap is None else rides_of(requests, found, quality),
     )
-    return world if name == "a" else _hardened(world, random, luck)
+    return world if name == "a" else _world_b(world, random, luck)
 
 
 def _phase_edges_s(random: np.random.Generator, phase_s: float) -> Floats:
@@ -98,7 +98,7 @@ def _phases(planner: int, edges_s: Floats) -> WorldPhases:
 
 
 def _requests(random: np.random.Generator, case: int) -> Requests:
-    """With times from the start of the week."""
+    """Draw a case's requests, with times counted from the start of the week."""
     longest_s = (4 if case <= 6 else 48) * HOUR_S
     size = 2 ** ((case - 1) % 6 // 2)
     if case % 2:
@@ -126,7 +126,7 @@ def _requests(random: np.random.Generator, case: int) -> Requests:
 def _opportunities(
     accesses: list[Access], phases: WorldPhases, quality: Floats
 ) -> WorldOpportunities:
-    """`quality` is by planner and request."""
+    """Join every asset's windows into one table. `quality` is by planner and request."""
     access = Access.join(accesses)
     planner: Ints = np.repeat(np.arange(len(accesses)), [len(own) for own in accesses])
     phase = np.searchsorted(phases.planner, planner) + access.number
@@ -145,7 +145,7 @@ def _opportunities(
     ).take(np.lexsort((phase, access.request)))
 
 
-def _hardened(world: World, random: np.random.Generator, luck: np.random.Generator) -> World:
+def _world_b(world: World, random: np.random.Generator, luck: np.random.Generator) -> World:
     found, requests = world.opportunities, world.requests
     accept, redrawn = random.normal([0.3, -2, -1, 0.5], [1.2, 1.5, 1.5, 1], (2, _PLANNERS, 4))
     complete = random.normal([1.5, -1, 0, 0.5], 1, (_PLANNERS, 4))
@@ -155,12 +155,9 @@ def _hardened(world: World, random: np.random.Generator, luck: np.random.Generat
     forecast = random.beta(0.8, 1.2, np.prod(_SKY))
     cloudy = random.random(len(forecast)) < forecast
 
-    place = (
-        (requests.lon_deg[found.request] - WEST_DEG) // _CELL_DEG,
-        (requests.lat_deg[found.request] - SOUTH_DEG) // _CELL_DEG,
-        (found.best_s - START_S) // _CELL_S,
+    cell = _sky_cell_at(
+        requests.lon_deg[found.request], requests.lat_deg[found.request], found.best_s
     )
-    cell = np.ravel_multi_index([axis.astype(np.intp) for axis in place], _SKY)
     optical = found.planner < _FIRST_RADAR
     own_accept = np.where(drifted[:, None], redrawn[found.planner], accept[found.planner])
     return replace(
@@ -176,4 +173,15 @@ def _hardened(world: World, random: np.random.Generator, luck: np.random.Generat
             optical & cloudy[cell],
         ),
         forecast=forecast,
+        sky_cell_at=_sky_cell_at,
     )
+
+
+def _sky_cell_at(lon_deg: Floats, lat_deg: Floats, at_s: Floats) -> Ints:
+    """Return the sky cell of each place and time; beyond the region or the week, the nearest."""
+    place = (
+        (lon_deg - WEST_DEG) // _CELL_DEG,
+        (lat_deg - SOUTH_DEG) // _CELL_DEG,
+        (at_s - START_S) // _CELL_S,
+    )
+    return np.asarray(np.ravel_multi_index([a.astype(np.intp) for a in place], _SKY, mode="clip"))

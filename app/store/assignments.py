@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Select, case, func, select
 
@@ -27,6 +27,16 @@ class Filter:
     statuses: Sequence[AssignmentStatus] = ()
     updated_since: datetime | None = None
     id: str | None = None
+
+
+class Reply(NamedTuple):
+    """What the estimators learn from one assignment."""
+
+    inputs: dict[str, float] | list[float]
+    """Its raw inputs by name or, if it was stored without them, its scaled features."""
+    accepted: bool
+    completed: bool | None
+    sent_at: datetime
 
 
 def add(db: Connection, new: Iterable[Assignment]) -> None:
@@ -100,12 +110,13 @@ def loads(db: Connection, now: datetime) -> Sequence[Any]:
     return db.execute(query.group_by(*phase)).all()
 
 
-def training_rows(db: Connection, planner_id: str, version: int, limit: int) -> Sequence[Any]:
-    """A planner's latest assignments that teach something, oldest first."""
-    query = select(_c.features, _c.accept_label, _c.complete_label, _c.created_at).where(
-        _c.planner_id == planner_id, _c.features_version == version, _c.accept_label.is_not(None)
+def replies(db: Connection, planner_id: str, limit: int) -> list[Reply]:
+    """Return a planner's latest assignments that teach the estimators something, oldest first."""
+    inputs = func.coalesce(_c.inputs, _c.features)
+    query = select(inputs, _c.accept_label, _c.complete_label, _c.created_at).where(
+        _c.planner_id == planner_id, _c.accept_label.is_not(None)
     )
-    return db.execute(query.order_by(_c.seq.desc()).limit(limit)).all()[::-1]
+    return [Reply(*row) for row in db.execute(query.order_by(_c.seq.desc()).limit(limit))][::-1]
 
 
 def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:

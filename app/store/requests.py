@@ -135,20 +135,33 @@ def urgent_waiting(db: Connection, now: datetime) -> set[tuple[str, int]]:
     return {(row.id, row.revision) for row in db.execute(query) if row.expires_at > now}
 
 
-def record_first_odds(db: Connection, probabilities: Mapping[str, float]) -> None:
-    odds = [{"id": key, "first_probability": probabilities[key]} for key in sorted(probabilities)]
+def record_first_odds(
+    db: Connection, probabilities: Mapping[str, float], revisions: Mapping[str, int] | None = None
+) -> None:
+    """Store requests' odds, by id, with the revision of each request that they were given for."""
+    odds = [
+        {
+            "id": key,
+            "first_probability": probabilities[key],
+            "odds_revision": (revisions or {}).get(key),
+        }
+        for key in sorted(probabilities)
+    ]
     rows.change(db, requests, odds)
 
 
 def recorded_odds(
     db: Connection, since: datetime | None, now: datetime, limit: int
 ) -> Sequence[Any]:
-    """The odds at submission and the end of the latest requests that their users left alone.
+    """Return the odds at submission, and the status, of the latest requests that were left alone.
 
+    One that was updated after its odds were given, or held by a pause, says nothing about them.
     Only those whose window is over count, since completions are known sooner than expiries.
     """
     query = select(requests.c.first_probability, requests.c.status).where(
         requests.c.first_probability.is_not(None),
+        requests.c.revision == func.coalesce(requests.c.odds_revision, 0),
+        func.coalesce(requests.c.share, 1) > 0,
         requests.c.status.in_((RequestStatus.COMPLETED, RequestStatus.EXPIRED)),
         requests.c.expires_at <= now,
         *([requests.c.created_at >= since] if since else []),

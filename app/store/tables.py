@@ -22,6 +22,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
 )
 
 from ..domain.assignments import Entry
@@ -189,6 +190,7 @@ requests = Table(
     *_required(Integer, "revision"),
     *_required(Millionths, "spent"),
     *_nullable(Double, "value", "first_probability"),
+    *_nullable(Integer, "odds_revision"),
     *_nullable(Text, "resubmission_of"),
     *_required(Utc, "expires_at", "created_at", "updated_at"),
     # The rest repeats the body, for filters and so that an iteration need not parse it.
@@ -198,6 +200,7 @@ requests = Table(
     *_required(Boolean, "urgent"),
     *_nullable(Double, "half_life_s", "max_off_nadir_deg", "min_sun_elevation_deg"),
     *_nullable(Double, "max_gsd_m", "max_cloud_percent"),
+    *_nullable(Json, "other_limits"),
     Column("taste", Text, key="preferences_key", nullable=False),
     *_nullable(Double, "side_km", "radius_km", "max_parallel", "max_spend", "sharing"),
     *_nullable(Text, "instructions_digest"),
@@ -272,8 +275,9 @@ assignments = Table(
     *_nullable(Text, "message_id", "reason"),
     *_nullable(Utc, "reported_at", "collected_at"),
     *_nullable(Double, "cloud_percent"),
-    *_nullable(Json, "footprint", "scene"),
-    *_nullable(Text, "rides_on"),
+    *_nullable(Json, "footprint", "scene", "inputs"),
+    *_nullable(Text, "rides_on", "adapter_kind"),
+    Column("superseded", Boolean, nullable=False, server_default=false()),
     Index(None, "rides_on"),
     Index(None, "request_id"),
     Index(None, "message_id"),

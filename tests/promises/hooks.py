@@ -1,7 +1,7 @@
 """A way into the middle of an iteration that runs in this process."""
 
+from app.planning.assembly import plan_input
 from app.service.iteration import run
-from app.service.snapshot import plan_input
 
 
 def after(monkeypatch, step, act):

@@ -5,6 +5,7 @@ from typing import Any
 
 from starlette.responses import Response
 
+from ...domain.constraints import LISTED
 from ...domain.records import Role
 from ...domain.requests import RequestBody
 from ...domain.values import parse, time_text
@@ -19,6 +20,12 @@ from ..visit import Visit
 
 pages = Pages(Role.USER)
 
+_CONSTRAINTS = [
+    Field(f"constraints/{name}", each.label, hint=f"Either {' or '.join(each.choices)}.")
+    if each.choices
+    else Field(f"constraints/{name}", f"{each.label} ({each.unit})", NUMBER)
+    for name, each in LISTED.items()
+]
 _FIELDS = table(
     Field("geometry", "Place", PLACE, "Latitude, longitude; or GeoJSON.", required=True),
     Field("name", "Name"),
@@ -28,10 +35,7 @@ _FIELDS = table(
     Field("sensors", "Sensors", LIST, "Any, if blank.", offers="sensor-types"),
     Field("target_type", "Target type", offers="target-types"),
     Field("instructions", "Instructions", LINES, "Shown to the planner."),
-    Field("constraints/max_cloud_percent", "Most cloud (%)", NUMBER),
-    Field("constraints/max_gsd_m", "Coarsest resolution (m)", NUMBER),
-    Field("constraints/max_off_nadir_deg", "Most off nadir (°)", NUMBER),
-    Field("constraints/min_sun_elevation_deg", "Lowest sun (°)", NUMBER),
+    *_CONSTRAINTS,
     Field("duration_s", "Duration (s)", NUMBER),
     Field("max_spend", "Most to spend", MONEY),
     Field("tile_km", "Side of a part (km)", NUMBER, "By default, a swath."),
@@ -48,7 +52,8 @@ _FIELDS = table(
 
 def _page(visit: Visit, action: str, document: dict[str, Any], **context: Any) -> Response:
     offer = overview.capabilities(visit.service, visit.caller)
-    return visit.page("draft", form=visit.form(action, _FIELDS, document), offer=offer, **context)
+    form, limits = visit.form(action, _FIELDS, document), [each.name for each in _CONSTRAINTS]
+    return visit.page("draft", form=form, offer=offer, limits=limits, **context)
 
 
 @pages.get("/requests/new")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ...domain.constraints import CONSTRAINTS, LISTED, Limit
 from ...domain.errors import Fault, Invalid
 from ...domain.values import printable, unknown_name
 
@@ -17,22 +18,22 @@ _MOST_FAULTS = 20
 
 @dataclass(frozen=True)
 class Queryable:
+    """A property that a filter may compare."""
+
     description: str
     least: float
     most: float
     constraint: str | None = None
-    """The constraint that it becomes, whose name says which of its ends can be limited."""
+    """The name of the request's constraint that it becomes, if any."""
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The texts that it may equal; none if it is a number."""
+        return CONSTRAINTS[self.constraint].choices if self.constraint else ()
 
 
 QUERYABLES = {
-    "eo:cloud_cover": Queryable("Percent of cloud. An upper limit.", 0, 100, "max_cloud_percent"),
-    "gsd": Queryable("Resolution in metres. An upper limit.", 0, 1e6, "max_gsd_m"),
-    "view:off_nadir": Queryable(
-        "Degrees from nadir, at the satellite. An upper limit.", 0, 90, "max_off_nadir_deg"
-    ),
-    "view:sun_elevation": Queryable(
-        "Degrees of the sun over the horizon. A lower limit.", -90, 90, "min_sun_elevation_deg"
-    ),
+    **{c.stapi_name: Queryable(c.stapi_description, c.least, c.most, n) for n, c in LISTED.items()},
     GRAZING: Queryable(
         "Degrees of the satellite over the horizon. A lower limit, and in a search for "
         "opportunities at a point an upper limit too.",
@@ -73,19 +74,27 @@ def read_filter(expression: Mapping[str, Any] | None) -> dict[str, Limits]:
     return found
 
 
-def constraints_of(limits: Mapping[str, Limits]) -> dict[str, float]:
+def constraints_of(limits: Mapping[str, Limits]) -> dict[str, float | str]:
+    """Return the request's constraints that a filter amounts to."""
     ends = {
         QUERYABLES[name].constraint: each.high if each.low is None else each.low
         for name, each in limits.items()
     }
-    return {name: end for name, end in ends.items() if name is not None and end is not None}
+    return {k: CONSTRAINTS[k].written(end) for k, end in ends.items() if k and end is not None}
 
 
-def filter_of(constraints: Mapping[str, float]) -> dict[str, Any] | None:
+def filter_of(
+    constraints: Mapping[str, float | str | None], names: Mapping[str, str] | None = None
+) -> dict[str, Any] | None:
+    """Write constraints as a CQL2 filter, or return None if they state no limit.
+
+    `names` gives a provider's own name for each constraint that it takes.
+    """
+    names = {name: each.stapi_name for name, each in LISTED.items()} if names is None else names
     terms = [
-        {"op": ">=" if key.startswith("min_") else "<=", "args": [{"property": name}, limit]}
-        for name, queryable in QUERYABLES.items()
-        if (key := queryable.constraint) and (limit := constraints.get(key)) is not None
+        {"op": CONSTRAINTS[name].kind.value, "args": [{"property": theirs}, limit]}
+        for name, theirs in names.items()
+        if (limit := constraints.get(name)) is not None
     ]
     return {"op": "and", "args": terms} if len(terms) > 1 else next(iter(terms), None)
 
@@ -133,6 +142,10 @@ def _comparison(node: Any) -> tuple[str, float, float]:
         raise ValueError(f"{name}: {operator} with a list is not valid CQL2")
     if name not in QUERYABLES:
         raise ValueError(f"{name}: {unknown_name(name, QUERYABLES, 'queryable')}")
+    if choices := QUERYABLES[name].choices:
+        if operator != "=" or arguments[1] not in choices:
+            raise ValueError(f"{name}: must be equal to {' or '.join(choices)}")
+        return name, choices.index(arguments[1]), choices.index(arguments[1])
     first, last = _number(name, arguments[1]), _number(name, arguments[-1])
     return name, -math.inf if "<" in operator else first, math.inf if ">" in operator else last
 
@@ -151,8 +164,9 @@ def _narrowed(name: str, before: Limits, low: float, high: float) -> Limits:
     if low > high:
         raise ValueError(f"{name}: no value is both at least {low:g} and at most {high:g}")
     limits = Limits(low if low > queryable.least else None, high if high < queryable.most else None)
-    if (queryable.constraint or "").startswith("max_") and limits.low is not None:
+    kind = CONSTRAINTS[queryable.constraint].kind if queryable.constraint else None
+    if kind is Limit.AT_MOST and limits.low is not None:
         raise ValueError(f"{name}: a lower limit is not supported, only an upper one")
-    if (queryable.constraint or "").startswith("min_") and limits.high is not None:
+    if kind is Limit.AT_LEAST and limits.high is not None:
         raise ValueError(f"{name}: an upper limit is not supported, only a lower one")
     return limits

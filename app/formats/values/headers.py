@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal
 
-from ...domain.requests import Constraints
+from ...domain.constraints import CONSTRAINTS, Constraint
 
 
 def _units(*groups: tuple[str, float]) -> dict[str, float]:
@@ -47,6 +47,14 @@ class Field:
     @property
     def is_numeric(self) -> bool:
         return self.kind in ("number", "count", "money")
+
+
+def _field_of(constraint: Constraint) -> Field:
+    spellings = constraint.headers, constraint.other_headers
+    if constraint.choices:
+        return Field("word", *spellings)
+    units = {"°": _DEGREES, "%": _PERCENT, "m": _METRES}.get(constraint.unit, {})
+    return Field("number", *spellings, units, thousands=constraint.most >= 1_000)
 
 
 FIELDS = {
@@ -88,14 +96,7 @@ FIELDS = {
     "sensors": Field("list", "sensors sensor sensortype sensortypes"),
     "target_type": Field("text", "targettype"),
     "duration_s": Field("number", "duration", "dwell dwelltime", _SECONDS, True),
-    "max_off_nadir_deg": Field("number", "maxoffnadir maxoffnadirangle", "offnadir", _DEGREES),
-    "min_sun_elevation_deg": Field(
-        "number", "minsunelevation minsunelev minsunangle", "sunelevation", _DEGREES
-    ),
-    "max_gsd_m": Field("number", "maxgsd maxresolution", "gsd resolution", _METRES, True),
-    "max_cloud_percent": Field(
-        "number", "maxcloud maxclouds maxcloudcover", "cloud cloudcover", _PERCENT
-    ),
+    **{name: _field_of(constraint) for name, constraint in CONSTRAINTS.items()},
     "reference": Field("text", "reference", "ref externalid"),
     "tags": Field("list", "tags tag"),
     "instructions": Field("text", "instructions instruction"),
@@ -123,7 +124,7 @@ def path_of(name: str) -> tuple[str, ...]:
         return ("window", name)
     if name.startswith("repeat_"):
         return ("repeat", name.removeprefix("repeat_"))
-    return ("constraints", name) if name in Constraints.model_fields else (name,)
+    return ("constraints", name) if name in CONSTRAINTS else (name,)
 
 
 class Fit(IntEnum):

@@ -13,12 +13,15 @@ from ...domain.backlog import Backlog
 from ...domain.records import Caller, Planner, Request
 from ...domain.statuses import PLANNED, UNFINISHED, Kind, RequestStatus
 from ...domain.values import instant, optional
+from ...opportunities.pricing import prices
 from ...opportunities.reasons import Reason, why_not
+from ...planning.assembly.request_odds import LOOKOUT
+from ...planning.assembly.search import SearchResult
 from ...store import accounts, assignments, families, requests
 from ..context import Service
 from ..requests.read import find_request
-from ..snapshot.odds import LOOKOUT, estimate_odds, probabilities
-from ..snapshot.search import SearchResult, search
+from ..snapshot.odds import estimate_odds, probabilities
+from ..snapshot.search import search
 from . import parent_odds
 from .rehearsal import Rehearsal
 from .suggestions import Subject, Suggestion, percent, suggest
@@ -192,7 +195,7 @@ def _why_never(service: Service, known: datetime, searched: SearchResult, index:
         if last.cutoff <= service.config.schedule.next_slot(known) and not backlog.urgent[0]:
             return "too_late", "its last cut-off for this came before the next iteration"
     causes = ["its places went to other requests"]
-    if any(body.fee_of(sensor) for asset in body.assets for sensor in asset.sensors):
+    if prices(searched.targets, searched.offers, found.take(found.offer == index)).any():
         causes.insert(0, "there was no money for its fee")
     if np.isfinite(backlog.max_cloud_percent[0]):
         causes.append("too much cloud was forecast")

@@ -16,14 +16,16 @@ from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.statuses import UNFINISHED, RequestStatus
 from ...domain.values import Amount, instant, optional
+from ...opportunities.pricing import exact_prices
 from ...opportunities.tables import Found
+from ...planning.assembly.build import BuiltSnapshot
+from ...planning.assembly.request_odds import LOOKOUT, RequestOdds
 from ...planning.odds import Odds
 from ...store import requests
 from ..context import Service
 from ..requests.admission import Admission, check_callback
 from ..requests.read import find_request
-from ..snapshot.build import BuiltSnapshot
-from ..snapshot.odds import LOOKOUT, RequestOdds, estimate_odds
+from ..snapshot.odds import estimate_odds
 from ..snapshot.odds import probabilities as probabilities
 from . import parent_odds
 from .verdicts import no_opportunity, no_send
@@ -121,8 +123,9 @@ def _view(
     searched, built, chances = estimate.searched, estimate.built, estimate.chances
     shares, planners, reasons = chances.by_planner(0), [], []
     found = built.windows(slice(None))
+    fees = exact_prices(searched.targets, searched.offers, found)
     for index, planner in enumerate(searched.fleet):
-        listed = _opportunities(planner.body, built, found, chances, index)
+        listed = _opportunities(planner.body, built, found, fees, chances, index)
         if listed:
             learned = built.snapshot.planners[index].estimators
             planners.append(
@@ -154,7 +157,12 @@ def _view(
 
 
 def _opportunities(
-    body: PlannerBody, built: BuiltSnapshot, found: Found, chances: Odds, index: int
+    body: PlannerBody,
+    built: BuiltSnapshot,
+    found: Found,
+    fees: Sequence[Decimal],
+    chances: Odds,
+    index: int,
 ) -> list[OpportunityOdds]:
     snapshot = built.snapshot
     listed = [
@@ -173,7 +181,7 @@ def _opportunities(
         for row, sent in enumerate(built.in_flight)
         if snapshot.in_flight.planner[row] == index
     ]
-    for row in np.flatnonzero(found.offer == index):
+    for row in np.flatnonzero(found.offer == index).tolist():
         asset = body.assets[found.asset[row]]
         sensor = asset.sensors[found.sensor[row]]
         listed.append(
@@ -182,7 +190,7 @@ def _opportunities(
                 end=instant(found.end_s[row]),
                 asset=asset.name,
                 sensor=sensor.type,
-                fee=body.fee_of(sensor),
+                fee=fees[row],
                 p_send=chances.p_send[row],
                 p_accept=chances.p_accept[row],
                 p_complete=chances.p_complete[row],

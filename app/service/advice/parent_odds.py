@@ -12,18 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from ...domain import splitting
 from ...domain.arrays import Floats
 from ...domain.backlog import Backlog
 from ...domain.records import Request
 from ...domain.requests import RequestBody, Window
 from ...domain.statuses import UNFINISHED, Kind, RequestStatus
 from ...domain.values import parse
+from ...planning.assembly.request_odds import RequestOdds
 from ...planning.candidates import allowance, funds
 from ...store import families, requests
 from ..context import Service
-from ..requests import parts
 from ..requests.parts import horizon
-from ..snapshot.odds import RequestOdds, estimate_odds
+from ..snapshot.odds import estimate_odds
 
 SAMPLE = 60
 _DRAWS = 1_000
@@ -62,7 +63,7 @@ def drafted(service: Service, account: str, body: RequestBody, now: datetime) ->
         unheld["repeat"] = body.repeat.model_copy(update={"paused": False})
         upcoming = (recurrence := body.recurrence()).first_unfinished(now)
         reach = max(reach, recurrence.start(upcoming) - now + timedelta(seconds=1))
-    (parent, _), *made = parts.family(account, body.model_copy(update=unheld), now, reach)
+    (parent, _), *made = splitting.family(account, body.model_copy(update=unheld), now, reach)
     if parent.kind is None:
         return None
     children = defaultdict(list)
@@ -152,7 +153,7 @@ def _next_occurrence(service: Service, now: datetime, series: Request) -> Family
     recurrence = body.recurrence()
     number = recurrence.first_starting_from(series.next_at or now)
     window = Window(start=recurrence.start(number), end=recurrence.end(number))
-    alone = parts.handed_down(series, body, "", window=window)
+    alone = splitting.handed_down(series, body, "", window=window)
     if (area := drafted(service, series.account, alone, now)) is not None:
         return odds_of(service, now, area)
     estimate = estimate_odds(service, now, backlog := Backlog.of_one(alone, now), intervals=True)

@@ -4,20 +4,23 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from ...domain.assignments import Assignment
+from ...planning.assembly.phases import anything_due
+from ...planning.assembly.plan_input import PlanInput
+from ...planning.assembly.search import SearchResult
+from ...planning.assembly.sends import drafts_of
 from ...planning.plan import Plan, State
 from ...store import requests, state
 from ..context import Service
 from ..fleet.estimators import recall
-from ..iteration.publish import drafts_of
 from ..snapshot.odds import PATIENCE_S
-from ..snapshot.phases import anything_due
-from ..snapshot.plan_input import PlanInput, options, phases_in_sight, read_plan_input
-from ..snapshot.search import SearchResult, search
+from ..snapshot.plan_input import read_plan_input
+from ..snapshot.search import search
 
 LONGEST_QUEUE = 1_000
 """A longer one would take too long for a call, and the odds speak for it."""
@@ -107,13 +110,19 @@ class Rehearsal:
     def _search(self, at: datetime) -> SearchResult:
         with self._service.database.read() as db:
             backlog = requests.backlog(db, at)
-        return search(self._service, at, self._fleet, backlog, phases_in_sight(self._service, at))
+        return search(
+            self._service,
+            at,
+            self._fleet,
+            backlog,
+            partial(self._service.config.planning.phases_in_sight, at),
+        )
 
     def _play(
         self, at: datetime, searched: SearchResult, before: _Standing
     ) -> tuple[RehearsedOutcome, _Standing]:
         plan_input = self._plan_input(at, searched, before)
-        quick = replace(options(self._service), time_limit_s=_TIME_LIMIT_S)
+        quick = replace(self._service.config.planning.options, time_limit_s=_TIME_LIMIT_S)
         planned, remembered = plan_input.plan(before.remembered, quick)
         drafts = drafts_of(plan_input, planned, {each.id: each for each in self._fleet}, at)
         new = [each for _, each in drafts]

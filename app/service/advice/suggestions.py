@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from ...domain.allowances import Allowance
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog, planning_columns
+from ...domain.constraints import CONSTRAINTS
 from ...domain.errors import Invalid
 from ...domain.records import Planner, Request
 from ...domain.requests import RequestBody
@@ -147,18 +148,12 @@ def _to_be_sent(body: RequestBody, allowance: Allowance, stuck: Rehearsal) -> _C
 def _looser(body: RequestBody, fleet: Sequence[Planner]) -> Iterator[_Change]:
     """Within each kind, from the smallest change to the largest."""
     sensors = [s for p in fleet if p.status == "active" for a in p.body.assets for s in a.sensors]
-    limits = body.constraints
-    steps: dict[str, tuple[str, list[float]]] = {
-        "max_off_nadir_deg": ("Allowing {:g}° off nadir", [*range(5, 91, 5)]),
-        "min_sun_elevation_deg": ("Allowing the Sun as low as {:g}°", [*range(85, -1, -5)]),
-        "max_cloud_percent": ("Allowing {:g}% cloud", [*range(10, 101, 10)]),
-        "max_gsd_m": ("Allowing a resolution of {:g} m", sorted({s.gsd_m or 0 for s in sensors})),
-    }
-    for name, (words, values) in steps.items():
-        if (limit := getattr(limits, name)) is not None:
-            sign = -1 if name.startswith("min_") else 1
-            for value in (each for each in values if sign * each > sign * limit):
-                yield _Change(name, words.format(value), {"constraints": {name: value}})
+    for name, constraint in CONSTRAINTS.items():
+        if (limit := getattr(body.constraints, name)) is not None:
+            for value in constraint.suggested(sensors):
+                if not constraint.satisfies(value, limit):
+                    words = constraint.suggestion.format(value)
+                    yield _Change(name, words, {"constraints": {name: value}})
             yield _Change(name, f"Dropping {name}", {"constraints": {name: None}})
     if body.sensors:
         named = {each.casefold() for each in body.sensors}
@@ -183,7 +178,7 @@ def _more(body: RequestBody, request: Request, fleet: Sequence[Planner]) -> Iter
             words = f"A window {hours} hour{'s' * (hours > 1)} longer"
             yield _Change("window", words, {"window": {"end": end}})
     if body.max_spend is not None and request.kind is None:
-        fees = {p.body.fee_of(s) for p in fleet for a in p.body.assets for s in a.sensors}
+        fees = {tariff.least for planner in fleet for tariff in planner.body.tariffs}
         for most in sorted({request.spent + n * fee for fee in fees for n in (1, 2, 4)})[:30]:
             if most > body.max_spend:
                 amount = f"{most.normalize():f}"

@@ -7,16 +7,17 @@ import numpy as np
 
 from ...domain.assignments import Assignment
 from ...domain.records import Planner
+from ...domain.reports import CLOUD
 from ...domain.statuses import AssignmentStatus
 from ...domain.values import instant
 from ...opportunities.finder import may_serve
 from ...opportunities.reasons import Reason, why_not
+from ...planning.assembly.build import BuiltSnapshot
+from ...planning.assembly.request_odds import RequestOdds
+from ...planning.assembly.search import SearchResult
 from ...planning.candidates import allowance, funds, usable
 from ...planning.snapshot import Snapshot
 from ..context import Service
-from ..snapshot.build import BuiltSnapshot
-from ..snapshot.odds import RequestOdds
-from ..snapshot.search import SearchResult
 from .rehearsal import RehearsedOutcome
 
 _LIKELY = 0.5
@@ -39,7 +40,7 @@ def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
     said = f' ("{last.reason}")' if last.reason else ""
     if last.is_open and last.rides_on:
         return "riding", f"it shares another request's scene at {at}, at no cost"
-    if last.clouded or last.reason == "cloud":
+    if last.clouded or (last.rides_on and last.reason == CLOUD):
         return "cloud", f"cloud spoiled its collection at {at}"
     if last.status is _S.COMPLETED and not last.meets_request:
         return "superseded", f"it collected at {at}, but for the request as it was before a change"

@@ -71,18 +71,12 @@ class LedgerEntry(BaseModel):
     account: str | None
 
 
-def ceiling(service: Service, budget: Budget) -> Decimal:
-    if budget.max_wallet is not None:
-        return budget.max_wallet
-    return min(budget.per_iteration * service.config.schedule.slots_per_day, MAX_MONEY)
-
-
 def accrue(service: Service, db: Connection) -> Budget:
     """Lock the budget, and pay in the income of each slot that has begun since the last time."""
     budget, now = money.lock(db), service.now()
     slots = service.config.schedule.slots_between(budget.accrued_at, now)
     if slots:
-        amount = min(slots * budget.per_iteration, ceiling(service, budget) - budget.wallet)
+        amount = budget.income(service.config.schedule, slots)
         budget.accrued_at = now
         money.save(
             db, budget, now, [{"kind": Entry.INCOME, "amount": amount}] if amount > 0 else []
@@ -93,7 +87,7 @@ def accrue(service: Service, db: Connection) -> Budget:
 def _view(service: Service, budget: Budget) -> BudgetView:
     return BudgetView(
         per_iteration=budget.per_iteration,
-        max_wallet=ceiling(service, budget),
+        max_wallet=budget.ceiling(service.config.schedule),
         currency=budget.currency,
         paused=budget.paused,
         wallet=budget.wallet,

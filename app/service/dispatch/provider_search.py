@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -17,7 +16,6 @@ from ...domain.adapters import StapiAdapter
 from ...domain.arrays import Ints
 from ...domain.backlog import Backlog
 from ...domain.finder_protocol import FoundWindow
-from ...domain.requests import Constraints
 from ...domain.values import instant
 from ...opportunities.phasing import span_s
 from ...opportunities.tables import Offer
@@ -106,13 +104,7 @@ def _asking(product: Product, offer: Offer, backlog: Backlog, row: int) -> dict[
     start_s = max(backlog.start_s[row], first_s)
     end_s = min(backlog.end_s[row], max(last_s, start_s + offer.planner.min_window_s))
     place = {"type": "Point", "coordinates": [backlog.lon_deg[row], backlog.lat_deg[row]]}
-    return product.asking(instant(start_s), instant(end_s), place, limits_of(backlog, row))
-
-
-def limits_of(backlog: Backlog, row: int) -> Mapping[str, float]:
-    """The constraints that a request states."""
-    limits = {name: float(getattr(backlog, name)[row]) for name in Constraints.model_fields}
-    return {name: limit for name, limit in limits.items() if np.isfinite(limit)}
+    return product.asking(instant(start_s), instant(end_s), place, backlog.stated_limits(row))
 
 
 def _suits(opportunity: Opportunity, backlog: Backlog, row: int) -> bool:

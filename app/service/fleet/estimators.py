@@ -2,40 +2,31 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ...domain.arrays import Floats
-from ...domain.beliefs import Beliefs, OutcomeBelief, SendBelief
-from ...domain.errors import Invalid
+from ...domain.beliefs import Beliefs
 from ...domain.records import Caller, Planner
-from ...estimation.estimators import (
-    DEFAULT_PRIORS,
-    FEATURES_VERSION,
-    LONG_DURATION_S,
-    Estimators,
-    Rows,
-    learn,
-    outcome_features,
+from ...estimation import features
+from ...estimation.estimators import FEATURES_VERSION, SEND_FEATURES, Estimators, Rows
+from ...estimation.features import MID_RANGE as MID_RANGE
+from ...estimation.fitting import (
+    LATEST_REPLIES,
+    MODELS,
+    Replies,
+    fit_estimators,
+    priors_of,
+    training_rows,
 )
 from ...estimation.logistic import Gaussian
-from ...estimation.priors import Statements, conflicting, prior_from
 from ...store import assignments, planners, state
 from ...store.database import Connection
 from .. import audit
 from ..context import Service
 from .planners import find
-
-MODELS = ("send", "accept", "complete")
-MID_RANGE = np.array([1.0, 0, 0, 0])
-_LATEST_ROWS = 5_000
-_OUTCOME_FEATURES = ["constant", "difficulty", "duration", "coverage"]
-_SEND_FEATURES = ["constant", "worth", "accepted_anywhere", "accepted_here"]
 
 
 class EstimatorView(BaseModel):
@@ -59,59 +50,33 @@ class EstimatorsView(BaseModel):
     warnings: list[str]
 
 
-def _features(belief: OutcomeBelief | SendBelief) -> Floats:
-    if isinstance(belief, SendBelief):
-        return np.array([1, belief.worth, belief.accepted_anywhere, belief.accepted_here])
-    shares = np.array([[belief.difficulty], [belief.duration * LONG_DURATION_S], [belief.coverage]])
-    return np.asarray(outcome_features(*shares)[0])
-
-
-@lru_cache(maxsize=1_000)
-def _priors(written: str) -> tuple[Estimators, list[str]]:
-    """From beliefs as JSON; with a warning for each statement that the others contradict."""
-    priors, warnings = DEFAULT_PRIORS, []
-    for model, beliefs in Beliefs.model_validate_json(written):
-        if not beliefs:
-            continue
-        numbers = np.array([(b.probability, *b.interval, b.confidence) for b in beliefs])
-        statements = Statements(np.array([_features(b) for b in beliefs]), *numbers.T)
-        try:
-            prior = prior_from(statements)
-        except Invalid as refusal:
-            raise Invalid(str(refusal), f"#/{model}") from None
-        priors = replace(priors, **{model: prior})
-        warnings += [
-            f"{model}.{index} conflicts with the other statements: the best fit is outside it"
-            for index in conflicting(statements, prior)
-        ]
-    return priors, warnings
-
-
-def _rows(listed: Sequence[tuple[list[float], bool | None, float]]) -> Rows:
-    features, labels, sent_s = list(zip(*(r for r in listed if r[1] is not None), strict=True)) or [
-        (),
-        (),
-        (),
-    ]
-    return Rows(np.reshape(features, (-1, 4)), np.array(labels, dtype=bool), np.array(sent_s))
-
-
 def _training_rows(db: Connection, planner: Planner) -> dict[str, Rows]:
-    replies = assignments.training_rows(db, planner.id, FEATURES_VERSION, _LATEST_ROWS)
-    return {
-        "send": _rows(planners.latest_send_rows(db, planner.id, FEATURES_VERSION)),
-        "accept": _rows([(x, label, at.timestamp()) for x, label, _, at in replies]),
-        "complete": _rows([(x, label, at.timestamp()) for x, _, label, at in replies]),
-    }
+    replies = assignments.replies(db, planner.id, LATEST_REPLIES)
+    sends = planners.latest_send_rows(db, planner.id, FEATURES_VERSION)
+    return training_rows(
+        Replies(
+            features=features.of_stored([each.inputs for each in replies]),
+            accepted=np.array([each.accepted for each in replies], dtype=float),
+            completed=np.array([each.completed for each in replies], dtype=float),
+            sent_s=np.array([each.sent_at.timestamp() for each in replies]),
+        ),
+        Rows(
+            features=np.reshape([each.features for each in sends], (-1, len(SEND_FEATURES))),
+            label=np.array([each.label for each in sends], dtype=bool),
+            sent_s=np.array([each.sent_s for each in sends]),
+        ),
+    )
 
 
 def _fit(service: Service, planner: Planner, rows: dict[str, Rows], now: datetime) -> Estimators:
-    priors, _ = _priors(json.dumps(planner.beliefs))
-    # The send estimator forgets by keeping only its latest rows.
-    half_lives = dict.fromkeys(MODELS, service.config.half_life_h * 3600) | {"send": np.inf}
-    return Estimators(
-        *(learn(getattr(priors, m), rows[m], now.timestamp(), half_lives[m]) for m in MODELS)
-    )
+    priors, _ = priors_of(json.dumps(planner.beliefs))
+    return fit_estimators(priors, rows, now.timestamp(), service.config.half_life_h * 3600)
+
+
+def _fitted_on(planner: Planner) -> dict[str, Any]:
+    """Describe what a stored fit rests on. If any of it changes, the planner is fitted again."""
+    scales = [[feature.name, feature.highest] for feature in features.FEATURES]
+    return {"beliefs": planner.beliefs, "version": FEATURES_VERSION, "features": scales}
 
 
 def refit(service: Service, fleet: Iterable[Planner], now: datetime) -> dict[str, Estimators]:
@@ -124,7 +89,7 @@ def remember(db: Connection, fleet: Iterable[Planner], fitted: dict[str, Estimat
     def written(planner: Planner) -> dict[str, Any]:
         models = (getattr(fitted[planner.id], model) for model in MODELS)
         listed = [[m.mean.tolist(), m.covariance.tolist(), m.weight] for m in models]
-        return {"beliefs": planner.beliefs, "version": FEATURES_VERSION, "models": listed}
+        return _fitted_on(planner) | {"models": listed}
 
     state.write(db, "estimators", {planner.id: written(planner) for planner in fleet})
 
@@ -139,7 +104,7 @@ def recall(service: Service, fleet: Sequence[Planner], now: datetime) -> dict[st
         )
         for planner in fleet
         if (entry := stored.get(planner.id))
-        and (entry["beliefs"], entry["version"]) == (planner.beliefs, FEATURES_VERSION)
+        and all(entry.get(name) == value for name, value in _fitted_on(planner).items())
     }
     return known | refit(service, [each for each in fleet if each.id not in known], now)
 
@@ -152,13 +117,13 @@ def estimators(service: Service, caller: Caller, planner_id: str) -> EstimatorsV
     return EstimatorsView(
         planner=planner.name,
         beliefs=Beliefs.model_validate(planner.beliefs),
-        warnings=_priors(json.dumps(planner.beliefs))[1],
+        warnings=priors_of(json.dumps(planner.beliefs))[1],
         **{model: _view(model, getattr(fitted, model), rows[model]) for model in MODELS},
     )
 
 
 def _view(model: str, fitted: Gaussian, rows: Rows) -> EstimatorView:
-    typical = rows.features.mean(axis=0) if len(rows) else MID_RANGE
+    typical = rows.features.mean(axis=0) if len(rows) else np.eye(len(fitted.mean))[0]
     low, high = fitted.interval(typical)
     return EstimatorView(
         probability=float(fitted.probability(typical)),
@@ -167,7 +132,7 @@ def _view(model: str, fitted: Gaussian, rows: Rows) -> EstimatorView:
         successes=int(rows.label.sum()),
         weight=fitted.weight,
         prior_only=not len(rows),
-        features=_SEND_FEATURES if model == "send" else _OUTCOME_FEATURES,
+        features=list(SEND_FEATURES if model == "send" else features.NAMES),
         mean=fitted.mean.tolist(),
         covariance=fitted.covariance.tolist(),
     )
@@ -177,7 +142,7 @@ def state_beliefs(
     service: Service, caller: Caller, planner_id: str, beliefs: Beliefs
 ) -> EstimatorsView:
     written = beliefs.model_dump(mode="json")
-    _priors(json.dumps(written))
+    priors_of(json.dumps(written))
     with service.database.write() as db:
         planner = planners.change(db, find(service, caller, planner_id).id, beliefs=written)
         audit.note(service, caller, "planner.beliefs", planner.id)

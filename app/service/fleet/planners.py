@@ -1,20 +1,16 @@
 """Adding, changing and describing planners."""
 
-import json
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import lru_cache
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...adapters.webhooks import new_secret, signed_headers
-from ...domain.elements import Elements
 from ...domain.errors import Fault, Forbidden, Invalid, NotFound
-from ...domain.planners import PlannerBody, Satellite
+from ...domain.planners import PlannerBody
 from ...domain.records import Caller, Planner, Role
 from ...domain.values import Body, Flag, merge_patch, new_id, optional, parse
-from ...formats.orbits.elements import parse_elements
 from ...store import keys, planners
 from ...store.database import Connection, after_commit
 from .. import audit
@@ -22,6 +18,7 @@ from ..access.keys import issue
 from ..context import Service
 from ..paging import Page, Paging, Several, page_of
 from . import element_feed
+from .element_feed import elements_of as elements_of
 
 PlannerStatus = Literal["active", "paused", "retired"]
 SILENCED = "paused because it stopped answering; its next report, or `paused: false`, resumes it"
@@ -72,30 +69,6 @@ class Retirement(Body):
     retired: Flag = Field(description="A retired planner is sent nothing, and keeps its history.")
 
 
-@lru_cache(maxsize=10_000)
-def _parsed(written: str, name: str) -> Elements:
-    return parse_elements(json.loads(written), name)
-
-
-def elements_of(body: PlannerBody) -> dict[str, Elements]:
-    """By satellite name. Raises `Invalid` with a pointer to each set that cannot be read."""
-    found, faults = {}, []
-    for index, asset in enumerate(body.assets):
-        if isinstance(asset, Satellite) and asset.elements is not None:
-            try:
-                found[asset.name] = _parsed(json.dumps(asset.elements), asset.name)
-            except Invalid as refusal:
-                faults.append(Fault(str(refusal), f"#/assets/{index}/elements"))
-                continue
-            stated, held = asset.catalogue_number, found[asset.name].catalogue_number
-            if stated and held and stated != held:
-                detail = f"is {stated}, but the elements are those of {held}"
-                faults.append(Fault(detail, f"#/assets/{index}/catalogue_number"))
-    if faults:
-        raise Invalid.of(faults)
-    return found
-
-
 def _check_orbits(service: Service, body: PlannerBody, before: PlannerBody | None = None) -> None:
     """A satellite that was already fed stays, so that its planner can be changed without a feed."""
 
@@ -114,18 +87,18 @@ def _fetch_orbits(service: Service, db: Connection, body: PlannerBody) -> None:
     after_commit(db, lambda: element_feed.refresh(service, [body], element_feed.PATIENCE_S))
 
 
-def _orbits(service: Service, body: PlannerBody, now: datetime) -> list[OrbitView]:
-    cached, numbers = element_feed.read(service, [body]), element_feed.numbers_of(body)
-    known, orbits = element_feed.freshest(body, elements_of(body), cached), []
-    for name in (a.name for a in body.assets if a.name in known or a.name in numbers):
-        epoch = known[name].epoch if name in known else None
+def _orbits(service: Service, planner: Planner, now: datetime) -> list[OrbitView]:
+    known, views = element_feed.freshest_orbits(service, [planner])[planner.id], []
+    numbers, troubles = element_feed.numbers_of(planner.body), known.troubles
+    with_orbits = known.elements.keys() | numbers.keys()
+    for name in (asset.name for asset in planner.body.assets if asset.name in with_orbits):
+        epoch = known.elements[name].epoch if name in known.elements else None
         age_days = None if epoch is None else round((now - epoch) / timedelta(1), 2)
-        orbit = OrbitView(asset=name, epoch=epoch, age_days=age_days)
-        if number := numbers.get(name):
-            orbit.catalogue_number, orbit.fetched_at = number, cached[number].fetched_at
-            orbit.error = element_feed.trouble(cached[number], name in known)
-        orbits.append(orbit)
-    return orbits
+        view = OrbitView(asset=name, epoch=epoch, age_days=age_days, error=troubles.get(name))
+        if name in numbers:
+            view.catalogue_number, view.fetched_at = numbers[name], known.fed[name].fetched_at
+        views.append(view)
+    return views
 
 
 def visible_planners(service: Service, caller: Caller) -> list[Planner]:
@@ -140,7 +113,7 @@ def find(service: Service, caller: Caller, id_or_name: str) -> Planner:
 
 
 def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> PlannerView:
-    orbits = _orbits(service, planner.body, now)
+    orbits = _orbits(service, planner, now)
     stale = next((f"{each.asset}: {each.error}" for each in orbits if each.error), None)
     members = {
         **dict(planner.body),
@@ -239,18 +212,11 @@ def _assets_patched_by_name(
     return assets
 
 
-def terms(body: PlannerBody, *but: str) -> dict[str, Any]:
-    """A planner's description without its orbits, which change daily, and the fields named."""
-    return body.model_dump(
-        exclude={"assets": {"__all__": {"elements"}}, **dict.fromkeys(but, True)}
-    )
-
-
 def _check_own_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any]) -> None:
     if (
         "retired" in patch
         or "paused" in patch
-        or terms(old, "availability") != terms(new, "availability")
+        or old.terms("availability") != new.terms("availability")
     ):
         raise Forbidden(
             "a planner may change only its satellites' elements and its availability; "

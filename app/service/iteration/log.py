@@ -11,13 +11,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
 from ...domain.values import Amount, Period, instant
+from ...planning.assembly.plan_input import PlanInput
+from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
 from ...store import iterations
 from ...store.database import Connection
 from ..context import Service
 from ..paging import Page, Paging, page
-from ..snapshot.plan_input import PlanInput
-from ..snapshot.search import SearchResult
 
 IterationStatus = Literal["completed", "failed"]
 
@@ -120,5 +120,5 @@ def _unpayable(searched: SearchResult, wallet: float) -> list[str]:
         planner.name
         for planner in searched.fleet
         if planner.status == "active"
-        and any(planner.body.fee_of(s) > wallet for a in planner.body.assets for s in a.sensors)
+        and any(tariff.least > wallet for tariff in planner.body.tariffs)
     ]

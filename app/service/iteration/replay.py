@@ -5,11 +5,11 @@ import zlib
 from ...domain.errors import NotFound
 from ...formats.programs.saved_iterations import SavedProblem as SavedProblem
 from ...formats.programs.saved_iterations import write_saved
+from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
 from ...store import iterations
 from ...store.retention import PROBLEM_DAYS
 from ..context import Service
-from ..snapshot.search import SearchResult
 from .log import read
 
 

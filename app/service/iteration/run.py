@@ -12,6 +12,8 @@ from ...domain.errors import Unavailable
 from ...domain.records import Caller
 from ...domain.values import new_id
 from ...estimation.estimators import FEATURES_VERSION, SEND_ROWS
+from ...estimation.fitting import sample_of
+from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
 from ...store import iterations, planners, requests, state
 from ...store.database import Connection
@@ -21,8 +23,8 @@ from ..context import Service
 from ..dispatch import expiry
 from ..fleet import estimators
 from ..requests import parts
-from ..snapshot.plan_input import options, phases_in_sight, read_plan_input
-from ..snapshot.search import SearchResult, search
+from ..snapshot.plan_input import read_plan_input
+from ..snapshot.search import search
 from . import first_odds, replay
 from . import log as iteration_log
 from .child_process import run_in_child_process
@@ -114,7 +116,7 @@ def _run(
         fleet = list(service.roster.read(db).values())
         backlog, remembered = requests.backlog(db, now), state.read(db, "policy")
     with stage("find"):
-        phases_of = phases_in_sight(service, now)
+        phases_of = partial(service.config.planning.phases_in_sight, now)
         searched = search(service, now, fleet, backlog, phases_of, service.config.dask_address)
     with stage("fit"):
         fitted = estimators.refit(service, fleet, now)
@@ -130,7 +132,7 @@ def _run(
             log.exception("the odds of new requests could not be recorded")
             record.warnings.append("the odds of new requests could not be recorded; see the log")
     with stage("allocate"):
-        planned, remembered = plan_input.plan(remembered, options(service))
+        planned, remembered = plan_input.plan(remembered, service.config.planning.options)
         problem = replay.packed(record.id, searched, planned)
     with service.database.write() as db:
         with stage("publish"):
@@ -148,7 +150,7 @@ def _run(
 
 def _keep_send_rows(db: Connection, searched: SearchResult, planned: Plan) -> None:
     for index, rows in planned.send_rows.items():
-        sample = rows.take(slice(None, None, len(rows) // SEND_ROWS + 1))
+        sample = sample_of(rows)
         columns = (sample.features.tolist(), sample.label.tolist(), sample.sent_s.tolist())
         listed = [
             {"features": x, "features_version": FEATURES_VERSION, "label": label, "sent_s": at_s}

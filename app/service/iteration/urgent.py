@@ -7,13 +7,13 @@ import threading
 from collections.abc import Sequence
 
 from ...domain.values import new_id
-from ...store import requests, state
+from ...planning.assembly.caps import allowed_now
+from ...planning.assembly.phases import anything_due
+from ...store import accounts, requests, state
 from ..context import Service
 from ..fleet.estimators import recall
-from ..snapshot.caps import within_allowances
 from ..snapshot.odds import PATIENCE_S
-from ..snapshot.phases import anything_due
-from ..snapshot.plan_input import options, read_plan_input
+from ..snapshot.plan_input import read_plan_input
 from ..snapshot.search import search
 from . import log, replay
 from .lease import Lease, hold_lease
@@ -58,14 +58,14 @@ def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
     now, schedule = service.now(), service.config.schedule
     with service.database.read() as db:
         fleet = list(service.roster.read(db).values())
-        backlog = within_allowances(db, requests.backlog_of(db, request_ids))
+        backlog = allowed_now(requests.backlog_of(db, request_ids), accounts.limited(db))
         remembered = state.read(db, "policy")
     if not len(backlog := backlog.take(backlog.urgent)):
         return
     searched = search(service, now, fleet, backlog, lambda cycle: schedule.due(cycle, now))
     learned = recall(service, fleet, now)
     plan_input = read_plan_input(service, now, searched, learned, PATIENCE_S)
-    planned, _ = plan_input.plan(remembered, options(service))
+    planned, _ = plan_input.plan(remembered, service.config.planning.options)
     if not len(planned.sends) and not plan_input.new_rides:
         return
     record = IterationView(

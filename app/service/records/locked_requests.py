@@ -4,20 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterable
 from copy import copy
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
 from ...domain.parents import follow_parts
 from ...domain.records import Caller, Message, Request
+from ...domain.settling import STOPS_ITS_PARTS, settle
 from ...domain.statuses import UNFINISHED, Kind, RequestStatus
 from ...store import assignments, families, money, outbox, requests
 from ...store.database import Connection, after_commit
 from ..context import Service
 from . import messages
 from .views import status_entry, told
-
-_STOPS_ITS_PARTS = (RequestStatus.CANCELLED, RequestStatus.COMPLETED)
 
 
 class LockedRequests:
@@ -87,7 +87,7 @@ class LockedRequests:
         while parents := [
             each
             for each in self.requests.values()
-            if each.kind and each.status in _STOPS_ITS_PARTS and each.id not in self._stopped
+            if each.kind and each.status in STOPS_ITS_PARTS and each.id not in self._stopped
         ]:
             self._stopped.update(each.id for each in parents)
             for part in self.open_parts(parents):
@@ -95,10 +95,13 @@ class LockedRequests:
         return cancelled
 
     def _write(self) -> None:
-        for rider in self.assignments.values():
-            if carrier := self.assignments.get(rider.rides_on or ""):
-                rider.follow(carrier)
-        withdrawn = self._withdraw()
+        planners = cache(self._service.planners)
+        withdrawn, self.not_withdrawn = settle(
+            self.requests.values(),
+            self.of_request,
+            lambda planner_id: planners()[planner_id].body.withdrawable,
+            self.now,
+        )
         new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
         entries = self._fee_entries()
         posted = [messages.assignments_sent(each, self.now) for each in self._pushed(new)]
@@ -129,26 +132,6 @@ class LockedRequests:
             if each.rides_on is None and planners[each.planner_id].body.adapter.kind == "webhook":
                 groups[each.planner_id, each.phase_start, each.message_id].append(each)
         return list(groups.values())
-
-    def _withdraw(self) -> list[Assignment]:
-        """Take back the open assignments that can no longer add to any request's value."""
-        needless = []
-        for request in self.requests.values():
-            own = self.of_request[request.id]
-            request.follow(own, self.now)
-            needless += [each for each in own if each.is_open and not request.needs(each)]
-        for rider in (each for each in needless if each.rides_on):
-            rider.withdraw()
-        carrying = {each.rides_on for each in self.assignments.values() if each.is_open}
-        planners = self._service.planners() if needless else {}
-        withdrawn, self.not_withdrawn = [], []
-        for each in (each for each in needless if each.is_open):
-            if planners[each.planner_id].body.withdrawable and each.id not in carrying:
-                each.withdraw()
-                withdrawn.append(each)
-            else:
-                self.not_withdrawn.append(each)
-        return withdrawn
 
     def _fee_entries(self) -> list[dict[str, Any]]:
         entries = []

@@ -99,12 +99,6 @@ class AssignmentView(SentAssignment):
     updated_at: datetime
 
 
-def terms_of(request: Request) -> dict[str, Any]:
-    """All that a planner may know of a request."""
-    shared = ("geometry", "duration_s", "priority", "constraints", "instructions")
-    return {name: request.body[name] for name in shared}
-
-
 def _members(model: type[BaseModel], assignment: Assignment) -> dict[str, Any]:
     stored = model.model_fields.keys() & assignment.__dataclass_fields__.keys()
     return {

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...domain import tiles
+from ...domain import splitting, tiles
 from ...domain.assignments import Assignment
 from ...domain.records import Request
 from ...domain.requests import Constraints, RequestBody
@@ -23,13 +23,12 @@ class Rewriting:
 
     def rewrite(self, request: Request, old: RequestBody, new: RequestBody, event: str) -> None:
         reshaped = (new.geometry, new.tile_km) != (old.geometry, old.tile_km)
-        pieces = parts.cut(new) if reshaped and new.repeat is None else []
+        pieces = splitting.cut(new) if reshaped and new.repeat is None else []
         own = self._docket.of_request[request.id]
         names = self._service.planner_names() if own else {}
         for each in own:
-            each.meets_request &= not pieces and _still_serves(
-                each, names[each.planner_id], old, new
-            )
+            if pieces or not _still_serves(each, names[each.planner_id], old, new):
+                each.supersede()
         if old.reserve_until and not new.reserve_until:
             request.status = RequestStatus.QUEUED
         request.rewrite(new)
@@ -46,7 +45,7 @@ class Rewriting:
         self, parent: Request, old: RequestBody, new: RequestBody, own: list[Request], event: str
     ) -> None:
         """Change in each part what changed in the parent. What was set on a part alone stays."""
-        before, after = (parts.handed_down(parent, body, "") for body in (old, new))
+        before, after = (splitting.handed_down(parent, body, "") for body in (old, new))
         changes = {name: value for name, value in after if value != getattr(before, name)}
         if parent.kind is Kind.SERIES:
             changes.pop("window", None)
@@ -54,7 +53,7 @@ class Rewriting:
             was = parse(RequestBody, part.body)
             if "name" in changes:
                 label = (was.name or f"({part.occurrence})").rpartition("(")[2].removesuffix(")")
-                changes["name"] = parts.handed_down(parent, new, label).name
+                changes["name"] = splitting.handed_down(parent, new, label).name
             self.rewrite(part, was, was.model_copy(update=changes), event)
 
     def _recut(self, area: Request, body: RequestBody, pieces: Sequence[tiles.Tile]) -> None:
@@ -65,14 +64,14 @@ class Rewriting:
         for key in old:
             self._docket.requests[key].share = 0.0
         area.kind, before = Kind.AREA, families.count_parts(self._db, area.id)
-        parts.store(self._db, parts.area_parts(area, body, pieces, self._docket.now, before))
+        parts.store(self._db, splitting.area_parts(area, body, pieces, self._docket.now, before))
 
     def _drop(self, dropped: Sequence[Request]) -> None:
         for part in dropped:
             part.status, part.share = RequestStatus.CANCELLED, 0.0
 
     def _series(self, parent: Request, old: RequestBody, new: RequestBody, event: str) -> None:
-        parts.check_size(new, parts.horizon(self._service))
+        splitting.check_size(new, parts.horizon(self._service))
         recurrence, now, kept = new.recurrence(), self._docket.now, []
         paused = bool(new.repeat and new.repeat.paused)
         for occurrence in self._docket.open_parts([parent]):

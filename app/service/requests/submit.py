@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from pydantic import BaseModel, Field
 
-from ...domain import limits
+from ...domain import limits, splitting
 from ...domain.errors import Conflict, Fault, Invalid, Refusal, TooLarge, TooMany
 from ...domain.records import Caller
 from ...domain.requests import Repeat, RequestBody, Window
@@ -60,7 +60,7 @@ def prepare_submission(
     try:
         check_callback(service, body)
         now = service.now()
-        new = parts.family(account, admission.admit(body).opened(now), now, horizon(service))
+        new = splitting.family(account, admission.admit(body).opened(now), now, horizon(service))
     except Invalid as refusal:
         # Raised later, so that a repeat gets the first answer, whatever has changed by then.
         return partial(_raise, refusal)
@@ -136,7 +136,7 @@ def _read(
         try:
             if objection := objections.get(body.callback_url or ""):
                 raise Invalid(objection, "#/callback_url")
-            made.append(parts.family(caller.account or "", admission.admit(body), now, ahead))
+            made.append(splitting.family(caller.account or "", admission.admit(body), now, ahead))
         except Invalid as refusal:
             faults += [replace(fault, row=row) for fault in refusal.faults]
             continue
@@ -164,7 +164,9 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
             update={"window": window, "repeat": _repeat_again(body, window, now)}
         )
         body = Admission(service, caller).admit(body).opened(now)
-        new = parts.family(earlier.account, body, now, horizon(service), resubmission_of=earlier.id)
+        new = splitting.family(
+            earlier.account, body, now, horizon(service), resubmission_of=earlier.id
+        )
         _store(service, db, earlier.account, new, again.reason)
         if (again.reason or "").strip().casefold() == "unusable":
             locked = LockedRequests(service, db, own := set(families.family(db, earlier.id)))

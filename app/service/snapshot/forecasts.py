@@ -9,32 +9,21 @@ from typing import Any
 import numpy as np
 
 from ...adapters import open_meteo
-from ...domain.arrays import Floats, Ints
+from ...domain.arrays import Floats
 from ...domain.values import instant
+from ...planning.assembly.sky import centre_of, hours
 from ...store import state
 from ...store.rows import chunks
 from ..context import Service
 
 log = logging.getLogger(__name__)
 
-GRID_DEG = 0.5
-_COLUMNS = round(360 / GRID_DEG)
-CELLS = _COLUMNS * (_COLUMNS // 2 + 1)
 _FRESH = timedelta(hours=3)
 _USABLE = timedelta(hours=36)
 _REST = timedelta(minutes=10)
 # Open-Meteo's limits for a minute, an hour and a day, as shares of the day's. A place is a call.
 _QUOTAS = {60: 0.06, 3_600: 0.5, 86_400: 1.0}
 _one_at_a_time = threading.Lock()
-
-
-def cell_of(lon_deg: Floats, lat_deg: Floats) -> Ints:
-    row = np.rint((lat_deg + 90) / GRID_DEG).astype(np.intp)
-    return row * _COLUMNS + np.rint((lon_deg + 180) / GRID_DEG).astype(np.intp) % _COLUMNS
-
-
-def _centre(cell: int) -> tuple[float, float]:
-    return cell % _COLUMNS * GRID_DEG - 180, cell // _COLUMNS * GRID_DEG - 90
 
 
 def cloud_percent(
@@ -53,12 +42,6 @@ def cloud_percent(
         if (forecast := known.get(cell)) and forecast.times_s:
             percent[row] = np.interp(at_s, forecast.times_s, forecast.cloud_percent, np.nan, np.nan)
     return percent, warnings
-
-
-def hours(now: datetime) -> range:
-    """The hours, counted from 1970, that a forecast made now covers."""
-    hour = int(now.timestamp() // 3600)
-    return range(hour - 12, hour + 7 * 24 + 1)
 
 
 def _refresh(service: Service, now: datetime, cells: list[int], patience_s: float) -> list[str]:
@@ -112,7 +95,7 @@ def _fetch(service: Service, now: datetime, cells: Sequence[int], timeout_s: flo
             service.outbound,
             service.config.forecast_url or "",
             None if key is None else key.get_secret_value(),
-            [_centre(cell) for cell in cells],
+            [centre_of(cell) for cell in cells],
             (instant(hours(now)[0] * 3600), instant(hours(now)[-1] * 3600)),
             timeout_s,
         )

@@ -25,7 +25,7 @@ from ...opportunities.finder import from_finder, may_serve
 from ...opportunities.phasing import span_s
 from ...opportunities.tables import Found, Notice, Offer, Quality, Targets
 from ..context import Service
-from ..dispatch.provider_search import FAILED, Answer, limits_of, search_provider
+from ..dispatch.provider_search import FAILED, Answer, search_provider
 from ..fleet.planners import sign
 
 _ANSWER_BYTES = 64 * 2**20
@@ -90,7 +90,7 @@ def _request(backlog: Backlog, row: int) -> dict[str, Any]:
         window=Period(start=instant(backlog.start_s[row]), end=instant(backlog.end_s[row])),
         duration_s=backlog.duration_s[row],
         sensors=[],
-        constraints=Constraints(**limits_of(backlog, row)),
+        constraints=Constraints.model_validate(backlog.stated_limits(row)),
     ).model_dump(mode="json")
 
 

@@ -8,19 +8,19 @@ from decimal import Decimal
 
 import numpy as np
 
+from ...domain.allowances import Allowance
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.phases import midnight
 from ...domain.records import Request
-from ...planning.snapshot import Purses, Queue
-from ...store import accounts, families
-from ...store.database import Connection
+from ..snapshot import Purses, Queue
+from .facts import Parent
 
 
-def within_allowances(db: Connection, backlog: Backlog) -> Backlog:
-    """Requests as their accounts may have them now, whatever was allowed at submission."""
+def allowed_now(backlog: Backlog, allowances: Mapping[str, Allowance]) -> Backlog:
+    """Lower priority and urgency to what accounts may have now, whatever they once could."""
     priority, urgent = backlog.priority.copy(), backlog.urgent.copy()
-    for name, allowance in accounts.limited(db).items():
+    for name, allowance in allowances.items():
         if allowance.max_priority < 1 or not allowance.may_be_urgent:
             own = backlog.account == name
             priority[own] = np.minimum(priority[own], allowance.max_priority)
@@ -28,21 +28,15 @@ def within_allowances(db: Connection, backlog: Backlog) -> Backlog:
     return replace(backlog, priority=priority, urgent=urgent)
 
 
-def _left_today(db: Connection, now: datetime) -> dict[str, tuple[Decimal, Decimal]]:
-    """By account that has a daily limit: what is left of it, and the limit."""
-    most = {
-        k: a.max_spend_per_day
-        for k, a in accounts.limited(db).items()
-        if a.max_spend_per_day is not None
-    }
-    spent = accounts.spent(db, most, midnight(now))
-    return {name: (limit - spent[name], limit) for name, limit in most.items()}
-
-
-def queue_of(
-    db: Connection, now: datetime, backlog: Backlog, orders: Iterable[Assignment]
+def capped_queue(
+    now: datetime,
+    backlog: Backlog,
+    orders: Iterable[Assignment],
+    parents: Mapping[str, Parent],
+    daily_limits: Mapping[str, Decimal],
+    spent_today: Mapping[str, Decimal],
 ) -> tuple[Queue, Purses | None]:
-    """The queue with its caps. `orders` are the open sends of its requests."""
+    """Return the queue, and the caps on its spending. `orders` are its requests' open sends."""
     parallel = None
     if np.isfinite(backlog.max_parallel).any():
         opened = Counter(each.request_id for each in orders)
@@ -54,23 +48,25 @@ def queue_of(
     own[capped] = np.arange(len(capped))
     columns, per_day = [own], [0.0] * len(left)
 
-    def add_column(keys: Iterable[str | None], purses: dict[str, tuple[float, float]]) -> None:
+    def add_purses(keys: Iterable[str | None], purses: dict[str, tuple[float, float]]) -> None:
+        """Add purses that several requests share, each as what it holds and its daily refill."""
         if purses:
             place: dict[str | None, int] = {key: len(left) + n for n, key in enumerate(purses)}
             columns.append(np.array([place.get(key, -1) for key in keys], np.intp))
             left.extend(holds for holds, _ in purses.values())
             per_day.extend(refill for _, refill in purses.values())
 
-    parents = families.lineage(db, set(backlog.parent_id) - {None})
-    wholes = {
-        key: (row.max_spend - float(row.spent), 0.0)
-        for key, row in parents.items()
-        if row.max_spend is not None
+    of_parents = {
+        key: (parent.max_spend - float(parent.spent), 0.0)
+        for key, parent in parents.items()
+        if parent.max_spend is not None
     }
     # A part of an occurrence draws on its series, which alone has the cap.
-    add_column((key and (parents[key].parent_id or key) for key in backlog.parent_id), wholes)
-    daily = _left_today(db, now)
-    add_column(backlog.account, {name: (float(a), float(b)) for name, (a, b) in daily.items()})
+    add_purses((key and (parents[key].parent_id or key) for key in backlog.parent_id), of_parents)
+    of_accounts = {
+        name: (float(most - spent_today[name]), float(most)) for name, most in daily_limits.items()
+    }
+    add_purses(backlog.account, of_accounts)
 
     if not (columns := [column for column in columns if (column >= 0).any()]):
         return Queue(backlog.known_s, backlog.urgent, parallel), None
@@ -80,13 +76,12 @@ def queue_of(
 
 
 class Spending:
-    """The same limits on fees, exactly and as they stand when a plan is published."""
+    """The same caps on fees, in exact amounts, against which each send is checked a last time."""
 
-    def __init__(self, db: Connection, now: datetime, requests: Mapping[str, Request]) -> None:
-        """`requests` are locked, and include the parents of each."""
+    def __init__(self, requests: Mapping[str, Request], left_today: Mapping[str, Decimal]) -> None:
+        """`requests` include the parents of each. `left_today` is by account with a daily limit."""
         self._requests = requests
-        daily = _left_today(db, now)
-        self._left = {("account", name): left for name, (left, _) in daily.items()}
+        self._left = {("account", name): left for name, left in left_today.items()}
         self._left |= {
             ("request", key): Decimal(most) - each.spent
             for key, each in requests.items()
@@ -94,7 +89,7 @@ class Spending:
         }
 
     def pay(self, request_id: str, fee: Decimal) -> bool:
-        """Take the fee from every limit that the request is under, or else from none."""
+        """Take the fee from every cap that the request is under; from none if one is short."""
         purses = [("account", self._requests[request_id].account)]
         key: str | None = request_id
         while key is not None:

@@ -1,10 +1,10 @@
-"""Which of a world's rides have been taken."""
+"""A released record of the rides taken in a world. The simulator itself uses the service's."""
 
 import numpy as np
 
 from ..domain.arrays import Bools, Ints
 from ..planning.snapshot import Rides
-from .world import World
+from ..simulation.world import World
 
 _NONE = Rides(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
 

@@ -2,14 +2,13 @@
 
 from bisect import bisect_left, insort
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from ...domain.arrays import Floats
 from ...domain.backlog import Backlog
-from ...domain.values import instant
-from ...store import families
-from ...store.database import Connection
+from .facts import Parent, SeriesCollection
 
 
 class SeriesGaps:
@@ -18,29 +17,35 @@ class SeriesGaps:
     Occurrences never overlap, so whatever starts outside a request's window is another's.
     """
 
-    def __init__(self, db: Connection, backlog: Backlog) -> None:
-        parents = families.lineage(db, set(backlog.parent_id) - {None})
-        self._backlog, self._series = backlog, {}
-        self._gap_s = {key: 3600 * row.min_gap_h for key, row in parents.items() if row.min_gap_h}
+    def __init__(
+        self,
+        backlog: Backlog,
+        parents: Mapping[str, Parent],
+        collections: Iterable[SeriesCollection],
+    ) -> None:
+        self._backlog = backlog
+        self._series: dict[int, str] = {}
+        self._gap_s = {
+            key: 3600 * each.min_gap_h for key, each in parents.items() if each.min_gap_h
+        }
         self._spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
         if not self._gap_s:
             return
         for row, key in enumerate(backlog.parent_id):
             if key and (series := parents[key].parent_id or key) in self._gap_s:
                 self._series[row] = series
-        since = instant(max(backlog.start_s.min() - max(self._gap_s.values()), 0))
-        for each in families.collections(db, self._gap_s, since):
+        for each in collections:
             insort(self._spans[each.series_id], (each.start.timestamp(), each.end.timestamp()))
 
     def windows(self) -> tuple[Floats, Floats]:
-        """The part of each request's window that keeps the gap. It may be empty."""
+        """Return the part of each request's window that keeps the gap. It may be empty."""
         start_s, end_s = self._backlog.start_s.copy(), self._backlog.end_s.copy()
         for row in self._series:
             start_s[row], end_s[row] = self._free(row)
         return np.minimum(start_s, end_s), end_s
 
     def admit(self, row: int, start_s: float, end_s: float) -> bool:
-        """Whether a new order keeps the gap. If so, later ones must keep it to this one."""
+        """Return whether a new order keeps the gap. If so, later ones must keep it to this one."""
         if row not in self._series:
             return True
         first_s, last_s = self._free(row)

@@ -13,11 +13,11 @@ from ...allocation.program import ranks
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
-from ...estimation.estimators import Estimators, outcome_features
-from ...opportunities.widening import widened
-from ...planning.candidates import predict
-from ...planning.snapshot import InFlight
-from .draft import draft
+from ...estimation.estimators import Estimators
+from ...estimation.features import raw_inputs, scaled
+from ..candidates import predict
+from ..snapshot import InFlight
+from .draft import drafts_for
 from .search import SearchResult
 
 CONFIRMED_WITHIN = timedelta(hours=24)
@@ -37,34 +37,31 @@ def expected(
     estimators: Mapping[str, Estimators],
     now: datetime,
 ) -> list[Assignment]:
-    """Drafts for each request's next few passes among these rows, but for those in `sent`."""
+    """Draft each request's next few passes among these windows, but for those in `sent`."""
     assigned = defaultdict(list)
     for each in sent:
         assigned[each.request_id, each.planner_id].append(each)
     backlog, passes = searched.backlog, searched.found.take(rows)
     near = ranks(passes.target * len(searched.fleet) + passes.offer) < _MOST_PASSES
-    passes, cloud = widened(searched.targets, searched.offers, passes.take(near)), cloud[near]
-    duration_s = backlog.duration_s[passes.target]
-    features = outcome_features(passes.difficulty, duration_s, passes.coverage)
+    passes, cloud = passes.take(near), cloud[near]
     means = [estimators[planner.id].complete.mean for planner in searched.fleet]
-    chance = predict(means, passes.offer, features) * (1 - cloud)
-    drafts = []
-    for row in range(len(passes)):
-        planner, request_id = searched.fleet[passes.offer[row]], backlog.id[passes.target[row]]
-        new = draft(planner, request_id, passes, row, features[row], chance[row], now)
-        if not any(_same_pass(new, old) for old in assigned.get((request_id, planner.id), ())):
-            drafts.append(new)
-    return drafts
+    chance = predict(means, passes.offer, scaled(raw_inputs(backlog, passes))) * (1 - cloud)
+    return [
+        new
+        for new in drafts_for(searched, passes, chance, now)
+        if not any(_same_pass(new, old) for old in assigned[new.request_id, new.planner_id])
+    ]
 
 
 def _same_pass(new: Assignment, old: Assignment) -> bool:
-    """Fresh elements move a pass a little."""
+    """Return whether both are for one pass, which fresh elements may have moved a little."""
     return old.window_start - _SAME_PASS <= new.best_at <= old.window_end + _SAME_PASS
 
 
 def to_record(in_flight: Sequence[Assignment], until: datetime) -> list[int]:
-    """The passes with no id that become assignments now: near ones, and each planner's next.
+    """Return the positions of the drafted passes that become assignments now.
 
+    Those are the passes that start by `until`, and each request's next one with each planner.
     Later ones wait for fresher elements.
     """
     awaited = {(each.request_id, each.planner_id) for each in in_flight if each.id}
@@ -101,7 +98,7 @@ class FreePassValue:
         self._expected = (1 - missed) * earned / np.maximum(tries, 1e-12)
 
     def spares(self, request: Ints, value: Floats, fee: Floats, cutoff_s: Floats) -> Bools:
-        """The paid opportunities that are passed over for now."""
+        """Return which of these opportunities have a fee and should wait for the free passes."""
         expected = self._expected[request]
         enough = (expected > 0) & (expected >= ENOUGH * value)
         return (fee > 0) & enough & (cutoff_s < self._until_s[request])

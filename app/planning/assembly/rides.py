@@ -1,4 +1,4 @@
-"""Shared scenes: who rides on assignments that are made, and who would on those that may be."""
+"""Shared scenes: who can ride on assignments that are made, and on those that may be made."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,43 +10,37 @@ import numpy as np
 
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
-from ...domain.planners import Asset, PlannerBody, Satellite, Sensor
-from ...opportunities.scenes import Scenes, Sensors, SharingRequests, all_riders, candidate_riders
+from ...domain.constraints import CONSTRAINTS
+from ...domain.limit_columns import OWN_COLUMNS, other_limits_of
+from ...domain.planners import Asset, PlannerBody, Sensor
+from ...opportunities.scenes import (
+    Scenes,
+    Sensors,
+    SharingRequests,
+    all_riders,
+    candidate_riders,
+    guarantees,
+)
 from ...opportunities.tables import sensor_rows
 from ...opportunities.widening import widened
-from ...planning.links import possible_sends
-from ...planning.snapshot import Rides
-from ...store import requests
-from ..context import Service
+from ..links import possible_sends
+from ..snapshot import Rides
 from .build import BuiltSnapshot, value_of
 from .search import SearchResult
 
-_LOOSE = {
-    "max_off_nadir_deg": np.inf,
-    "min_sun_elevation_deg": -np.inf,
-    "max_gsd_m": np.inf,
-    "max_cloud_percent": np.inf,
-}
 _PLACE = ("lon_deg", "lat_deg", "radius_km", "duration_s")
 
 
 def scene_of(
     planner: PlannerBody, asset: Asset, sensor: Sensor, backlog: Backlog, row: int
 ) -> dict[str, Any] | None:
-    """What is certain of the scene that a send takes, if it may be shared."""
+    """Return what is certain of the scene that a send takes, or None if it is not shared."""
     if sensor.swath_km is None or not backlog.sharing[row]:
         return None
-    tilt = asset.max_off_nadir_deg if isinstance(asset, Satellite) else None
-    stated: dict[str, tuple[Any, ...]] = {
-        "max_off_nadir_deg": (min, sensor.max_off_nadir_deg, tilt),
-        "min_sun_elevation_deg": (max, sensor.min_sun_elevation_deg),
-        "max_gsd_m": (min, sensor.gsd_m),
-        "max_cloud_percent": (min,),
-    }
     scene: dict[str, Any] = {"swath_km": sensor.swath_km, "shareable": planner.shareable}
-    scene |= {n: float(getattr(backlog, n)[row]) for n in _PLACE}
-    for name, (strictest, *limits) in stated.items():
-        limit = strictest(x for x in (getattr(backlog, name)[row], *limits) if x is not None)
+    scene |= {name: float(getattr(backlog, name)[row]) for name in _PLACE}
+    for name, guaranteed in guarantees(asset, sensor).items():
+        limit = CONSTRAINTS[name].stricter(backlog.limit(name)[row], guaranteed)
         scene |= {name: float(limit)} if np.isfinite(limit) else {}
     return scene | {"instructions_digest": backlog.instructions_digest[row]}
 
@@ -58,23 +52,27 @@ class PossibleRide:
     carrier: Assignment
     carrier_revision: int
     row: int
-    """The rider's, in the backlog."""
+    """The rider's row in the backlog."""
     request_id: str
     quality: float
     foreign: bool
+    """Whether the rider and the carrier belong to different accounts."""
 
     def ride(self, carrier: Assignment | None = None) -> Assignment:
-        """The rider's assignment, with no id yet."""
+        """Return the rider's assignment, with no id yet."""
         return (carrier or self.carrier).ride(self.request_id, self.quality, self.foreign)
 
 
 class RideFinder:
-    """The requests of a search, as riders. Each has at most one seat in a planner's phase."""
+    """Finds the rides that a search's requests could take.
 
-    def __init__(
-        self, service: Service, searched: SearchResult, sent: Iterable[Assignment]
-    ) -> None:
-        self._service, self._searched = service, searched
+    A request may have one open assignment, its own or a ride, in each phase of a planner. That one
+    place is called its seat.
+    """
+
+    def __init__(self, searched: SearchResult, sent: Iterable[Assignment], owners: Backlog) -> None:
+        """`owners` are the requests outside the search for which scenes in `sent` were ordered."""
+        self._searched, self._owners = searched, owners
         self._cyclic = {planner.id for planner in searched.fleet if planner.body.cycle}
         self._seated = {self.seat(a.request_id, a) for a in sent if a.is_open and a.meets_request}
 
@@ -83,7 +81,7 @@ class RideFinder:
         return request_id, carrier.planner_id, phase
 
     def take_seat(self, request_id: str, carrier: Assignment) -> bool:
-        """False if it has one in that phase."""
+        """Take the request's seat in the carrier's phase. Return False if it is taken already."""
         seat = self.seat(request_id, carrier)
         free = seat not in self._seated
         self._seated.add(seat)
@@ -91,11 +89,10 @@ class RideFinder:
 
     @cached_property
     def _waiting(self) -> Backlog:
-        targets = self._searched.targets
-        return replace(self._searched.backlog, start_s=targets.start_s, end_s=targets.end_s)
+        return self._searched.narrowed_backlog
 
     def new_rides(self, sends: Iterable[Assignment]) -> list[PossibleRide]:
-        """Every ride on those of these that are open, the accepted and the likeliest first."""
+        """Return every ride on the open ones of these sends, the surest carriers first."""
         searched, waiting = self._searched, self._waiting
         carriers = [
             each
@@ -106,15 +103,17 @@ class RideFinder:
         if not carriers or not waiting.sharing.any():
             return []
         carriers.sort(key=lambda each: (not each.accepted, -each.probability))
-        hosts = self._hosts(carriers)
-        everyone = Backlog.join([waiting, hosts])
-        preferences_key = np.append(searched.targets.preferences_key, np.zeros(len(hosts), np.intp))
+        owners = self._scenes_as_requests(carriers)
+        everyone = Backlog.join([waiting, owners])
+        preferences_key = np.append(
+            searched.targets.preferences_key, np.zeros(len(owners), np.intp)
+        )
         sharers = SharingRequests.of(
             everyone, preferences_key, np.arange(len(everyone)) < len(waiting)
         )
         kinds: dict[tuple[Any, ...], int] = {}
         scenes = Scenes(
-            carrier=len(waiting) + np.arange(len(hosts)),
+            carrier=len(waiting) + np.arange(len(owners)),
             sensor=np.array([kinds.setdefault(_kind(a), len(kinds)) for a in carriers]),
             start_s=np.array([each.window_start.timestamp() for each in carriers]),
             end_s=np.array([each.window_end.timestamp() for each in carriers]),
@@ -126,32 +125,32 @@ class RideFinder:
         return [
             PossibleRide(
                 carriers[scene],
-                int(hosts.revision[scene]),
+                int(owners.revision[scene]),
                 row,
                 waiting.id[row],
                 quality,
-                foreign=waiting.account[row] != hosts.account[scene],
+                foreign=waiting.account[row] != owners.account[scene],
             )
             for scene, row, quality in found
-            if waiting.id[row] != hosts.id[scene]
+            if waiting.id[row] != owners.id[scene]
             and self.seat(waiting.id[row], carriers[scene]) not in self._seated
         ]
 
-    def _hosts(self, carriers: Sequence[Assignment]) -> Backlog:
-        """Each scene as a request: its owner's as it stands, with the terms that were sent."""
+    def _scenes_as_requests(self, carriers: Sequence[Assignment]) -> Backlog:
+        """Return each scene as its owner's request, with the place and limits that were sent."""
         ids = [each.request_id for each in carriers]
-        with self._service.database.read() as db:
-            owners = requests.backlog_of(db, list(set(ids))).in_order(ids)
         scenes = [each.scene or {} for each in carriers]
+        absent = {name: CONSTRAINTS[name].unstated for name in OWN_COLUMNS}
         sent: dict[str, Any] = {
-            name: np.array([scene.get(name, loose) for scene in scenes], dtype=float)
-            for name, loose in (_LOOSE | dict.fromkeys(_PLACE, 0)).items()
+            name: np.array([scene.get(name, default) for scene in scenes], dtype=float)
+            for name, default in (absent | dict.fromkeys(_PLACE, 0)).items()
         }
-        told = np.array([scene["instructions_digest"] for scene in scenes], dtype=object)
-        return replace(owners, **sent, instructions_digest=told)
+        sent["other_limits"] = other_limits_of(scenes)
+        sent["instructions_digest"] = np.array([s["instructions_digest"] for s in scenes], object)
+        return replace(Backlog.join([self._searched.backlog, self._owners]).in_order(ids), **sent)
 
     def _sensors_of(self, kinds: Sequence[tuple[Any, ...]]) -> Sensors:
-        """They guarantee nothing beyond what their scenes state."""
+        """Describe the sensors of sent scenes. They guarantee only what those scenes state."""
         searched, loose = self._searched, np.full(len(kinds), np.inf)
         planner_ids, keys, swath_km, optical, shareable = zip(*kinds, strict=True)
         planners = [searched.open_phases.position[key] for key in planner_ids]
@@ -168,7 +167,7 @@ class RideFinder:
         )
 
     def _quality(self, sensors: Iterable[tuple[int, str]]) -> Any:
-        """By taste, for sensors given by planner position and key."""
+        """Return a line of qualities by preferences, for each planner position and sensor key."""
         searched, lines = self._searched, []
         unknown = np.full(searched.targets.preferences_key.max() + 1, np.nan)
         for planner, key in sensors:
@@ -177,7 +176,7 @@ class RideFinder:
         return np.array(lines)
 
     def possible_rides(self, built: BuiltSnapshot) -> Rides | None:
-        """Rides on the sends that a plan chooses among, so that it sees their joint value."""
+        """Return the rides on the sends that a plan chooses among, so that it sees their worth."""
         searched, snapshot, waiting = self._searched, built.snapshot, self._waiting
         bodies = [planner.body for planner in searched.fleet]
         listed = [(n, s) for n, body in enumerate(bodies) for a in body.assets for s in a.sensors]

@@ -1,6 +1,7 @@
-"""The assignment for a window, before it is given its request's terms and an id."""
+"""Assignments for windows, before they are given an id and their requests' terms."""
 
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from ...domain.arrays import Floats
 from ...domain.assignments import Assignment
@@ -8,8 +9,29 @@ from ...domain.phases import Phase
 from ...domain.records import Planner
 from ...domain.statuses import AssignmentStatus
 from ...domain.values import instant
+from ...estimation import features
 from ...estimation.estimators import FEATURES_VERSION
+from ...opportunities.pricing import exact_prices
 from ...opportunities.tables import Found
+from ...opportunities.widening import widened
+from .search import SearchResult
+
+
+def drafts_for(
+    searched: SearchResult, windows: Found, probability: Floats, now: datetime
+) -> list[Assignment]:
+    """Draft an assignment for each of the search's windows, given its chance of completion."""
+    inputs = features.raw_inputs(searched.backlog, windows)
+    scaled = features.scaled(inputs)
+    fees = exact_prices(searched.targets, searched.offers, windows)
+    as_sent, drafts = widened(searched.targets, searched.offers, windows), []
+    for row, fee in enumerate(fees):
+        planner = searched.fleet[windows.offer[row]]
+        request_id = searched.backlog.id[windows.target[row]]
+        new = draft(planner, request_id, as_sent, row, scaled[row], probability[row], now, fee)
+        new.inputs = {name: float(column[row]) for name, column in inputs.items()}
+        drafts.append(new)
+    return drafts
 
 
 def draft(
@@ -20,8 +42,13 @@ def draft(
     features: Floats,
     probability: float,
     now: datetime,
+    fee: Decimal | None = None,
 ) -> Assignment:
-    """For one row of the windows as they are sent. A systematic pass has nobody to accept it."""
+    """Draft the assignment for one row of the windows as they are sent.
+
+    With no `fee` it costs the least that its sensor's tariff allows. A systematic planner's pass
+    starts as accepted, since there is nobody to accept it.
+    """
     body = planner.body
     asset = body.assets[windows.asset[row]]
     sensor = asset.sensors[windows.sensor[row]]
@@ -46,7 +73,7 @@ def draft(
         sensor=sensor.type,
         needs_clear_sky=sensor.needs_clear_sky,
         terms={},
-        fee=body.fee_of(sensor),
+        fee=body.tariff_of(sensor).least if fee is None else fee,
         refundable=body.refundable,
         quality=float(windows.quality[row]),
         features=features.tolist(),
@@ -56,4 +83,5 @@ def draft(
         updated_at=now,
         status=AssignmentStatus.ACCEPTED if body.is_systematic else AssignmentStatus.SENT,
         accepted=body.is_systematic,
+        adapter_kind=body.adapter.kind,
     )

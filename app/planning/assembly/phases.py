@@ -1,6 +1,6 @@
 """The open phases of the whole fleet in one table, with the room that each has left."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import accumulate
 
@@ -10,27 +10,27 @@ from ...domain.arrays import Ints
 from ...domain.phases import Cycle, Schedule
 from ...domain.planners import PlannerBody
 from ...domain.records import Planner
-from ...planning.snapshot import Phases
-from ...store import assignments, open_orders
-from ...store.database import Connection
+from ..snapshot import Phases
+from .facts import Load
 
 ORDER_LOOKOUT = timedelta(days=7)
 """An order is placed once the provider could collect within this much of its earliest start."""
 SYSTEMATIC_LOOKOUT = timedelta(days=16)
-"""Landsat's repeat cycle, the longest of the common ones."""
+"""Systematic passes are sought over Landsat's repeat cycle, the longest of the common ones."""
 
 _INSIDE = timedelta(milliseconds=1)
 
 
 def anything_due(fleet: Iterable[Planner], schedule: Schedule, at: datetime) -> bool:
-    """Whether an iteration at that time could send to any planner."""
+    """Return whether an iteration at that time could send to any planner."""
     bodies = (planner.body for planner in fleet if planner.status == "active")
     return any(b.takes_orders or (b.cycle and schedule.due(b.cycle, at)) for b in bodies)
 
 
 class OpenPhases:
-    """A planner with no cycle has one phase, which is all the time searched for it.
+    """The phases that are searched, as rows by planner and then time.
 
+    A planner with no cycle has one phase, which is all the time searched for it.
     That is always due if it takes orders. If it is systematic, it is never due and has no room.
     """
 
@@ -41,7 +41,7 @@ class OpenPhases:
         schedule: Schedule,
         now: datetime,
     ) -> None:
-        """A planner that is paused or retired has no phases."""
+        """`numbers_of` gives a cycle's phases. A paused or retired planner has none."""
         self._fleet, self._schedule, self._now = fleet, schedule, now
         self.position = {planner.id: index for index, planner in enumerate(fleet)}
         self.numbers = [
@@ -57,7 +57,7 @@ class OpenPhases:
         self._horizon = minutes.phase(numbers_of(minutes).stop).start
 
     def ahead_s(self, body: PlannerBody) -> tuple[float, float]:
-        """The time to search for a planner with no cycle."""
+        """Return the span of time to search for a planner with no cycle."""
         start, lookout = self._now, SYSTEMATIC_LOOKOUT
         if not body.is_systematic:
             lead = timedelta(seconds=round(body.lead_s or 0, 3))
@@ -65,13 +65,14 @@ class OpenPhases:
         return start.timestamp(), max(start + lookout, self._horizon).timestamp()
 
     def rows(self, planner: Ints, number: Ints) -> Ints:
+        """Return the rows of phases, given their planners' positions and their own numbers."""
         return self._shift[planner] + number
 
     def first_row(self, planner: int) -> int:
         return int(self._shift[planner]) + self.numbers[planner].start
 
     def overlapping(self, planner_id: str, start: datetime, end: datetime) -> range:
-        """The rows of a cycle that share time with a phase, maybe one of a cycle since changed."""
+        """Return the rows that share time with a phase, which may be of a cycle since changed."""
         index = self.position.get(planner_id)
         if index is None or (cycle := self._fleet[index].body.cycle) is None:
             return range(0)
@@ -80,14 +81,14 @@ class OpenPhases:
         last = min(cycle.number_at(end - _INSIDE), numbers.stop - 1)
         return range(first + shift, last + shift + 1)
 
-    def room(self, db: Connection, now: datetime) -> Ints:
-        orders = open_orders.count(db, [p.id for p in self._fleet if p.body.takes_orders])
+    def room_left(self, loads: Iterable[Load], orders: Mapping[str, int]) -> Ints:
+        """Return each phase's capacity less its load, or less its provider's open `orders`."""
         free = [
             0 if p.body.is_systematic else p.body.capacity - orders.get(p.id, 0)
             for p in self._fleet
         ]
         room = np.repeat(np.array(free, np.intp), [len(numbers) for numbers in self.numbers])
-        for load in assignments.loads(db, now):
+        for load in loads:
             room[self.overlapping(load.planner_id, load.phase_start, load.phase_end)] -= load.sent
         return np.maximum(room, 0)
 
@@ -101,7 +102,7 @@ class OpenPhases:
         return Phases(planner, start_s, start_s + phase_s, start_s - upload_s, room, due)
 
     def _timing(self, body: PlannerBody) -> tuple[float, float, float, int]:
-        """The start of phase 0, a phase's length, its notice, and the first that is not due."""
+        """Return the start of phase 0, a phase's length and notice, and the first not yet due."""
         if (cycle := body.cycle) is None:
             start_s, end_s = self.ahead_s(body)
             return start_s, end_s - start_s, body.lead_s or 0, int(body.takes_orders)

@@ -1,0 +1,1 @@
+"""Turning facts into a snapshot, and a plan into assignments, with no database and no network."""

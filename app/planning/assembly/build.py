@@ -1,0 +1,254 @@
+"""From a search's result and the facts to the snapshot on which planning and odds work."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
+from ...domain.phases import Schedule
+from ...domain.requests import pairing_value
+from ...estimation import features
+from ...opportunities.pricing import prices
+from ...opportunities.tables import Found, sensor_rows
+from ..snapshot import InFlight, Opportunities, Planner, Snapshot
+from . import free_passes
+from .caps import capped_queue
+from .facts import Facts
+from .orders import held_back
+from .search import SearchResult
+from .sky import OrderSky, Sky
+
+_BLOCK = 500_000
+"""Windows are worked on this many at a time, so that no temporary array is large."""
+
+
+@dataclass(frozen=True)
+class BuiltSnapshot:
+    """A snapshot, with what ties its rows to assignments and to the search's windows."""
+
+    snapshot: Snapshot
+    in_flight: Sequence[Assignment]
+    """The snapshot's assignments in flight, row for row. One not yet recorded has no id."""
+    sky: Sky
+    too_cloudy: Bools
+    """Which of the search's windows were left out for their forecast."""
+    _found: Found
+    _kept: Bools
+    _spared: Bools
+    _held: Mapping[tuple[int, int], str]
+    _seated: Ints
+
+    def is_seated(self, request: Ints, phase: Ints) -> Bools:
+        """Return whether each of these requests has an open assignment in the phase beside it."""
+        return np.isin(request * len(self.snapshot.phases) + phase, self._seated)
+
+    def why_withheld(self, request: int, planner: int) -> str | None:
+        """Say why a request's windows with a planner are no opportunities, if a rule held them."""
+        if why := self._held.get((request, planner)):
+            return why
+        own = (self._found.target == request) & (self._found.offer == planner)
+        if self._spared[own].any():
+            return "its fee is spared while a free pass is expected to serve this"
+        return None
+
+    def found_rows(self) -> Ints:
+        """Return, for each of the snapshot's opportunities, its row among the search's windows."""
+        return np.flatnonzero(self._kept)
+
+    def windows(self, rows: Ints | slice) -> Found:
+        """Return the windows of some of the snapshot's opportunities."""
+        return self._found.take(self.found_rows()[rows])
+
+
+def build_snapshot(facts: Facts, searched: SearchResult, schedule: Schedule) -> BuiltSnapshot:
+    """Join the search's windows with what was sent, the room, the money and the sky."""
+    backlog, open_phases, found = searched.backlog, searched.open_phases, searched.found
+    sent, budget = _Sent(facts, searched), facts.budget
+    phases = open_phases.table(open_phases.room_left(facts.loads, facts.open_orders))
+    queue, purses = capped_queue(
+        facts.now, backlog, sent.orders, facts.parents, facts.daily_limits, facts.spent_today
+    )
+    blocks = [slice(first, first + _BLOCK) for first in range(0, len(found) or 1, _BLOCK)]
+    weather = _Weather(facts, searched, sent, blocks)
+    estimators = [facts.estimators[planner.id] for planner in searched.fleet]
+
+    is_free = np.array([planner.body.is_systematic for planner in searched.fleet], dtype=bool)
+    flying = list(sent.open)
+    if is_free.any():
+        rows = np.flatnonzero(is_free[found.offer])
+        cloud, _, over_limit = weather.over(found.take(rows))
+        tried = (each for each in sent.all if each.meets_request or each.clouded)
+        flying += free_passes.expected(
+            searched, rows[~over_limit], cloud[~over_limit], tried, facts.estimators, facts.now
+        )
+    flying.sort(key=lambda each: sent.row_of[each.request_id])
+    in_flight, at_s = _in_flight(searched, sent.row_of, flying, weather)
+    free_value = None
+    if (free := is_free[in_flight.planner]).any():
+        passes = in_flight.take(free)
+        free_value = free_passes.FreePassValue(facts.now, backlog, passes, at_s[free], estimators)
+
+    kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
+
+    def opportunities(block: slice) -> Opportunities:
+        part = found.take(block)
+        phase = open_phases.rows(part.offer, part.phase)
+        cloud, cell, too_cloudy[block] = weather.over(part)
+        value = value_of(backlog, part.target, part.quality, part.best_s)
+        fee = prices(searched.targets, searched.offers, part)
+        if free_value is not None:
+            spared[block] = free_value.spares(part.target, value, fee, phases.cutoff_s[phase])
+        barred = np.isin(part.target * open_phases.size + phase, sent.barred)
+        kept[block] = ~(too_cloudy[block] | barred | is_free[part.offer] | spared[block])
+        scaled = features.scaled(features.raw_inputs(backlog, part))
+        every = Opportunities(part.target, part.offer, value, scaled, cloud, cell, phase, fee)
+        return every if kept[block].all() else every.take(np.flatnonzero(kept[block]))
+
+    first = opportunities(blocks[0])
+    snapshot = Snapshot(
+        now_s=facts.now.timestamp(),
+        step_s=schedule.step.total_seconds(),
+        wallet=float(budget.spendable),
+        income=0.0 if budget.paused else float(budget.per_iteration),
+        max_wallet=float(budget.ceiling(schedule)),
+        planners=[
+            Planner(planner.id, planner.body.capacity, learned)
+            for planner, learned in zip(searched.fleet, estimators, strict=True)
+        ],
+        phases=phases,
+        queue=queue,
+        opportunities=first.followed_by(map(opportunities, blocks[1:])) if blocks[1:] else first,
+        in_flight=in_flight,
+        purses=purses,
+    )
+    return BuiltSnapshot(
+        snapshot, flying, weather.sky, too_cloudy, found, kept, spared, sent.held, sent.occupied
+    )
+
+
+def value_of(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> Floats:
+    """Return what each of these rows of the backlog earns from an image of a quality and time."""
+    waited_s = np.maximum(at_s - backlog.start_s[request], 0)
+    priority, half_life_s = backlog.priority[request], backlog.half_life_s[request]
+    value = np.asarray(pairing_value(priority, quality, waited_s, half_life_s))
+    value *= backlog.weight[request]
+    return value
+
+
+class _Sent:
+    """The assignments of a search's requests, and the phases that they close to those requests.
+
+    A request and a phase are one number: the request's row × the count of phases + the phase's row.
+    """
+
+    def __init__(self, facts: Facts, searched: SearchResult) -> None:
+        self._phases = phases = searched.open_phases
+        self.row_of = row_of = {key: row for row, key in enumerate(searched.backlog.id)}
+        # A ride that came to nothing asked nobody, so it bars no send.
+        self.all = [
+            each
+            for each in facts.sent
+            if each.request_id in row_of and each.planner_id in phases.position
+            if each.is_open or not each.rides_on
+        ]
+        self.open = [each for each in self.all if each.meets_request and each.is_open]
+        free = {planner.id for planner in searched.fleet if planner.body.is_systematic}
+        self.orders = [
+            a for a in self.all if a.is_open and not a.rides_on and a.planner_id not in free
+        ]
+        """The open sends, which count against `max_parallel`."""
+
+        providers = {
+            planner.id
+            for planner, numbers in zip(searched.fleet, phases.numbers, strict=True)
+            if planner.body.takes_orders and numbers
+        }
+        reasons = held_back((a for a in self.all if a.planner_id in providers), facts.now)
+        self.held = {
+            (row_of[request_id], phases.position[planner_id]): why
+            for (request_id, planner_id), why in reasons.items()
+        }
+        """By request row and planner position, why a provider may not be given another order."""
+
+        in_cycles = self._in_cycles(self.open)
+        ended = self._in_cycles(a for a in self.all if a.meets_request and not a.is_open)
+        self.barred = np.array(in_cycles + ended + self._of_providers(self.held), np.intp)
+        """The pairs of request and phase for which nothing more may be sent."""
+        ordered = [
+            (row_of[each.request_id], phases.position[each.planner_id])
+            for each in self.open
+            if each.planner_id in providers
+        ]
+        self.occupied = np.array(in_cycles + self._of_providers(ordered), np.intp)
+        """The pairs of request and phase that have an open assignment."""
+
+    def _in_cycles(self, listed: Iterable[Assignment]) -> list[int]:
+        return [
+            self.row_of[each.request_id] * self._phases.size + phase
+            for each in listed
+            for phase in self._phases.overlapping(each.planner_id, each.phase_start, each.phase_end)
+        ]
+
+    def _of_providers(self, pairs: Iterable[tuple[int, int]]) -> list[int]:
+        return [row * self._phases.size + self._phases.first_row(planner) for row, planner in pairs]
+
+
+class _Weather:
+    """The sky over the windows of a search, be they single collections or orders over many days."""
+
+    def __init__(
+        self, facts: Facts, searched: SearchResult, sent: _Sent, blocks: Sequence[slice]
+    ) -> None:
+        self._offers, looks = searched.offers, searched.looks
+        assets = (asset for offer in searched.offers for asset in offer.planner.assets)
+        self._is_optical = np.array([s.needs_clear_sky for a in assets for s in a.sensors], bool)
+        first_s = np.full(len(searched.backlog), np.inf)
+        for each in sent.open:
+            if each.needs_clear_sky:
+                row = sent.row_of[each.request_id]
+                first_s[row] = min(first_s[row], each.best_at.timestamp())
+        for part in map(searched.found.take, blocks):
+            at_s = np.where(self._needs_clear_sky(part), part.best_s, np.inf)
+            np.minimum.at(first_s, part.target, at_s)
+        self.sky = Sky(facts.sky, facts.now, searched.backlog, first_s)
+        self.orders = OrderSky(self.sky, looks, self._needs_clear_sky(looks), len(searched.fleet))
+
+    def over(self, windows: Found) -> tuple[Floats, Ints, Bools]:
+        """Return what `Sky.over` does, with each order judged by all of its days."""
+        alone = self.sky.over(windows.target, windows.best_s, self._needs_clear_sky(windows))
+        return self.orders.over(windows.target, windows.offer, alone)
+
+    def _needs_clear_sky(self, windows: Found) -> Bools:
+        return np.asarray(self._is_optical[sensor_rows(self._offers, windows)])
+
+
+def _in_flight(
+    searched: SearchResult,
+    row_of: Mapping[str, int],
+    flying: Sequence[Assignment],
+    weather: _Weather,
+) -> tuple[InFlight, Floats]:
+    """Return open assignments as the snapshot holds them, and the time of each collection."""
+
+    def column(value: Callable[[Assignment], Any], kind: type = float) -> Any:
+        return np.array([value(each) for each in flying], dtype=kind)
+
+    request = column(lambda a: row_of[a.request_id], np.intp)
+    planner = column(lambda a: searched.open_phases.position[a.planner_id], np.intp)
+    at_s = column(lambda a: a.best_at.timestamp())
+    alone = weather.sky.over(request, at_s, column(lambda a: a.needs_clear_sky, bool))
+    cloud, cell, _ = weather.orders.over(request, planner, alone)
+    in_flight = InFlight(
+        request=request,
+        planner=planner,
+        value=value_of(searched.backlog, request, column(lambda a: a.quality), at_s),
+        features=features.of_stored([each.inputs or each.features for each in flying]),
+        cloud=cloud,
+        sky_cell=cell,
+        accepted=column(lambda a: a.accepted, bool),
+    )
+    return in_flight, at_s

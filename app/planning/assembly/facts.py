@@ -1,0 +1,120 @@
+"""The plain data from which a plan is made.
+
+The service reads facts from its database and its feeds, and the simulator from memory. Neither
+decides anything: every rule, and every constant that could be tuned, is in this package.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from ...domain.allowances import Allowance
+from ...domain.arrays import Floats
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
+from ...domain.elements import Elements
+from ...domain.records import Budget, Planner
+from ...estimation.estimators import Estimators
+
+QualityTable = Mapping[str, Mapping[str, float]]
+"""The operator's table of quality, by target type and then sensor type."""
+
+Forecast = Callable[[list[int]], tuple[Floats, list[str]]]
+"""Gives the percent of cloud for some grid cells, the most pressing first, and any warnings.
+
+The table has a row for each cell and a column for each of `sky.hours`, and NaN where nothing is
+known. It is a function because only assembly knows which cells matter.
+"""
+
+
+class Parent(NamedTuple):
+    """An area or a series that has parts in the backlog."""
+
+    parent_id: str | None
+    """Set for an area that is one occurrence of a series."""
+    max_spend: float | None
+    spent: Decimal
+    min_gap_h: float | None
+
+
+class SeriesCollection(NamedTuple):
+    """The time of an image that was collected, or is ordered, for a series."""
+
+    series_id: str
+    start: datetime
+    end: datetime
+
+
+class Load(NamedTuple):
+    """How many assignments were sent for one phase of a planner."""
+
+    planner_id: str
+    phase_start: datetime
+    phase_end: datetime
+    sent: int
+
+
+class SkyReport(NamedTuple):
+    """A place and time at which a planner collected an image, or was kept from it by cloud."""
+
+    lon_deg: float
+    lat_deg: float
+    at: datetime
+    clouded: bool
+
+
+@dataclass(frozen=True)
+class SearchFacts:
+    """What must be known to search for opportunities."""
+
+    now: datetime
+    fleet: Sequence[Planner]
+    orbits: Mapping[str, Mapping[str, Elements]]
+    """The satellites' elements, by planner id and then satellite name."""
+    backlog: Backlog
+    quality_table: QualityTable
+    allowances: Mapping[str, Allowance]
+    """The limits of the accounts that have any, by account."""
+    parents: Mapping[str, Parent]
+    """The parents of the backlog's requests, and their parents, by id."""
+    series_collections: Sequence[SeriesCollection]
+    """What the series that ask for a gap have collected or ordered."""
+
+
+@dataclass(frozen=True)
+class SkyFacts:
+    """What is known of cloud."""
+
+    forecast: Forecast | None
+    reports: Sequence[SkyReport]
+    """The reports on phases that ended within `sky.REPORTS_KEPT`."""
+    attempts: int
+    """How many collections that needed a clear sky were tried, of the `sky.LATEST_ATTEMPTS`."""
+    clouded: int
+    """How many of those attempts cloud spoiled."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What must be known, beside the search's result, to plan or to give odds."""
+
+    now: datetime
+    sent: Sequence[Assignment]
+    """The backlog's assignments that are open or in a phase that is not over. Others may be too."""
+    scene_owners: Backlog
+    """The requests outside the backlog for which an open scene in `sent` was ordered."""
+    loads: Sequence[Load]
+    """The load of every phase that is not over, whoever its assignments are for."""
+    open_orders: Mapping[str, int]
+    """How many orders each provider with no cycle has open, by planner id."""
+    budget: Budget
+    daily_limits: Mapping[str, Decimal]
+    """The most that an account may spend in a day, for those that have such a limit."""
+    spent_today: Mapping[str, Decimal]
+    """What each of those accounts has spent since midnight UTC."""
+    parents: Mapping[str, Parent]
+    sky: SkyFacts
+    estimators: Mapping[str, Estimators]
+    """Each planner's fitted estimators, by planner id."""

@@ -1,0 +1,41 @@
+"""The whole of assembly in one call: from facts to all that a plan is made from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ...domain.phases import Schedule
+from ..plan import Options, Plan, State, plan
+from ..snapshot import Rides
+from .build import BuiltSnapshot, build_snapshot
+from .facts import Facts
+from .rides import PossibleRide, RideFinder
+from .search import SearchResult
+
+
+@dataclass(frozen=True)
+class PlanInput:
+    """A snapshot together with the scenes that its requests could share."""
+
+    searched: SearchResult
+    built: BuiltSnapshot
+    ride_finder: RideFinder
+    new_rides: Sequence[PossibleRide]
+    """New rides on assignments that were made before. The snapshot has them in flight."""
+
+    @cached_property
+    def rides(self) -> Rides | None:
+        """The rides on the sends that the plan may choose."""
+        return self.ride_finder.possible_rides(self.built)
+
+    def plan(self, remembered: State, options: Options) -> tuple[Plan, State]:
+        return plan(replace(self.built.snapshot, rides=self.rides), remembered, options)
+
+
+def assemble(facts: Facts, searched: SearchResult, schedule: Schedule) -> PlanInput:
+    """Put waiting requests on the open scenes that would serve them, and build the snapshot."""
+    finder = RideFinder(searched, facts.sent, facts.scene_owners)
+    possible = finder.new_rides(facts.sent)
+    new_rides = [each for each in possible if finder.take_seat(each.request_id, each.carrier)]
+    facts = replace(facts, sent=[*facts.sent, *(each.ride() for each in new_rides)])
+    return PlanInput(searched, build_snapshot(facts, searched, schedule), finder, new_rides)

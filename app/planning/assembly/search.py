@@ -1,0 +1,88 @@
+"""What is asked of the search for opportunities, and what comes back from it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+
+from ...domain.backlog import Backlog
+from ...domain.phases import Cycle, Schedule
+from ...domain.records import Planner
+from ...opportunities.orders import with_orders
+from ...opportunities.tables import Found, Notice, Offer, Quality, Targets
+from .caps import allowed_now
+from .facts import SearchFacts
+from .phases import OpenPhases
+from .preferences import Preferences
+from .series_gaps import SeriesGaps
+
+
+@dataclass(frozen=True)
+class SearchQuery:
+    """The requests and planners to search. Offers go by planner, and targets by request."""
+
+    fleet: Sequence[Planner]
+    backlog: Backlog
+    open_phases: OpenPhases
+    targets: Targets
+    """The requests as the search sees them. A series' gap may have narrowed their windows."""
+    quality: Quality
+    offers: Sequence[Offer]
+
+    @property
+    def narrowed_backlog(self) -> Backlog:
+        """The backlog with the windows of `targets`."""
+        return replace(self.backlog, start_s=self.targets.start_s, end_s=self.targets.end_s)
+
+    def answered(
+        self, found: Found, notices: Sequence[Notice] = (), cluster_failure: str | None = None
+    ) -> "SearchResult":
+        """Return the result, given the windows found, sorted by target, offer and phase."""
+        found, looks = with_orders(self.targets, self.offers, found)
+        asked = (getattr(self, each.name) for each in fields(SearchQuery))
+        return SearchResult(*asked, found, notices, cluster_failure, looks)  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True)
+class SearchResult(SearchQuery):
+    """Who could collect what, whatever has been sent and whatever the weather."""
+
+    found: Found
+    notices: Sequence[Notice]
+    cluster_failure: str | None
+    looks: Found
+    """For each order in `found`, the best window of each day on which it could be collected."""
+
+    def told(self, notice: Notice) -> str:
+        """Return a notice as a warning that names its planner and asset."""
+        about = [self.fleet[notice.offer].name, notice.asset]
+        return f"{', '.join(filter(None, about))}: {notice.detail}"
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*map(self.told, self.notices), *filter(None, [self.cluster_failure])]
+
+
+def query_of(
+    facts: SearchFacts, schedule: Schedule, phases_of: Callable[[Cycle], range]
+) -> SearchQuery:
+    """Say what to search. `phases_of` gives the numbers of the phases to search in a cycle."""
+    backlog = allowed_now(facts.backlog, facts.allowances)
+    open_phases = OpenPhases(facts.fleet, phases_of, schedule, facts.now)
+    preferences = Preferences(backlog)
+
+    start_s, end_s = SeriesGaps(backlog, facts.parents, facts.series_collections).windows()
+    targets = Targets.of(
+        backlog, start_s=start_s, end_s=end_s, preferences_key=preferences.of_request
+    )
+    offers = [
+        Offer(
+            planner.body,
+            facts.orbits.get(planner.id, {}),
+            numbers,
+            open_phases.ahead_s(planner.body),
+            preferences.barring(planner),
+            preferences.name_sensors,
+        )
+        for planner, numbers in zip(facts.fleet, open_phases.numbers, strict=True)
+    ]
+    quality = preferences.sensor_quality(facts.quality_table, facts.fleet)
+    return SearchQuery(facts.fleet, backlog, open_phases, targets, quality, offers)

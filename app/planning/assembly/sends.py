@@ -1,0 +1,177 @@
+"""From a plan to the assignments that are made: its sends, their riders and the free passes.
+
+Requests, planners and money may change while a plan is being made. So the assignments are first
+proposed, and then confirmed against how things stand once their requests are locked.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from ...domain.arrays import Ints
+from ...domain.assignments import Assignment
+from ...domain.records import Planner, Request
+from ...domain.statuses import PLANNED
+from ...domain.values import instant, new_id
+from ..candidates import outcomes
+from ..plan import Plan
+from . import free_passes
+from .caps import Spending
+from .draft import drafts_for
+from .plan_input import PlanInput
+from .rides import PossibleRide, scene_of
+from .series_gaps import SeriesGaps
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How things stand at the moment at which a proposal is confirmed."""
+
+    now: datetime
+    requests: Mapping[str, Request]
+    """The proposal's requests and their parents, by id."""
+    assignments: Mapping[str, Assignment]
+    """The assignments of those requests, by id."""
+    wallet: Decimal
+    room: Ints
+    """The places left in each of the search's phases."""
+    spending: Spending
+    gaps: SeriesGaps
+
+
+class Proposal:
+    """The assignments that a plan calls for, with planners as they are now, by id."""
+
+    def __init__(
+        self,
+        plan_input: PlanInput,
+        plan: Plan,
+        planners: Mapping[str, Planner],
+        now: datetime,
+        horizon: timedelta,
+    ) -> None:
+        self._input, self._planners = plan_input, planners
+        searched, built = plan_input.searched, plan_input.built
+        self._willing = {
+            each.id: planners[each.id]
+            for each in searched.fleet
+            if _takes_the_same(each, planners[each.id])
+        }
+        self._drafts = dict(drafts_of(plan_input, plan, self._willing, now))
+        self._rides = plan_input.ride_finder.new_rides(self._drafts.values())
+        until = instant(built.snapshot.now_s) + horizon
+        self._passes = free_passes.to_record(built.in_flight, until)
+        self.request_ids = [
+            *(each.request_id for each in self._drafts.values()),
+            *(built.in_flight[place].request_id for place in self._passes),
+            *(each.request_id for each in (*plan_input.new_rides, *self._rides)),
+            *(each.carrier.request_id for each in plan_input.new_rides),
+        ]
+        """The requests that `confirm` must be told about."""
+
+    def confirm(
+        self, iteration_id: str, standing: Standing
+    ) -> tuple[list[Assignment], list[Assignment]]:
+        """Return what still holds: the sends followed by their riders, and the free passes."""
+        searched, built, finder = self._input.searched, self._input.built, self._input.ride_finder
+        opportunities, backlog = built.snapshot.opportunities, searched.backlog
+        wallet, room = standing.wallet, standing.room.copy()
+        made: dict[str, Assignment] = {}
+
+        def still_wanted(row: int, planner_id: str) -> bool:
+            request = standing.requests[backlog.id[row]]
+            unchanged = request.status in PLANNED and request.revision == backlog.revision[row]
+            # The planner may have been renamed between the readings of the fleet and the backlog.
+            return unchanged and request.welcomes(self._planners[planner_id].name)
+
+        def keeps_gap(row: int, drafted: Assignment) -> bool:
+            start_s, end_s = drafted.window_start.timestamp(), drafted.window_end.timestamp()
+            return standing.gaps.admit(row, start_s, end_s)
+
+        def finished(drafted: Assignment) -> Assignment:
+            return replace(
+                drafted,
+                id=drafted.id or new_id("asg"),
+                iteration_id=iteration_id,
+                terms=standing.requests[drafted.request_id].terms,
+                created_at=standing.now,
+                updated_at=standing.now,
+            )
+
+        def carrier_of(ride: PossibleRide) -> Assignment | None:
+            carrier = made.get(ride.carrier.id) or standing.assignments.get(ride.carrier.id)
+            if not (carrier and carrier.is_open and still_wanted(ride.row, carrier.planner_id)):
+                return None
+            unchanged = standing.requests[carrier.request_id].revision == ride.carrier_revision
+            licensed = not ride.foreign or self._planners[carrier.planner_id].body.shareable
+            return carrier if unchanged and licensed else None
+
+        for send, drafted in self._drafts.items():
+            row, phase = int(opportunities.request[send]), opportunities.phase[send]
+            # A send is dropped for a lower capacity only once the room is gone.
+            planned_for = searched.fleet[opportunities.planner[send]].body.capacity
+            lowered = max(planned_for - self._planners[drafted.planner_id].body.capacity, 0)
+            if (
+                still_wanted(row, drafted.planner_id)
+                and room[phase] > lowered
+                and drafted.cutoff > standing.now
+                and drafted.fee <= wallet
+                and keeps_gap(row, drafted)
+                and standing.spending.pay(drafted.request_id, drafted.fee)
+            ):
+                room[phase] -= 1
+                wallet -= drafted.fee
+                finder.take_seat(drafted.request_id, drafted)
+                made[drafted.id] = finished(drafted)
+
+        # The rides on earlier assignments took their places before the plan was made.
+        riders = [
+            finished(ride.ride(carrier))
+            for ride in self._input.new_rides
+            if (carrier := carrier_of(ride)) and keeps_gap(ride.row, carrier)
+        ]
+        riders += [
+            finished(ride.ride(carrier))
+            for ride in self._rides
+            if (carrier := carrier_of(ride)) and finder.take_seat(ride.request_id, carrier)
+            if keeps_gap(ride.row, carrier)
+        ]
+        passes = []
+        for place in self._passes:
+            row, drafted = int(built.snapshot.in_flight.request[place]), built.in_flight[place]
+            willing = drafted.planner_id in self._willing
+            if willing and still_wanted(row, drafted.planner_id) and keeps_gap(row, drafted):
+                passes.append(finished(drafted))
+        return [*made.values(), *riders], passes
+
+
+def drafts_of(
+    plan_input: PlanInput, plan: Plan, willing: Mapping[str, Planner], now: datetime
+) -> Iterator[tuple[int, Assignment]]:
+    """Draft the plan's sends to these planners, each with its row among the opportunities."""
+    searched, snapshot = plan_input.searched, plan_input.built.snapshot
+    sends, windows = snapshot.opportunities.take(plan.sends), plan_input.built.windows(plan.sends)
+    accept, complete = outcomes(snapshot, sends)
+    drafts = drafts_for(searched, windows, accept * complete * (1 - sends.cloud), now)
+    for place, (send, drafted) in enumerate(zip(plan.sends.tolist(), drafts, strict=True)):
+        if (planner := willing.get(drafted.planner_id)) is None:
+            continue
+        # These may have changed since the search, and the change leaves the plan standing.
+        drafted.adapter_kind = planner.body.adapter.kind
+        delay = timedelta(seconds=planner.body.report_within_s)
+        drafted.report_by = max(drafted.phase_end, drafted.window_end) + delay
+
+        asset = planner.body.assets[windows.asset[place]]
+        sensor, row = asset.sensors[windows.sensor[place]], windows.target[place]
+        drafted.id = new_id("asg")
+        drafted.scene = scene_of(planner.body, asset, sensor, searched.backlog, row)
+        yield send, drafted
+
+
+def _takes_the_same(planned: Planner, current: Planner) -> bool:
+    """Return whether a plan for the planner still stands. New elements or URLs change nothing."""
+    if current.status != "active" or current.revision == planned.revision:
+        return current.status == "active"
+    harmless = ("name", "capacity", "adapter", "finder_url", "report_within_s", "cancellable")
+    return planned.body.terms(*harmless) == current.body.terms(*harmless)

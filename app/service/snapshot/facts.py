@@ -1,0 +1,97 @@
+"""Reading from the database, and the feeds, the facts that assembly turns into a snapshot."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+from functools import partial
+
+from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
+from ...domain.phases import midnight
+from ...domain.records import Planner
+from ...domain.values import instant
+from ...estimation.estimators import Estimators
+from ...planning.assembly import sky
+from ...planning.assembly.facts import (
+    Facts,
+    Load,
+    Parent,
+    SeriesCollection,
+    SkyFacts,
+    SkyReport,
+)
+from ...store import accounts, assignments, families, money, open_orders, requests
+from ...store.database import Connection
+from ..context import Service
+from . import forecasts
+
+
+def read_facts(
+    service: Service,
+    now: datetime,
+    backlog: Backlog,
+    estimators: Mapping[str, Estimators],
+    sent: Sequence[Assignment],
+    patience_s: float,
+) -> Facts:
+    """Read the rest of the facts. `patience_s` is how long to wait for the forecast feed."""
+    with service.database.read() as db:
+        owners = {each.request_id for each in sent if each.scene and each.is_open}
+        daily_limits, spent_today = read_daily_spending(db, now)
+        return Facts(
+            now=now,
+            sent=sent,
+            scene_owners=requests.backlog_of(db, [*owners.difference(backlog.id)]),
+            loads=read_loads(db, now),
+            open_orders=read_open_orders(db, [*service.roster.read(db).values()]),
+            budget=money.read(db),
+            daily_limits=daily_limits,
+            spent_today=spent_today,
+            parents=read_parents(db, backlog),
+            sky=read_sky(service, now, patience_s),
+            estimators=estimators,
+        )
+
+
+def read_loads(db: Connection, now: datetime) -> list[Load]:
+    return [Load(*row) for row in assignments.loads(db, now)]
+
+
+def read_open_orders(db: Connection, fleet: Sequence[Planner]) -> dict[str, int]:
+    return open_orders.count(db, [each.id for each in fleet if each.body.takes_orders])
+
+
+def read_daily_spending(
+    db: Connection, now: datetime
+) -> tuple[dict[str, Decimal], Mapping[str, Decimal]]:
+    """Return, by account, each daily limit and what has been spent against it today."""
+    limits = {
+        name: allowance.max_spend_per_day
+        for name, allowance in accounts.limited(db).items()
+        if allowance.max_spend_per_day is not None
+    }
+    return limits, accounts.spent(db, limits, midnight(now))
+
+
+def read_parents(db: Connection, backlog: Backlog) -> dict[str, Parent]:
+    found = families.lineage(db, set(backlog.parent_id) - {None})
+    return {k: Parent(r.parent_id, r.max_spend, r.spent, r.min_gap_h) for k, r in found.items()}
+
+
+def read_series_collections(
+    db: Connection, backlog: Backlog, parents: Mapping[str, Parent]
+) -> list[SeriesCollection]:
+    """Read the collections that are recent enough to matter to the gaps of these parents."""
+    gaps_h = {key: parent.min_gap_h for key, parent in parents.items() if parent.min_gap_h}
+    if not gaps_h:
+        return []
+    since = instant(max(backlog.start_s.min() - 3600 * max(gaps_h.values()), 0))
+    return [SeriesCollection(*row) for row in families.collections(db, gaps_h, since)]
+
+
+def read_sky(service: Service, now: datetime, patience_s: float) -> SkyFacts:
+    with service.database.read() as db:
+        clouded, attempts = assignments.cloud_share(db, sky.LATEST_ATTEMPTS)
+        reports = [SkyReport(*row) for row in assignments.sky_reports(db, now - sky.REPORTS_KEPT)]
+    forecast = partial(forecasts.cloud_percent, service, now, patience_s=patience_s)
+    return SkyFacts(forecast if service.config.forecast_url else None, reports, attempts, clouded)
