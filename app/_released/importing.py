@@ -15,6 +15,9 @@ from typing import Any
 from .moved import MOVED
 from .renamed import ARGUMENTS, MEMBERS, NAMES
 
+_unpatched: dict[tuple[str, str], Any] = {}
+"""What each old name stood for before it was assigned to, by module and name."""
+
 
 class OldNames:
     """A finder for `sys.meta_path`. It answers only for the modules that the tables name."""
@@ -64,10 +67,16 @@ class _ModuleWithOldNames(ModuleType):
         return getattr(*self._present(name))
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name in NAMES[self.__name__]:
+            _unpatched.setdefault((self.__name__, name), getattr(self, name))
         ModuleType.__setattr__(*self._present(name), value)
 
     def __delattr__(self, name: str) -> None:
-        ModuleType.__delattr__(*self._present(name))
+        # Test libraries undo a patch by deleting it, which must not take the present name away.
+        if (self.__name__, name) in _unpatched:
+            ModuleType.__setattr__(*self._present(name), _unpatched.pop((self.__name__, name)))
+        else:
+            super().__delattr__(name)
 
     def _present(self, name: str) -> tuple[ModuleType, str]:
         module, _, new = NAMES[self.__name__].get(name, name).rpartition(":")

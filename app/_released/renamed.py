@@ -74,6 +74,7 @@ NAMES: dict[str, dict[str, str]] = {
         "Situation": "PlanInput",
         "situation_of": "read_plan_input",
         "phases_in_sight": "app._released.snapshot:phases_in_sight",
+        "plan": "app.planning.assembly.plan_input:plan",
     },
     "app.service.snapshot.search": {"Search": "SearchResult"},
     "app.simulation.experiment": {"Outcome": "TrialResult"},

@@ -101,4 +101,5 @@ def command(
     for name, figure in figures.items():
         click.echo(f"{name.replace('_', ' '):<18} {'-' if figure is None else round(figure, 4)}")
     for name, own in planned.items():
-        click.echo(f"{name}: {own['sends']} sent, {own['completed']} completed")
+        tried = f"{own['passes']} passes" if "passes" in own else f"{own['sends']} sent"
+        click.echo(f"{name}: {tried}, {own['completed']} completed")

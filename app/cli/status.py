@@ -97,7 +97,10 @@ def _show_list(listed: dict[str, Any]) -> None:
 
 def _show_one(request: dict[str, Any]) -> None:
     window, value, cap = request["window"], request["value"], request["max_spend"]
-    limits = (f"{name} {limit:g}" for name, limit in request["constraints"].items())
+    limits = (
+        f"{name} {limit if isinstance(limit, str) else f'{limit:g}'}"
+        for name, limit in request["constraints"].items()
+    )
     details(
         [
             ("id", request["id"]),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, create_model, model_validator
 
@@ -45,14 +45,34 @@ HeaderName = Annotated[str, AfterValidator(_header_name)]
 HeaderValue = Annotated[str, Field(max_length=8_000), AfterValidator(_header_value)]
 
 
-class WebhookAdapter(Body):
+class AdapterFacts(Body):
+    """What the rest of the code may ask of an adapter. Each kind states where it differs."""
+
+    is_tasked: ClassVar[bool] = True
+    """Whether the planner can be asked to collect, or only images on its own plan."""
+    pushes: ClassVar[bool] = False
+    """Whether its assignments and withdrawals are posted to it through the outbox."""
+    is_watched: ClassVar[bool] = False
+    """Whether we follow its assignments up ourselves, since it sends no reports."""
+    can_cancel: ClassVar[bool] = True
+    """Whether there is a way to take an assignment back."""
+
+    @property
+    def searches(self) -> bool:
+        """Whether the provider's own search is asked for opportunities."""
+        return False
+
+
+class WebhookAdapter(AdapterFacts):
     """Assignments are posted to the planner, signed."""
+
+    pushes = True
 
     kind: Literal["webhook"]
     url: Url
 
 
-class PollAdapter(Body):
+class PollAdapter(AdapterFacts):
     """The planner reads `GET /v1/assignments`."""
 
     kind: Literal["poll"]
@@ -88,8 +108,11 @@ class Queryables(create_model("_Queryables", __base__=Body, **_STAPI_NAMES)):  #
     """A provider's name for what each of a request's constraints limits."""
 
 
-class StapiAdapter(Credentials):
+class StapiAdapter(AdapterFacts, Credentials):
     """Orders are placed with a STAPI provider, and their statuses are polled."""
+
+    is_watched = True
+    can_cancel = False  # STAPI has no way to cancel an order.
 
     kind: Literal["stapi"]
     url: Url = Field(description="The root of its API.")
@@ -107,6 +130,10 @@ class StapiAdapter(Credentials):
         "By default, only if one of its satellites has no orbit.",
     )
 
+    @property
+    def searches(self) -> bool:
+        return self.search
+
     @model_validator(mode="after")
     def _reference_is_free(self) -> Self:
         if self.reference_parameter in self.order_parameters:
@@ -114,8 +141,11 @@ class StapiAdapter(Credentials):
         return self
 
 
-class SystematicAdapter(Credentials):
+class SystematicAdapter(AdapterFacts, Credentials):
     """It images on its own plan and is sent nothing."""
+
+    is_tasked = False
+    is_watched = True
 
     kind: Literal["systematic"]
     url: Url | None = Field(None, description="Its STAC API, in which completions are found.")
@@ -133,3 +163,9 @@ class SystematicAdapter(Credentials):
 Adapter = Annotated[
     WebhookAdapter | PollAdapter | StapiAdapter | SystematicAdapter, Field(discriminator="kind")
 ]
+
+ADAPTERS: dict[str, type[AdapterFacts]] = {
+    get_args(model.model_fields["kind"].annotation)[0]: model
+    for model in get_args(get_args(Adapter)[0])
+}
+"""The model of each kind of adapter, by the kind's name."""

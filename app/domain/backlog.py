@@ -1,7 +1,7 @@
 """Requests as columns, which is how an iteration reads them."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import lru_cache
@@ -120,6 +120,17 @@ _ABSENT = {
 def preferences_key_of(body: RequestBody) -> str:
     lists = body.sensors, body.allow_planners, body.exclude_planners
     return _preferences_key(body.target_type, *map(tuple, lists))
+
+
+def preferences_key_in(document: Mapping[str, Any]) -> str:
+    """Return the same key for a request's body as it is stored."""
+    lists = (tuple(document[name]) for name in ("sensors", "allow_planners", "exclude_planners"))
+    return _preferences_key(document["target_type"], *lists)
+
+
+def planners_named(preferences_key: str) -> set[str]:
+    """Return the planners that a key allows or excludes, with their case folded."""
+    return {name.casefold() for names in json.loads(preferences_key)[2:] for name in names}
 
 
 @lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from . import limits
-from .adapters import Adapter, StapiAdapter, SystematicAdapter
+from .adapters import ADAPTERS, Adapter, AdapterFacts
 from .availability import Availability
 from .geometry import Area, Place
 from .phases import Cycle
@@ -137,6 +137,13 @@ def _no_orbit(asset: object) -> bool:
     return asset.get("elements") is None and asset.get("catalogue_number") is None
 
 
+def _adapter_model(document: object) -> type[AdapterFacts]:
+    """Return the model of the adapter that a planner's unchecked document names, if any."""
+    adapter = document.get("adapter") if isinstance(document, dict) else None
+    kind = adapter.get("kind") if isinstance(adapter, dict) else None
+    return ADAPTERS.get(kind, AdapterFacts) if isinstance(kind, str) else AdapterFacts
+
+
 class PlannerBody(Body):
     name: Label
     capacity: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = Field(
@@ -180,8 +187,7 @@ class PlannerBody(Body):
     @classmethod
     def _systematic_defaults(cls, data: Any) -> Any:
         """What is sent nothing has no phases and no lead, and catalogues are slow."""
-        adapter = data.get("adapter") if isinstance(data, dict) else None
-        if isinstance(adapter, dict) and adapter.get("kind") == "systematic":
+        if not _adapter_model(data).is_tasked:
             kept = {k: v for k, v in data.items() if k not in ("cycle", "lead_s", "upload_s")}
             return {"report_within_s": _CATALOGUE_DELAY_S} | kept
         return data
@@ -189,18 +195,17 @@ class PlannerBody(Body):
     @model_validator(mode="before")
     @classmethod
     def _searched_for_want_of_orbits(cls, data: Any) -> Any:
-        adapter = data.get("adapter") if isinstance(data, dict) else None
-        if not isinstance(adapter, dict) or adapter.get("kind") != "stapi" or "search" in adapter:
+        if "search" not in _adapter_model(data).model_fields or "search" in data["adapter"]:
             return data
         assets = data.get("assets")
         if not data.get("finder_url") and isinstance(assets, list) and any(map(_no_orbit, assets)):
-            return data | {"adapter": adapter | {"search": True}}
+            return data | {"adapter": data["adapter"] | {"search": True}}
         return data
 
     @property
     def is_systematic(self) -> bool:
         """Whether it images on its own plan, and cannot be tasked."""
-        return isinstance(self.adapter, SystematicAdapter)
+        return not self.adapter.is_tasked
 
     @property
     def takes_orders(self) -> bool:
@@ -210,13 +215,12 @@ class PlannerBody(Body):
     @property
     def finds_its_own(self) -> bool:
         """Whether it is asked for its opportunities, and so needs no orbits."""
-        searches = isinstance(self.adapter, StapiAdapter) and self.adapter.search
-        return searches or self.finder_url is not None
+        return self.adapter.searches or self.finder_url is not None
 
     @property
     def withdrawable(self) -> bool:
-        """STAPI has no way to cancel an order."""
-        return self.cancellable and not isinstance(self.adapter, StapiAdapter)
+        """Whether an assignment that is no longer needed can be taken back."""
+        return self.cancellable and self.adapter.can_cancel
 
     def terms(self, *but: str) -> dict[str, Any]:
         """Return its description without its orbits, which change daily, and the fields named."""
@@ -254,7 +258,7 @@ class PlannerBody(Body):
                     "is for a provider with no cycle: set one of the two to null; "
                     "a cycle's notice is its upload_s"
                 )
-        if self.finder_url and isinstance(self.adapter, StapiAdapter) and self.adapter.search:
+        if self.finder_url and self.adapter.searches:
             faults["finder_url"] = "cannot be given beside the adapter's search"
         if faults:
             raise field_errors(faults)

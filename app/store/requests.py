@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, case, delete, func, select, true, update
 
-from ..domain.backlog import Backlog, planning_columns
+from ..domain.backlog import Backlog, planners_named, planning_columns, preferences_key_in
 from ..domain.records import Request
 from ..domain.requests import RequestBody
 from ..domain.statuses import PLANNED, UNFINISHED, RequestStatus
@@ -75,6 +75,28 @@ def save_body(db: Connection, request: Request, body: RequestBody, now: datetime
     )
     db.execute(delete(request_tags).where(request_tags.c.request_id == request.id))
     rows.add(db, request_tags, _tags(request.id, body))
+
+
+def naming_planner(db: Connection, name: str) -> list[str]:
+    """Return the ids of the requests that allow or exclude a planner by this name."""
+    key = requests.c.preferences_key
+    keys = [k for k in db.scalars(select(key).distinct()) if name.casefold() in planners_named(k)]
+    query = select(requests.c.id)
+    return [each for chunk in rows.chunks(keys) for each in db.scalars(query.where(key.in_(chunk)))]
+
+
+def save_planner_lists(db: Connection, changed: Iterable[Request]) -> None:
+    """Store bodies in which only planners' names have changed."""
+    columns = [
+        {
+            "id": each.id,
+            "body": each.body,
+            "preferences_key": preferences_key_in(each.body),
+            "updated_at": each.updated_at,
+        }
+        for each in changed
+    ]
+    rows.change(db, requests, columns)
 
 
 def get(db: Connection, request_id: str) -> Request | None:

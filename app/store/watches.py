@@ -6,9 +6,9 @@ A writer locks its watch before anything else.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, case, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, exists, func, select, update
 
 from ..domain.assignments import Assignment
 from ..domain.statuses import OPEN, AssignmentStatus
@@ -38,21 +38,41 @@ def newest_assignment(db: Connection) -> int | None:
     return rows.scalar(db, _NEWEST, int)
 
 
-def unwatched(db: Connection, planner_ids: Iterable[str]) -> Sequence[Any]:
-    """`id`, `planner_id`, `created_at`, `window_end` and `report_by` of those that need a watch."""
-    query = select(_a.id, _a.planner_id, _a.created_at, _a.window_end, _a.report_by).where(
+class Unwatched(NamedTuple):
+    """An open assignment that has no watch."""
+
+    id: str
+    planner_id: str
+    created_at: datetime
+    window_end: datetime
+    report_by: datetime
+    adapter_kind: str | None
+
+
+def unwatched(db: Connection, planner_ids: Iterable[str]) -> Sequence[Unwatched]:
+    """Return these planners' open assignments that have neither a watch nor a message."""
+    query = select(*(_a[name] for name in Unwatched._fields)).where(
         _a.status.in_(OPEN),
         _a.planner_id.in_(list(planner_ids)),
         _a.rides_on.is_(None),
         _a.message_id.is_(None),
         ~exists().where(_c.assignment_id == _a.id),
     )
-    return db.execute(query.order_by(_a.seq)).all()
+    return [Unwatched(*row) for row in db.execute(query.order_by(_a.seq))]
 
 
 def add(db: Connection, new: Iterable[Watch]) -> None:
     """Another replica may have added any of them."""
     db.execute(rows.upsert(db, watches).on_conflict_do_nothing(), [rows.values(w) for w in new])
+
+
+def lock(db: Connection, assignment_ids: Iterable[str]) -> None:
+    query = select(_c.assignment_id).where(_c.assignment_id.in_(list(assignment_ids)))
+    db.execute(query.order_by(_c.assignment_id).with_for_update())
+
+
+def remove(db: Connection, assignment_ids: Iterable[str]) -> None:
+    db.execute(delete(watches).where(_c.assignment_id.in_(list(assignment_ids))))
 
 
 def first_due(db: Connection) -> datetime | None:

@@ -8,7 +8,7 @@ from app.cli import experiment, simulate
 from app.domain.errors import Refusal
 from app.simulation.experiment import Trial, TrialResult, run_trials, trials_of
 from app.simulation.findings import Findings
-from tests.support.shared import shared
+from tests.support.made_up import Orbit
 
 CYCLE = {"first_phase": "2026-08-01T00:10:00Z", "phase_s": 7200, "upload_s": 600}
 BOAT = {
@@ -69,7 +69,7 @@ def test_more_budget_buys_more_on_own_files(own):
 
 
 def test_a_real_satellite_adds_completions(own):
-    elements = "\n".join(shared("data/orbits/eo.tle").read_text().splitlines()[:3])
+    elements = Orbit().tle()
     asset = {"kind": "satellite", "name": "one", "elements": elements, "sensors": [{"type": "sar"}]}
     done = own([BOAT, {**BOAT, "name": "orbiter", "fee": 0, "assets": [asset]}])
     assert json.loads(done.stdout)["planners"]["orbiter"]["completed"] > 0

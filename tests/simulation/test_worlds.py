@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from app.estimation.calibration import reliability
+from app.planning.assembly.settings import DEFAULTS
 from app.simulation.bound import upper_bound
 from app.simulation.fleet import Satellite
 from app.simulation.run import POLICIES, simulate
@@ -136,3 +137,14 @@ def test_requests_whose_value_falls_are_collected_sooner(world_a):
     assert (
         run.wait_s[run.completed & hasty].mean() < 0.7 * run.wait_s[run.completed & ~hasty].mean()
     )
+
+
+@pytest.mark.parametrize("name", ["a", "b"])
+def test_the_default_policy_is_not_clearly_behind_the_papers(name):
+    """Both run as the service would run them. One week's ratio varies by about 2% with the seed."""
+    world = make_world(name, 10, 100)
+    default, paper = (
+        simulate(world, policy, iterations=3 * DAY).value.sum()
+        for policy in (DEFAULTS.options.policy, "paper+reports")
+    )
+    assert default > 0.98 * paper

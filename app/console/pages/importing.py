@@ -56,4 +56,6 @@ def take(visit: Visit) -> Response:
         submit.ImportQuery, options | {"dry_run": visit.is_preview, "skip_invalid": lenient}
     )
     read = submit.prepare_import(visit.service, visit.caller, visit.file, query)()
-    return chooser(visit, read) if visit.is_preview else visit.go("/requests", "imported")
+    if visit.is_preview:
+        return chooser(visit, read)
+    return visit.go("/requests", "imported", read.warnings)

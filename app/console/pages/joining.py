@@ -4,6 +4,7 @@ from typing import Any
 
 from starlette.responses import Response
 
+from ...domain.adapters import ADAPTERS
 from ...domain.planners import PlannerBody
 from ...domain.values import parse, time_text
 from ...service.fleet import planners
@@ -40,17 +41,22 @@ _ASSETS = {
 }
 
 _REACHED, _KIND = "adapter/kind", "assets/0/kind"
-_TASKED = (_REACHED, "poll", "webhook", "stapi")
-_CALLED = (_REACHED, "webhook", "stapi", "systematic")
+_TASKED = (_REACHED, *(kind for kind, model in ADAPTERS.items() if model.is_tasked))
 _CYCLE, _SATELLITE, _AIRCRAFT = ("timing", "cycle"), (_KIND, "satellite"), (_KIND, "aircraft")
+
+
+def _has(name: str) -> tuple[str, ...]:
+    """Return the condition under which a field is shown: that the chosen adapter has it."""
+    return _REACHED, *(kind for kind, model in ADAPTERS.items() if name in model.model_fields)
+
 
 _FIELDS = table(
     Field("name", "Name", required=True),
     Field(_REACHED, "How it is reached", choices=_ADAPTERS, required=True),
-    Field("adapter/url", "URL", hint="Its webhook, STAPI root or STAC API.", when=_CALLED),
-    Field("adapter/product_id", "Product", required=True, when=(_REACHED, "stapi")),
-    Field("adapter/token", "Its token", SECRET, when=(_REACHED, "stapi", "systematic")),
-    Field("adapter/collections", "Collections", LIST, when=(_REACHED, "systematic")),
+    Field("adapter/url", "URL", hint="Its webhook, STAPI root or STAC API.", when=_has("url")),
+    Field("adapter/product_id", "Product", required=True, when=_has("product_id")),
+    Field("adapter/token", "Its token", SECRET, when=_has("token")),
+    Field("adapter/collections", "Collections", LIST, when=_has("collections")),
     Field("timing", "How it plans", choices=_TIMINGS, when=_TASKED),
     Field("capacity", "Capacity", NUMBER, "Per phase, or open orders.", True, when=_TASKED),
     Field("fee", "Fee", MONEY, "For each assignment.", when=_TASKED),

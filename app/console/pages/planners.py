@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from starlette.responses import Response
 
+from ...domain.adapters import ADAPTERS
 from ...domain.errors import Conflict
 from ...domain.values import parse
 from ...service.dispatch import deliveries
@@ -39,8 +40,10 @@ _ELEMENTS = table(
 
 def _terms_of(planner: planners.PlannerView) -> dict[str, Field]:
     """Return the fields of the terms that apply to this planner's kind of adapter."""
-    unused = {"poll": ("adapter/url",), "systematic": ("capacity", "fee")}
-    return {k: v for k, v in _TERMS.items() if k not in unused.get(planner.adapter.kind, ())}
+    model = ADAPTERS[planner.adapter.kind]
+    unused = [] if "url" in model.model_fields else ["adapter/url"]
+    unused += [] if model.is_tasked else ["capacity", "fee"]
+    return {name: field for name, field in _TERMS.items() if name not in unused}
 
 
 @pages.get("/planners")

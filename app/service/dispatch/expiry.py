@@ -13,6 +13,7 @@ from ..context import Service
 from ..fleet.planners import SILENCED
 from ..records import messages
 from ..records.locked_requests import LockedRequests
+from .handover import hand_over
 from .watcher import adopt
 
 log = logging.getLogger(__name__)
@@ -23,9 +24,11 @@ _FREE_SILENCE = timedelta(hours=24)
 
 
 def expire(service: Service) -> None:
-    """Give up on lapsed messages, time out overdue assignments, and expire requests."""
+    """Hand stranded assignments over, give up on lapsed messages, and close what is overdue."""
     now = service.now()
-    while _give_up_messages(service, now) or _close_overdue(service, now):
+    while (
+        hand_over(service, now) or _give_up_messages(service, now) or _close_overdue(service, now)
+    ):
         service.stop_if_asked()
 
 
@@ -102,15 +105,15 @@ def pause_silent_planners(service: Service) -> list[str]:
 
 def _is_silent(db: Connection, planner: Planner, now: datetime) -> bool:
     """Whether three phases went unanswered and a loss has cost money, or is a day old."""
-    kind = planner.body.adapter.kind
-    if kind == "systematic":
+    adapter = planner.body.adapter
+    if not adapter.is_tasked:
         return False
     heard_at = max(
         assignments.last_report_at(db, planner.id) or planner.resumed_at, planner.resumed_at
     )
     if not _is_silent_since(db, planner, heard_at, now):
         return False
-    polled_s = watches.last_heard_s(db, planner.id) if kind == "stapi" else None
+    polled_s = watches.last_heard_s(db, planner.id) if adapter.is_watched else None
     return polled_s is None or _is_silent_since(db, planner, max(heard_at, instant(polled_s)), now)
 
 

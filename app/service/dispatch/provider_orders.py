@@ -23,7 +23,7 @@ from ...domain.reports import CALLED_OFF, Report
 from ...domain.statuses import AssignmentStatus, ReportStatus
 from ...store import watches
 from ..records.locked_requests import LockedRequests
-from .outbox import next_try
+from .retries import next_try
 from .watch import ClaimedWatch, api_at
 
 log = logging.getLogger(__name__)

@@ -82,6 +82,11 @@ class ClaimedWatch:
             due_at = None
         self.watch.due_at, self.watch.claimed_until = due_at, None
 
+    def end(self) -> None:
+        """End the watch without a look, as when the planner has turned to reporting for itself."""
+        with self.writing():
+            self.again(None)
+
     def next_poll_at(self, due_at: datetime) -> datetime:
         """For a look that brought no news. Within one move of the test clock, such gaps double."""
         if self.move is None:

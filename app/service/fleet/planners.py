@@ -19,6 +19,7 @@ from ..context import Service
 from ..paging import Page, Paging, Several, page_of
 from . import element_feed
 from .element_feed import elements_of as elements_of
+from .renaming import rename_in_requests
 
 PlannerStatus = Literal["active", "paused", "retired"]
 SILENCED = "paused because it stopped answering; its next report, or `paused: false`, resumes it"
@@ -173,7 +174,9 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
             columns["retired_at"] = (planner.retired_at or now) if retired else None
         if patch.keys() & {"paused", "retired"}:
             columns |= {"silenced_at": None, "resumed_at": now}
-        planner = planners.change(db, planner.id, **columns)
+        old_name, planner = planner.name, planners.change(db, planner.id, **columns)
+        if planner.name != old_name:
+            rename_in_requests(service, db, old_name, planner.name)
         plain = {"name", "capacity", "fee", "refundable", "paused", "retired"} & patch.keys()
         stored = planner.document | {"retired": planner.retired_at is not None}
         shown = {name: stored[name] for name in plain}

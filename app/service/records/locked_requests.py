@@ -37,6 +37,7 @@ class LockedRequests:
         self._assignments_before: dict[str, Assignment] = {}
         self._events: dict[str, str] = {}
         self._stopped: set[str] = set()
+        self._unsent: list[Assignment] = []
         families.take_turn(db, named := set(request_ids))
         self.extend(named)
         # Read after any wait for the locks, so that a request's history never runs backwards.
@@ -71,6 +72,10 @@ class LockedRequests:
         self.assignments[assignment.id] = assignment
         self.of_request[assignment.request_id].append(assignment)
 
+    def send_again(self, assignment: Assignment) -> None:
+        """Have an assignment that never arrived sent as if it were new."""
+        self._unsent.append(assignment)
+
     def note(self, request: Request, event: str) -> None:
         """Put a user's act into the request's history, even if its status stays."""
         self._events[request.id] = event
@@ -103,8 +108,9 @@ class LockedRequests:
             self.now,
         )
         new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
+        unsent, self._unsent = [*new, *(each for each in self._unsent if each.is_open)], []
         entries = self._fee_entries()
-        posted = [messages.assignments_sent(each, self.now) for each in self._pushed(new)]
+        posted = [messages.assignments_sent(each, self.now) for each in self._pushed(unsent)]
         posted += [messages.assignments_withdrawn(g, self.now) for g in self._pushed(withdrawn)]
         changed = [
             self.assignments[key]
@@ -129,7 +135,7 @@ class LockedRequests:
         planners = self._service.planners() if listed else {}
         groups = defaultdict(list)
         for each in listed:
-            if each.rides_on is None and planners[each.planner_id].body.adapter.kind == "webhook":
+            if each.rides_on is None and planners[each.planner_id].body.adapter.pushes:
                 groups[each.planner_id, each.phase_start, each.message_id].append(each)
         return list(groups.values())
 

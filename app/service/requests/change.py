@@ -62,6 +62,8 @@ def update(service: Service, caller: Caller, request_id: str, patch: dict[str, A
         with service.database.read() as db:
             check_callback(service, _patched(visible(caller, requests.get(db, request_id)), patch))
     with service.database.write() as db:
+        if patch.keys() & {"allow_planners", "exclude_planners"}:
+            service.roster.read(db, hold=True)  # So that no planner is renamed meanwhile.
         locked, admission = LockedRequests(service, db, [request_id]), Admission(service, caller)
         request = _unfinished(locked, caller, request_id)
         old = parse(RequestBody, request.body)

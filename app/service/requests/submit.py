@@ -19,6 +19,7 @@ from ...store import families, keys, requests
 from ...store.database import Connection
 from .. import audit
 from ..context import Service
+from ..fleet.renaming import hold_names
 from ..group_commit import GroupCommit, Submission
 from ..records.locked_requests import LockedRequests, visible
 from ..records.views import RequestView, request_view
@@ -80,8 +81,8 @@ def prepare_submission(
         else:
             try:
                 service.submissions.setdefault(account, GroupCommit()).store(submission, add)
-            except TooMany:
-                add([submission])  # There may be room for some of the batch.
+            except (TooMany, Conflict):
+                add([submission])  # The refusal may be for another of the batch.
         return request_view(new[0][0], [*admission.warnings, *submission.warnings])
 
     return store
@@ -195,6 +196,7 @@ def _window_again(window: Window, now: datetime) -> Window:
 def _store(
     service: Service, db: Connection, account: str, new: Sequence[New], reason: str | None = None
 ) -> None:
+    hold_names(service, db, (body for _, body in new))
     _check_room(service, db, account, len(new))
     parts.store(db, new, reason)
 

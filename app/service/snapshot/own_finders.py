@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from ...adapters.outbound import Reply
 from ...adapters.webhooks import envelope
-from ...domain.adapters import StapiAdapter
 from ...domain.arrays import Ints
 from ...domain.backlog import Backlog
 from ...domain.errors import Invalid
@@ -25,7 +24,8 @@ from ...opportunities.finder import from_finder, may_serve
 from ...opportunities.phasing import span_s
 from ...opportunities.tables import Found, Notice, Offer, Quality, Targets
 from ..context import Service
-from ..dispatch.provider_search import FAILED, Answer, search_provider
+from ..dispatch.adapter_kinds import connection_to
+from ..dispatch.provider_search import FAILED, Answer
 from ..fleet.planners import sign
 
 _ANSWER_BYTES = 64 * 2**20
@@ -43,12 +43,12 @@ def ask_finders(
     asked, request = {}, cache(partial(_request, backlog))
     calls: list[Callable[[], Awaitable[Answer | Reply]]] = []
     for index, (planner, offer) in offers.items():
-        rows, adapter = np.flatnonzero(may_serve(targets, quality, offer)), planner.body.adapter
+        rows = np.flatnonzero(may_serve(targets, quality, offer))
         if not len(rows):
             continue
         asked[index] = rows
-        if isinstance(adapter, StapiAdapter) and adapter.search:
-            calls.append(partial(search_provider, service, now, adapter, offer, backlog, rows))
+        if planner.body.adapter.searches:
+            calls.append(partial(connection_to(service, planner).search, now, offer, backlog, rows))
         else:
             wanted = _wanted(
                 [*map(request, rows.tolist())], targets.preferences_key[rows], quality, offer

@@ -71,15 +71,12 @@ def read(service: Service, caller: Caller, root: Address, product_id: str) -> Pr
 def queryables(service: Service, caller: Caller, product_id: str) -> dict[str, Any]:
     """Return the JSON Schema of the names that a product's filter may use."""
     offer = find(service, caller, product_id)
-    properties = {
-        name: {
-            "description": each.description,
-            "type": "number",
-            "minimum": (name == "gsd" and offer.finest_gsd_m) or each.least,
-            "maximum": each.most,
-        }
-        for name, each in QUERYABLES.items()
-    }
+    properties: dict[str, Any] = {}
+    for name, each in QUERYABLES.items():
+        least = (name == "gsd" and offer.finest_gsd_m) or each.least
+        number = {"type": "number", "minimum": least, "maximum": each.most}
+        values = {"type": "string", "enum": list(each.choices)} if each.choices else number
+        properties[name] = {"description": each.description, **values}
     schema = {"$schema": _DIALECT, "title": "Queryables", "type": "object"}
     return schema | {"properties": properties, "additionalProperties": False}
 

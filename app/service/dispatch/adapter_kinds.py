@@ -1,0 +1,141 @@
+"""What each kind of adapter does. Its model, in `domain/adapters.py`, says what it is."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel
+
+from ...adapters import stac
+from ...adapters.linked import LinkedApi
+from ...adapters.stapi_product import Product, check_product, describe
+from ...adapters.webhooks import envelope
+from ...domain.adapters import PollAdapter, StapiAdapter, SystematicAdapter, WebhookAdapter
+from ...domain.arrays import Ints
+from ...domain.backlog import Backlog
+from ...domain.errors import Conflict
+from ...domain.records import Planner
+from ...domain.values import optional
+from ...opportunities.tables import Offer
+from ..context import Service
+from ..fleet.planners import sign
+from .catalogue_scenes import confirm
+from .provider_orders import Ordering
+from .provider_search import Answer, search_provider
+from .watch import ClaimedWatch, api_at
+
+Model = TypeVar("Model")
+
+_PRODUCT_KEPT_S = 600
+
+
+class Ping(BaseModel):
+    delivered: bool
+    status_code: int | None
+    error: str | None
+    warnings: list[str] | None = optional("What a STAPI provider's product cannot be told.")
+
+
+class Connection(Generic[Model]):
+    """The way to one planner, as it stands. A kind overrides what its model's facts call for."""
+
+    def __init__(self, service: Service, planner: Planner, adapter: Model) -> None:
+        self.service, self.planner, self.adapter = service, planner, adapter
+
+    def ping(self) -> Ping:
+        """Try the adapter without ordering anything. It may raise `CallFailed`."""
+        raise Conflict("this planner has no URL, so there is nothing to send a ping to")
+
+    def message_url(self) -> str | None:
+        """Return where the outbox posts its messages, for an adapter that `pushes`."""
+        return None
+
+    def first_look_at(self, sent_at: datetime, window_end: datetime) -> datetime:
+        """Return when to follow a new assignment up first, for an adapter that `is_watched`."""
+        return sent_at
+
+    def follow(self, claim: ClaimedWatch) -> None:
+        """Follow an assignment up once, for an adapter that `is_watched`."""
+        claim.end()
+
+    async def search(self, now: datetime, offer: Offer, backlog: Backlog, rows: Ints) -> Answer:
+        """Ask for the opportunities of some requests, for an adapter that `searches`."""
+        return Answer([], None)
+
+
+class Polling(Connection[PollAdapter]):
+    """The planner reads its own list, so there is nothing to do for it."""
+
+
+class Webhooks(Connection[WebhookAdapter]):
+    """Signed messages go to the planner through the outbox."""
+
+    def ping(self) -> Ping:
+        service = self.service
+        body = envelope("ping", service.now(), {"planner": self.planner.name})
+        call = service.outbound.call(
+            self.adapter.url,
+            body.encode(),
+            sign(service, self.planner, body),
+            timeout_s=service.config.delivery_timeout_s,
+            guarded=False,
+        )
+        reply = asyncio.run(call)
+        return Ping(delivered=reply.ok, status_code=reply.status, error=reply.error)
+
+    def message_url(self) -> str:
+        return self.adapter.url
+
+
+class StapiProvider(Connection[StapiAdapter]):
+    """Each assignment is placed as an order, and then polled."""
+
+    _described: tuple[float, Product] | None = None
+
+    def ping(self) -> Ping:
+        api = api_at(self.service, self.adapter.url, self.adapter)
+        warnings = asyncio.run(check_product(api, self.adapter))
+        return Ping(delivered=True, status_code=200, error=None, warnings=warnings or None)
+
+    def follow(self, claim: ClaimedWatch) -> None:
+        Ordering(claim, self.adapter, self._product).run()
+
+    async def search(self, now: datetime, offer: Offer, backlog: Backlog, rows: Ints) -> Answer:
+        return await search_provider(self.service, now, self.adapter, offer, backlog, rows)
+
+    def _product(self, api: LinkedApi) -> Product:
+        if self._described is None or time.monotonic() > self._described[0] + _PRODUCT_KEPT_S:
+            self._described = time.monotonic(), asyncio.run(describe(api, self.adapter))
+        return self._described[1]
+
+
+class Catalogue(Connection[SystematicAdapter]):
+    """Nothing is sent. After each pass, its scene is looked for in a STAC API."""
+
+    def ping(self) -> Ping:
+        if self.adapter.url is None:
+            return super().ping()
+        api = api_at(self.service, self.adapter.url, self.adapter)
+        asyncio.run(stac.check(api, self.adapter, self.service.now()))
+        return Ping(delivered=True, status_code=200, error=None)
+
+    def first_look_at(self, sent_at: datetime, window_end: datetime) -> datetime:
+        return window_end
+
+    def follow(self, claim: ClaimedWatch) -> None:
+        confirm(claim, self.adapter)
+
+
+CONNECTIONS: Mapping[str, type[Connection[Any]]] = {
+    "poll": Polling,
+    "webhook": Webhooks,
+    "stapi": StapiProvider,
+    "systematic": Catalogue,
+}
+
+
+def connection_to(service: Service, planner: Planner) -> Connection[Any]:
+    adapter = planner.body.adapter
+    return CONNECTIONS[adapter.kind](service, planner, adapter)

@@ -1,0 +1,81 @@
+"""The guide's examples, pasted into a copy of the code, work on a database that is in use."""
+
+import re
+import shutil
+import textwrap
+
+import pytest
+
+from tests.support.service import at, request_body
+from tests.support.shared import ROOT
+from tests.support.stapi_client import StapiClient
+
+RADARS = [
+    {
+        "kind": "other",
+        "name": "mast",
+        "sensors": [{"type": "sar", "swath_km": 20}],
+    }
+]
+
+
+def paste(path, before, snippet):
+    text = path.read_text()
+    assert text.count(before) == 1
+    path.write_text(
+        text.replace(before, textwrap.indent(textwrap.dedent(snippet), "    ") + before)
+    )
+
+
+@pytest.fixture
+def extended_code(tmp_path):
+    guide = (ROOT / "docs" / "extending.md").read_text()
+    constraint, feature = re.findall(r"```python\n(.*?) *```", guide, re.S)
+    for folder in ("app", "migrations"):
+        shutil.copytree(ROOT / folder, tmp_path / "code" / folder)
+    constraints = tmp_path / "code/app/domain/constraints.py"
+    paste(constraints, "\n    def within(", constraint)
+    constraints.write_text(constraints.read_text().replace("Any\n", "Any, Literal\n", 1))
+    paste(tmp_path / "code/app/estimation/features.py", ")\n\nNAMES =", feature)
+    return tmp_path / "code"
+
+
+def test_a_new_constraint_and_feature_keep_what_is_stored_and_reach_everything(
+    serve, spawn, sqlite_url, extended_code, monkeypatch
+):
+    before = serve(sqlite_url)
+    before.planner(assets=RADARS, capacity=20)
+    ids = [before.submit(lon=lon, hours=3, duration_s=10 * lon) for lon in range(12)]
+    before.move(0.5)
+    *answered, still_open = before.all("/assignments")
+    for assignment in answered:
+        before.report(assignment, "completed")
+    learned = before.get("/planners/crew/estimators")["complete"]
+    before.close()
+
+    monkeypatch.setenv("PYTHONPATH", str(extended_code))
+    operator = spawn(sqlite_url)
+    relearned = operator.get("/planners/crew/estimators")["complete"]
+    assert relearned["features"] == [*learned["features"], "priority"]
+    assert relearned["rows"] == len(ids) - 1
+    assert relearned["mean"] == pytest.approx([*learned["mean"], 0])
+    assert operator.get(f"/requests/{still_open['request_id']}/probability")["probability"] > 0.5
+
+    left, right = ({"constraints": {"look_side": side}} for side in ("left", "right"))
+    wanted = [operator.submit(lon=50, hours=3, **each) for each in (left, left, right)]
+    operator.move(1.5)
+    assert [each["status"] for each in operator.all("/iterations")] == ["completed"] * 3
+    by_id = {each["id"]: each for each in operator.all("/assignments")}
+    riders = [each for each in by_id.values() if each["rides_on"]]
+    assert {each["request_id"] for each in riders} < set(wanted[:2])
+    assert {by_id[each["rides_on"]]["constraints"]["look_side"] for each in riders} == {"left"}
+
+    file = f"lat,lon,look direction,end\n10,10,Right,{at(9)}\n"
+    imported = operator.post("/requests/import", content=file)["ids"][0]
+    assert operator.get(f"/requests/{imported}")["constraints"] == {"look_side": "right"}
+    assert "look_side" in operator.raw("GET", "/requests/export").text
+    chosen = {"op": "=", "args": [{"property": "sar:observation_direction"}, "left"]}
+    order = {"datetime": f"{at(2)}/{at(9)}", "geometry": request_body()["geometry"]}
+    placed = StapiClient(operator).order("sar", order | {"filter": chosen, "order_parameters": {}})
+    assert placed["properties"]["search_parameters"]["filter"] == chosen
+    assert operator.get(f"/requests/{placed['id']}")["constraints"] == {"look_side": "left"}
