@@ -1,4 +1,9 @@
-"""What a policy tells the allocation: which sends to weigh, and what they are worth."""
+"""What a policy tells the allocation: which sends to weigh, and what they are worth.
+
+A policy is a way to value sends. Under a limit on spending, a purse is the money that a request, a
+parent or an account may still spend. A phase is due when the next scheduled iteration would come
+too late to send for it.
+"""
 
 from dataclasses import dataclass
 
@@ -13,39 +18,46 @@ _DAY_S = 86_400.0
 
 @dataclass(frozen=True)
 class Links(Columns):
-    """Whom some sends would serve: their own requests first, in order, and then any riders."""
+    """The requests that some sends would serve. A link pairs one send with one such request.
+
+    The sends' own requests come first, in order, and then any riders: other requests that the same
+    scene would serve.
+    """
 
     opportunity: Ints
     request: Ints
     value: Floats
     fee: Floats
-    """0 for a rider."""
+    """The fee that the link's request pays, which is 0 for a rider."""
 
 
 @dataclass(frozen=True)
 class CandidateSends:
+    """The sends that a policy offers to the allocation, with their worth and their cost."""
+
     rows: Ints
-    """Rows of the snapshot's opportunities, rising. `cost` goes by position in this."""
+    """The sends, as rising rows of the snapshot's opportunities. `cost` is in the same order."""
     links: Links
     worth: Valuation
-    """Of groups of one request's links."""
+    """The function that gives the expected value added by a group of one request's links."""
     cost: Floats
-    """What each takes from the wallet."""
+    """What each send takes from the wallet."""
     idle: float
     """What the requests are expected to earn if nothing is sent."""
     money_price: float = 0.0
-    """What `worth` already takes off for each unit of fee."""
+    """The amount that `worth` already takes off for each unit of fee."""
 
 
 @dataclass(frozen=True)
 class ClearSkyChances:
-    """For each opportunity and assignment in flight, the chance of a result under a clear sky."""
+    """The chance of a result under a clear sky, for each opportunity and assignment in flight."""
 
     opportunities: Floats
     in_flight: Floats
 
 
 def clear_sky_chances(snapshot: Snapshot) -> ClearSkyChances:
+    """Return the chances of being accepted and then completed, if no cloud is in the way."""
     accept, complete = outcomes(snapshot, snapshot.opportunities)
     flight_accept, flight_complete = outcomes(snapshot, snapshot.in_flight)
     flight_accept[snapshot.in_flight.accepted] = 1
@@ -53,7 +65,7 @@ def clear_sky_chances(snapshot: Snapshot) -> ClearSkyChances:
 
 
 def outcomes(snapshot: Snapshot, chances: Chances) -> tuple[Floats, Floats]:
-    """The chance of acceptance, and of completion under a clear sky once accepted."""
+    """Return the chance of acceptance, and of completion under a clear sky once accepted."""
     estimators = [planner.estimators for planner in snapshot.planners]
     return (
         predict([e.accept.mean for e in estimators], chances.planner, chances.features),
@@ -62,7 +74,7 @@ def outcomes(snapshot: Snapshot, chances: Chances) -> tuple[Floats, Floats]:
 
 
 def predict(means: list[Floats], planner: Ints, features: Floats) -> Floats:
-    """Each row's probability under its own planner's coefficients."""
+    """Return each row's probability under its own planner's logistic coefficients."""
     odds = np.zeros(len(planner))
     if len(planner):
         table = -np.array(means)
@@ -73,25 +85,25 @@ def predict(means: list[Floats], planner: Ints, features: Floats) -> Floats:
 
 
 def next_phases(snapshot: Snapshot) -> Bools:
-    """The due phases, and the first phase of each planner that has none due."""
+    """Mark the due phases, and the first phase of each planner that has none due."""
     phases = snapshot.phases
     return np.asarray(phases.due | (np.diff(phases.planner, prepend=-1) != 0))
 
 
 def iterations_until(snapshot: Snapshot) -> Floats:
-    """For each phase, about how many scheduled iterations lie between now and its being due."""
+    """Return about how many scheduled iterations will pass before each phase is due."""
     phases = snapshot.phases
     steps = np.ceil((phases.cutoff_s - snapshot.now_s) / snapshot.step_s - 1e-9) - 1
     return np.where(phases.due, 0.0, np.maximum(steps, 1))
 
 
 def funds(snapshot: Snapshot) -> Floats:
-    """For each phase, the most that can have been spent by the time it is due."""
+    """Return the most that the wallet can have paid by the time each phase is due."""
     return (snapshot.wallet + snapshot.income * iterations_until(snapshot)) * (1 + 1e-12)
 
 
 def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats:
-    """What the purses of these opportunities' requests hold when their phases are due.
+    """Return what the emptiest purse of each opportunity's request holds when its phase is due.
 
     With `in_all`, it is the most that they can have paid by then, over every refill.
     """
@@ -113,7 +125,7 @@ def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats
 
 
 def usable(snapshot: Snapshot) -> Bools:
-    """The opportunities whose phase has room, whose fee can be paid by then, and within caps."""
+    """Mark the opportunities whose phase has room, and whose fee the wallet and caps allow."""
     opportunities, queue = snapshot.opportunities, snapshot.queue
     fullest = max(snapshot.wallet, snapshot.max_wallet) * (1 + 1e-12)
     most = np.where(snapshot.phases.room > 0, np.minimum(funds(snapshot), fullest), -1.0)

@@ -1,6 +1,10 @@
-"""Phases ahead that are overrun already, which prices and past bars would show only later.
+"""Finds future phases with at least three times more demand than room, so that odds fall at once.
 
-This serves the odds alone. A request is taken to need one send, from any of its opportunities.
+Such a phase is overrun, and its crowd is the requests that want it. Prices, and the record of what
+past sends needed to get in, would show this only later. Only the odds use it.
+
+A request is taken to need one send, from any of its opportunities. An opportunity's worth is its
+expected value, and opportunities of nearly equal worth form a band.
 """
 
 import numpy as np
@@ -11,7 +15,7 @@ from .snapshot import Snapshot
 from .state import State, phase_keys
 
 _OVERRUN = 3.0
-"""Demand, as a multiple of the room, from which a phase counts."""
+"""The demand, as a multiple of the room, from which a phase counts as overrun."""
 _BAND = 0.05
 """Worths within about this share of each other tie."""
 _BANDS = 150
@@ -21,7 +25,7 @@ _BLOCK = 1_000_000
 
 
 def _bands(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints | slice) -> Ints:
-    """0 for the highest worths."""
+    """Return the band of each of these opportunities, counting from 0 for the highest worths."""
     opportunities = snapshot.opportunities
     worth = (
         clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows]) * opportunities.value[rows]
@@ -30,7 +34,11 @@ def _bands(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints | slice) -
 
 
 def with_crowds(snapshot: Snapshot, state: State, clear_sky: ClearSkyChances) -> State:
-    """The state with, for each overrun phase, the band that gets its last place."""
+    """Return the state with the crowd of each overrun phase.
+
+    A crowd is stored as the band that gets the phase's last place, the chance of a place in that
+    band, and the chance of one below it.
+    """
     opportunities, phases = snapshot.opportunities, snapshot.phases
     share = 1 / np.maximum(np.bincount(opportunities.request), 1)
     rivals, demand = np.zeros((2, len(phases) * _BANDS))
@@ -53,7 +61,7 @@ def with_crowds(snapshot: Snapshot, state: State, clear_sky: ClearSkyChances) ->
 
 
 def most_likely(snapshot: Snapshot, state: State, clear_sky: ClearSkyChances, rows: Ints) -> Floats:
-    """The highest chance of a send that these opportunities have in their phases' crowds."""
+    """Return the highest chance of a send that its phase's crowd leaves each opportunity."""
     if not (crowds := state.get("crowds")):
         return np.ones(len(rows))
     keys = (f"{snapshot.planners[planner].key} {start}" for planner, start in phase_keys(snapshot))

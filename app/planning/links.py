@@ -1,4 +1,8 @@
-"""Whom each send would serve: its own request, and any that ride on it."""
+"""The requests that each send would serve.
+
+A link pairs a send with one such request. That is either the send's own request, or a rider:
+another request that the same scene would serve at no charge.
+"""
 
 from dataclasses import replace
 
@@ -10,14 +14,14 @@ from .snapshot import InFlight, Snapshot
 
 
 def possible_sends(snapshot: Snapshot) -> Ints:
-    """The opportunities that a plan chooses among, and so the only ones whose rides matter."""
+    """Return the opportunities that a plan chooses among. Only their rides matter."""
     opportunities, parallel = snapshot.opportunities, snapshot.queue.parallel
     rows = np.flatnonzero(usable(snapshot) & next_phases(snapshot)[opportunities.phase])
     return rows if parallel is None else rows[parallel[opportunities.request[rows]] >= 1]
 
 
 def links_of(snapshot: Snapshot, rows: Ints, urgent: bool = False) -> Links:
-    """The links of these opportunities, with the riders that are `urgent` or those that are not."""
+    """Return these opportunities' links, with only the urgent riders or only the other ones."""
     opportunities, rides = snapshot.opportunities, snapshot.rides
     own = Links(
         rows, opportunities.request[rows], opportunities.value[rows], opportunities.fee[rows]
@@ -31,6 +35,7 @@ def links_of(snapshot: Snapshot, rows: Ints, urgent: bool = False) -> Links:
 
 
 def chance_of(snapshot: Snapshot, clear_sky: ClearSkyChances, links: Links) -> Floats:
+    """Return the chance that each link's send succeeds, allowing for cloud."""
     rows = links.opportunity
     return np.asarray(clear_sky.opportunities[rows] * (1 - snapshot.opportunities.cloud[rows]))
 
@@ -38,7 +43,7 @@ def chance_of(snapshot: Snapshot, clear_sky: ClearSkyChances, links: Links) -> F
 def with_riders(
     snapshot: Snapshot, clear_sky: ClearSkyChances, riders: Links
 ) -> tuple[Snapshot, ClearSkyChances]:
-    """The snapshot and its outlook once these rides are in flight."""
+    """Return the snapshot and its clear-sky chances as they are once these rides are in flight."""
     opportunities, rows = snapshot.opportunities, riders.opportunity
     flying = InFlight(
         request=riders.request,

@@ -1,6 +1,10 @@
-"""The look-ahead policy: a send is weighed against carrying on, at prices of capacity and money.
+"""The look-ahead policy, which weighs a send against carrying on without it.
 
-Its constants are shares of the queue's mean value, of the mean fee and of the income, so that no
+The value of carrying on is what a request can expect from its later opportunities, after paying a
+price for a place in each phase and a price for money. Prices and worths are in units of request
+value. A chain is one request's opportunities in order of time, and a link is one of them.
+
+The constants are shares of the queue's mean value, of the mean fee and of the income, so that no
 plan depends on the currency.
 """
 
@@ -26,11 +30,13 @@ _PRICE_STEP_EVERY_S = 900.0
 _SOFTNESS = 0.05
 """The span of gains over which demand rises from nothing to a whole send."""
 _DEAREST_FEE = 1.35
-"""What a mean fee is worth when the wallet is empty."""
+"""What a mean fee is worth when the wallet is empty, as a multiple of the mean value."""
 _SAVINGS_S = 2.5 * 3600
 """The price of money falls by a factor of e for each such span of income in the wallet."""
 _MOST_OF_BEST_YIELD = 0.8
-"""Priced above this share of the best use seen for it, money would only be hoarded."""
+"""The cap on the price of money, as a share of the most value that a unit of it lately bought.
+Above that, money would only be hoarded.
+"""
 
 
 @dataclass(frozen=True)
@@ -40,16 +46,16 @@ class _Links:
     phase: Ints
     chance: Floats
     net: Floats
-    """Expected value, less the fee at the price of money."""
+    """Each link's expected value, less its fee at the price of money."""
     chains: Chains
     request: Ints
-    """Of each chain."""
+    """The request of each chain."""
 
 
 def look_ahead(
     snapshot: Snapshot, clear_sky: ClearSkyChances, state: State, room: Ints, wallet: float
 ) -> tuple[CandidateSends, Floats, State]:
-    """The stakes of each planner's next phases, the price of every phase, and the new state."""
+    """Return the candidate sends of the planners' next phases, all prices, and the new state."""
     opportunities, phases = snapshot.opportunities, snapshot.phases
     ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
     is_next = next_phases(snapshot)
@@ -87,13 +93,14 @@ def look_ahead(
 def _links(
     snapshot: Snapshot, clear_sky: ClearSkyChances, kept: Bools, money_price: float
 ) -> list[_Links]:
+    """Return the `kept` opportunities as chains, in blocks of whole requests."""
     opportunities, phases = snapshot.opportunities, snapshot.phases
-    turn = np.empty(len(phases), dtype=np.intp)
-    turn[np.argsort(phases.cutoff_s, kind="stable")] = np.arange(len(phases))
+    place = np.empty(len(phases), dtype=np.intp)
+    place[np.argsort(phases.cutoff_s, kind="stable")] = np.arange(len(phases))
     order = np.flatnonzero(kept)
     order = order[
         np.argsort(
-            (opportunities.request * len(turn) + turn[opportunities.phase])[order], kind="stable"
+            (opportunities.request * len(place) + place[opportunities.phase])[order], kind="stable"
         )
     ]
     pieces = []
@@ -130,7 +137,7 @@ def _capacity_prices(
 
 
 def _demand(links: _Links, alive: Floats, prices: Floats, unit: float) -> Floats:
-    """The sends that these requests are expected to want in each phase."""
+    """Return the sends that these requests are expected to want in each phase."""
     chains, priced = links.chains, links.net - prices[links.phase]
     after, _ = chains.carry_on(priced, 1 - links.chance)
     go = np.clip(0.5 + (priced - links.chance * after) / max(_SOFTNESS * unit, 1e-12), 0, 1)
@@ -140,7 +147,7 @@ def _demand(links: _Links, alive: Floats, prices: Floats, unit: float) -> Floats
 
 
 def _fees_wanted(snapshot: Snapshot, rows: Ints, alive: Floats, room: Ints) -> Floats:
-    """What each due phase would be paid for these opportunities if money were free."""
+    """Return what each due phase would be paid for these opportunities if money were free."""
     opportunities = snapshot.opportunities
     due = rows[snapshot.phases.due[opportunities.phase[rows]]]
     phase, needed = opportunities.phase[due], alive[opportunities.request[due]]
@@ -150,7 +157,7 @@ def _fees_wanted(snapshot: Snapshot, rows: Ints, alive: Floats, room: Ints) -> F
 
 
 def _best_yield(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> float:
-    """The most expected value that a unit of money buys among these opportunities."""
+    """Return the most expected value that a unit of money buys among these opportunities."""
     opportunities = snapshot.opportunities
     paid = rows[opportunities.fee[rows] > 0]
     worth = (
@@ -162,7 +169,11 @@ def _best_yield(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> f
 def _money_price(
     snapshot: Snapshot, fees: Floats, unit: float, wallet: float, pressure: float
 ) -> float:
-    """High when the wallet is low, and 0 while the income covers all that is wanted."""
+    """Return the price of money, which is high when the wallet is low.
+
+    `pressure` is the fees lately wanted as a multiple of the income. The price is 0 while the
+    income covers them. `unit` is the mean value.
+    """
     saved = snapshot.income * max(_SAVINGS_S / snapshot.step_s, 1)
     # Money must be nearly free before the wallet overflows, or it would be saved only to be lost.
     saved = min(saved, (snapshot.max_wallet - snapshot.income) / 4)

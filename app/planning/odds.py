@@ -24,22 +24,24 @@ _CELLS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class Odds:
+    """The chance that each request of a snapshot is completed, and the chances behind it."""
+
     probability: Floats
     low: Floats
     high: Floats
-    """With `low`, a 90% interval for each request; both equal `probability` if not asked for."""
+    """With `low`, the ends of a 90% interval. Both equal `probability` if none was asked for."""
     p_send: Floats
-    """For each opportunity, the chance of a send if the request is still open then."""
+    """The chance that each opportunity is sent, if its request is still open then."""
     p_accept: Floats
     p_complete: Floats
-    """Once accepted, and with cloud."""
+    """The chance that each opportunity completes once it is accepted, allowing for cloud."""
     flight_p_accept: Floats
     flight_p_complete: Floats
     _snapshot: Snapshot
     _order: Ints
 
     def expected_sends(self, flight_end_s: Floats, standing: bool = False) -> Floats:
-        """For each opportunity, the chance of a send: its request must be open when it is due.
+        """Return the chance that each opportunity is sent, which needs its request to be open.
 
         `flight_end_s` is when the outcome of each assignment in flight will be known. With
         `standing`, it must still be open when the phase starts, or the send is withdrawn.
@@ -74,7 +76,7 @@ class Odds:
         return np.bincount(opportunities.request, fees, len(self.probability)).astype(float)
 
     def by_planner(self, request: int) -> dict[int, float]:
-        """By planner position, the chance that it is the first to complete the request."""
+        """Return each planner's chance of being the first to complete a request, by position."""
         opportunities, flight = self._snapshot.opportunities, self._snapshot.in_flight
         held = np.flatnonzero(flight.request == request)
         rows = self._order[opportunities.request[self._order] == request]
@@ -90,7 +92,7 @@ class Odds:
 
 
 def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = True) -> Odds:
-    """The odds of every request in the snapshot."""
+    """Return the odds of every request in the snapshot."""
     opportunities, flight = snapshot.opportunities, snapshot.in_flight
     accept, complete = outcomes(snapshot, opportunities)
     flight_accept, flight_complete = outcomes(snapshot, flight)
@@ -134,9 +136,9 @@ class _Sky:
         self._alone[shared] = 0
 
     def any_result(self, clear: Floats) -> Floats:
-        """Each request's chance of a result, from each link's chance under a clear sky.
+        """Return each request's chance of a result, from its sends' chances under a clear sky.
 
-        Both have a row for each case.
+        `clear` and the answer both have a row for each scenario or draw.
         """
         missed = np.ones(len(clear) * self.requests)
         case = self.requests * np.arange(len(clear))[:, None]
@@ -150,7 +152,7 @@ class _Sky:
 
 
 def _interval(snapshot: Snapshot, sky: _Sky, tried: NDArray[np.float32]) -> tuple[Floats, Floats]:
-    """The 5th and 95th percentiles over the estimators' posteriors and the scenarios."""
+    """Return the 5th and 95th percentiles over the estimators' posteriors and the scenarios."""
     opportunities, flight = snapshot.opportunities, snapshot.in_flight
     random = np.random.default_rng(0)
     beliefs = [(own.estimators.accept, own.estimators.complete) for own in snapshot.planners]

@@ -11,7 +11,10 @@ from .snapshot import Snapshot
 
 
 def paper_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> CandidateSends:
-    """Eq. 2 and Algorithm 1. Next phases, later ones and those in flight are disjoint."""
+    """Return the candidate sends as the paper values them, in its Eq. 2 and Algorithm 1.
+
+    Next phases, later phases and assignments in flight are kept apart, so none counts twice.
+    """
     opportunities, flight = snapshot.opportunities, snapshot.in_flight
     chance = clear_sky.opportunities * (1 - opportunities.cloud)
     ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
@@ -38,7 +41,10 @@ def paper_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Candidat
 
 
 def myopic_candidates(snapshot: Snapshot) -> CandidateSends:
-    """A group is worth its best value, as if every send succeeded and no other were made."""
+    """Return the candidate sends with each group valued at its best member.
+
+    That is its worth if every send succeeds and no other is made.
+    """
     opportunities = snapshot.opportunities
     ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
     rows = np.flatnonzero(ordinary & next_phases(snapshot)[opportunities.phase])
@@ -49,7 +55,10 @@ def myopic_candidates(snapshot: Snapshot) -> CandidateSends:
 
 
 def send_rows(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> dict[int, Rows]:
-    """By planner, one row for each opportunity in a due phase, labelled by whether it was sent."""
+    """Return the rows that train each planner's send estimator, by the planner's position.
+
+    There is one for each opportunity in a due phase, labelled by whether it was sent.
+    """
     opportunities = snapshot.opportunities
     due = np.flatnonzero(snapshot.phases.due[opportunities.phase])
     label = np.zeros(len(due), dtype=bool)
@@ -63,7 +72,11 @@ def send_rows(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> di
 
 
 def send_features(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> Floats:
-    """A constant, the worth alone, and the worth accepted on all planners and on this one."""
+    """Return the send estimator's features for these opportunities.
+
+    They are a constant, the opportunity's own expected value, and the expected value of the
+    request's accepted assignments on all planners and on this one.
+    """
     opportunities, flight = snapshot.opportunities, snapshot.in_flight
     features = np.zeros((len(rows), len(SEND_FEATURES)))
     features[:, 0] = 1
@@ -88,7 +101,7 @@ def send_features(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) ->
 
 
 def _merged(request: Ints, value: Floats, missed: Floats) -> tuple[Ints, Floats, Floats]:
-    """Neighbouring chances of one request and value as one, which leaves far fewer to sort."""
+    """Merge neighbouring chances of one request and value, which leaves far fewer to sort."""
     if not len(request):
         return request, value, missed
     first = np.flatnonzero(

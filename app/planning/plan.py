@@ -1,4 +1,12 @@
-"""One iteration's decision, as a pure function of a snapshot and what was remembered."""
+"""One iteration's decision, as a pure function of a snapshot and what was remembered.
+
+A policy gives each group of sends a worth, which is the expected value that it adds. Urgent
+requests are allocated first, and the others share what remains. A send for a phase that is not yet
+due is provisional: it is weighed, but not made.
+
+The plan also records each due phase's bar, the worth that a send needed to get in. The odds are
+later worked out from those bars.
+"""
 
 from dataclasses import dataclass, field
 
@@ -18,11 +26,13 @@ from .state import with_bars, with_leads
 from .urgent import money_to_keep, urgent_candidates
 
 POLICIES: tuple[str, ...] = ("lookahead", "paper")
-"""Those that the service may select. `plan` also knows the baseline `myopic`."""
+"""The policies that the service may select. `plan` also knows the baseline `myopic`."""
 
 
 @dataclass(frozen=True)
 class Options:
+    """The policy to plan by, and the limits on the allocation."""
+
     policy: str
     max_planners: int = 3
     """The most sends that one request gets in one iteration."""
@@ -32,19 +42,21 @@ class Options:
 
 @dataclass(frozen=True)
 class Plan:
+    """The sends that one iteration chose, with their expected value and the prices behind them."""
+
     sends: Ints
-    """Rows of the snapshot's opportunities: urgent ones first, then the most valuable."""
+    """The sends, as rows of the snapshot's opportunities: urgent ones first, and then by worth."""
     objective: float
     """The queue's expected value, with provisional choices for phases that are not yet due."""
     bound: float
     idle: float
-    """What sending nothing earns."""
+    """What the queue is expected to earn if nothing is sent."""
     phase_prices: Floats
     """What one more place is worth, for each row of the snapshot's phases."""
     money_price: float
     warnings: list[str] = field(default_factory=list)
     send_rows: dict[int, Rows] = field(default_factory=dict)
-    """By planner position, the rows that train its send estimator."""
+    """The rows that train each planner's send estimator, by the planner's position."""
     rounds: list[Round] = field(default_factory=list)
     """The programs that were solved, from which the allocation can be replayed."""
 
@@ -53,12 +65,12 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
     """Choose the sends for the due phases, within their room, the wallet and the caps."""
     opportunities, phases = snapshot.opportunities, snapshot.phases
     clear_sky, left = clear_sky_chances(snapshot), Supplies.of(snapshot)
-    turns: list[tuple[CandidateSends, ChosenSends]] = []
+    stages: list[tuple[CandidateSends, ChosenSends]] = []
     riders = None
     if snapshot.queue.urgent.any():
         first = urgent_candidates(snapshot, clear_sky)
-        turns.append((first, _chooser(snapshot, clear_sky, first, options).choose(left)))
-        taken = _sends(snapshot, *turns[0])
+        stages.append((first, _chooser(snapshot, clear_sky, first, options).choose(left)))
+        taken = _sends(snapshot, *stages[0])
         left = left.less(snapshot, taken, opportunities.fee[taken], money_to_keep(snapshot))
         riders = links_of(snapshot, taken).take(slice(len(taken), None))
         snapshot, clear_sky = (
@@ -76,12 +88,12 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
         raise ValueError(f"there is no policy called {options.policy}")
     barred = _riding(snapshot, candidates.rows, riders) if riders else None
     selection = _chooser(snapshot, clear_sky, candidates, options).choose(left, barred)
-    turns.append((candidates, selection))
+    stages.append((candidates, selection))
 
-    sends = np.concatenate([_best_first(snapshot, clear_sky, _sends(snapshot, *t)) for t in turns])
-    rounds = [own for _, turn in turns for own in turn.rounds]
-    priced = [(told, turn.rounds[0].answer) for told, turn in turns]
-    idle = sum(own.idle for own, _ in turns)
+    sends = np.concatenate([_best_first(snapshot, clear_sky, _sends(snapshot, *t)) for t in stages])
+    rounds = [own for _, choice in stages for own in choice.rounds]
+    priced = [(offered, choice.rounds[0].answer) for offered, choice in stages]
+    idle = sum(own.idle for own, _ in stages)
     timed_out = any(own.answer.timed_out for own in rounds)
     late = f"the allocation stopped at its limit of {options.time_limit_s:g} s with its best so far"
     result = Plan(
@@ -92,7 +104,7 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
         phase_prices=np.max(
             [prices * ~next_phases(snapshot), *(own.room_prices for _, own in priced)], axis=0
         ),
-        money_price=max(own.money_price + told.money_price for told, own in priced),
+        money_price=max(own.money_price + offered.money_price for offered, own in priced),
         warnings=[late] if timed_out else [],
         send_rows=send_rows(snapshot, clear_sky, sends) if options.policy == "paper" else {},
         rounds=rounds,
@@ -117,13 +129,14 @@ def _chooser(
 
 
 def _riding(snapshot: Snapshot, rows: Ints, riders: Links) -> Bools:
-    """Which of these opportunities are in a phase in which their request has one of these rides."""
+    """Mark the opportunities whose request already has one of these rides in the same phase."""
     opportunities, phases = snapshot.opportunities, len(snapshot.phases)
-    seated = riders.request * phases + opportunities.phase[riders.opportunity]
-    return np.isin(opportunities.request[rows] * phases + opportunities.phase[rows], seated)
+    riding = riders.request * phases + opportunities.phase[riders.opportunity]
+    return np.isin(opportunities.request[rows] * phases + opportunities.phase[rows], riding)
 
 
 def _sends(snapshot: Snapshot, candidates: CandidateSends, selection: ChosenSends) -> Ints:
+    """Return the chosen opportunities that are in due phases, and so are really sent."""
     rows = candidates.rows[selection.chosen]
     return rows[snapshot.phases.due[snapshot.opportunities.phase[rows]]]
 
@@ -141,7 +154,7 @@ def _best_first(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> 
 def _bars(
     snapshot: Snapshot, candidates: CandidateSends, selection: ChosenSends
 ) -> tuple[Ints, Floats, Ints]:
-    """The due phases that were wanted, what a send had to add to get in, and how many tried.
+    """Return the due phases that were wanted, the bar of each, and how many sends tried for it.
 
     The bar is the highest of three: the price of a place and its fee, what the weakest send in a
     contested phase adds, and the most that a request left with nothing would have added.
@@ -175,7 +188,7 @@ def _bars(
 
 
 def _out_of_funds(snapshot: Snapshot, rows: Ints, sends: Ints) -> Bools:
-    """Which of these opportunities a purse could not pay for on top of the sends.
+    """Mark the opportunities that a spending cap could not pay for on top of the sends.
 
     That they were left out says nothing of how hard it is for others to get in.
     """

@@ -1,4 +1,12 @@
-"""From a policy's stakes to sends: pooling, caps, and the programs that the allocator solves."""
+"""Choosing among a policy's candidate sends, by the programs that the allocator solves.
+
+A round is one program and its answer. One round is enough unless scenes are shared. Then a send
+serves its own request, the carrier, and other requests, the riders; a link pairs a send with one of
+these. Sends that serve the same request are pooled into one row of the program.
+
+A purse is the money left under one cap on spending. A provisional send is one for a phase that is
+not yet due.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -18,12 +26,12 @@ _MOST_ROUNDS = 4
 
 @dataclass(frozen=True)
 class Supplies:
-    """What is left to allocate."""
+    """The room in each phase, and the money, that are left to allocate."""
 
     room: Ints
     wallet: float
     funds: Floats
-    """In each of the snapshot's purses."""
+    """The money left in each of the snapshot's purses."""
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Supplies":
@@ -31,7 +39,7 @@ class Supplies:
         return cls(np.maximum(snapshot.phases.room, 0), max(snapshot.wallet, 0.0), funds)
 
     def less(self, snapshot: Snapshot, rows: Ints, cost: Floats, kept: float = 0) -> "Supplies":
-        """After sends of these opportunities at this cost, and with so much money `kept` back."""
+        """Return what is left after these sends at this cost, with some money `kept` back."""
         opportunities, purses, funds = snapshot.opportunities, snapshot.queue.purses, self.funds
         for purse in () if purses is None else purses[opportunities.request[rows]].T:
             funds = np.maximum(funds - np.bincount(purse + 1, cost, len(funds) + 1)[1:], 0)
@@ -45,27 +53,29 @@ class Round:
 
     program: Program
     valuation: Valuation
-    """The program's worth."""
+    """The function that gives the worth, or added expected value, of the program's choices."""
     answer: Allocation
     request: Ints
     """The carrier of each choice."""
     planner: Ints
     due: Bools
-    """With `planner`, for each limit."""
+    """Whether each limit's phase is due. `planner` gives that phase's planner."""
 
 
 @dataclass(frozen=True)
 class ChosenSends:
+    """The sends that the allocation chose, and the rounds in which it chose them."""
+
     rounds: list[Round]
-    """The first has the prices."""
+    """The rounds in order. The prices are those of the first."""
     chosen: Ints
-    """Positions in the stakes' rows, provisional sends included."""
+    """The positions of the chosen sends in the candidates' `rows`, provisional ones included."""
     served: Ints
-    """The links that were counted for them."""
+    """The links that were counted for the chosen sends."""
 
 
 def worth_of(valuation: Valuation, answer: Allocation) -> float:
-    """What an answer adds, with a request that is served from several rows counted once."""
+    """Return what an answer adds, counting once a request that is served from several rows."""
     if isinstance(valuation, Pooled):
         return float(valuation(answer.chosen[None])[0])
     return answer.worth
@@ -73,7 +83,7 @@ def worth_of(valuation: Valuation, answer: Allocation) -> float:
 
 @dataclass(frozen=True)
 class SendChooser:
-    """The allocation of one set of stakes."""
+    """Chooses among one set of candidate sends."""
 
     snapshot: Snapshot
     clear_sky: ClearSkyChances
@@ -83,7 +93,7 @@ class SendChooser:
     whole_program: bool
 
     def choose(self, supplies: Supplies, barred: Bools | None = None) -> ChosenSends:
-        """The best sends, but for those of the stakes' rows that are `barred`.
+        """Return the best sends within the supplies, leaving out the candidates that are `barred`.
 
         A request that gave up its own send for a ride, and is left with nothing, gets the send
         back in a further round for the room and money that remain.
@@ -144,7 +154,10 @@ class SendChooser:
         return Round(program, worth, answer, choices.row, phases.planner, phases.due)
 
     def _caps(self) -> Caps | None:
-        """A provisional send counts as parallel if it is cut off before a due one could be over."""
+        """Return each send's purses and its limit on parallel sends, or None if there are no caps.
+
+        A provisional send counts as parallel if it is cut off before a due one could be over.
+        """
         queue, phases, rows = self.snapshot.queue, self.snapshot.phases, self.candidates.rows
         if queue.parallel is None and queue.purses is None:
             return None
@@ -159,7 +172,7 @@ class SendChooser:
         return Caps(none if queue.purses is None else queue.purses[request], most)
 
     def _apart(self, caps: Caps | None) -> Bools:
-        """The sends of requests that could be given too many if these lay in several rows."""
+        """Mark the sends whose request could be given too many if they lay in several rows."""
         rows, queue = self.candidates.rows, self.snapshot.queue
         request = self.candidates.links.request[: len(rows)]
         due = self.snapshot.phases.due[self.snapshot.opportunities.phase[rows]]

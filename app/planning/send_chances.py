@@ -1,7 +1,9 @@
-"""Which of a request's opportunities would be sent, in scenarios from quiet to crowded.
+"""Estimates which of a request's opportunities would be sent, in scenarios from quiet to crowded.
 
-A scenario sets a bar for each phase, from the planner's recent bars and the phase's own price.
-An opportunity is sent if it gains more than that over what the policy expects from later ones.
+A bar is the expected value that a send must add to get a place in a phase. A scenario sets one for
+each phase, from the planner's recent bars and the phase's own price. An opportunity's gain is its
+worth, or expected value, less what the policy expects from later ones. It is sent if its gain is
+above the bar.
 """
 
 import numpy as np
@@ -21,16 +23,20 @@ from .state import State, recent_bars, stored_prices
 SCENARIOS = 5
 
 _LOWEST_QUANTILE = {"lookahead": 0.2, "paper": 0.5}
-"""A pass that suits a request suits its neighbours too, so it seldom meets the lowest bars."""
+"""The lowest quantile of recent bars that a scenario takes, by policy. A pass that suits a request
+suits its neighbours too, so it seldom meets the lowest bars.
+"""
 _PRICE_SPREAD = 0.25
 _BAR_SPREAD = 0.05
-"""So that a request that ties with a crowd wins in some scenarios and loses in others."""
+"""How far scenarios vary a bar, so that a request that ties with many others wins in some of them
+and loses in the rest.
+"""
 _BEHIND_ANOTHER = 0.25
 """The share of its gain that a send keeps while an earlier one is accepted and not yet over."""
 
 
 def in_order_of_sending(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Ints:
-    """The usable opportunities by request, then iteration, then falling worth."""
+    """Return the usable opportunities by request, then iteration, then falling worth."""
     opportunities = snapshot.opportunities
     rows = np.flatnonzero(usable(snapshot))
     worth = (clear_sky.opportunities * (1 - opportunities.cloud) * opportunities.value)[rows]
@@ -46,7 +52,7 @@ def send_chances(
     accept: Floats,
     order: Ints,
 ) -> NDArray[np.float32]:
-    """By scenario, the chance that each opportunity is sent if its request is still open."""
+    """Return, by scenario, each opportunity's chance of a send if its request is still open."""
     opportunities = snapshot.opportunities
     bars = _bars(snapshot, state, options)
     sent = np.zeros((SCENARIOS, len(opportunities)), dtype=np.float32)
@@ -61,7 +67,7 @@ def send_chances(
 
 
 def _bars(snapshot: Snapshot, state: State, options: Options) -> Floats:
-    """By scenario and phase."""
+    """Return the bars, with a row for each scenario and a column for each phase."""
     shares = (np.arange(SCENARIOS) + 0.5) / SCENARIOS
     lowest = _LOWEST_QUANTILE.get(options.policy, 0.0)
     levels = lowest + (1 - lowest) * shares
@@ -95,13 +101,16 @@ class _Block:
         sent_at = iterations_until(snapshot).astype(np.intp)
         over_at = np.maximum((phases.end_s - snapshot.now_s) // snapshot.step_s, sent_at) + 1
         offset = self._request * int(over_at.max() + 1)
-        turn = offset + sent_at[self._phase]
-        self._turn = turn
-        self._chains, self._turns = Chains(self._request), Chains(turn)
-        self._over = np.searchsorted(turn, offset + over_at.astype(np.intp)[self._phase])
+        iteration = offset + sent_at[self._phase]
+        self._iteration = iteration
+        self._chains, self._same_iteration = Chains(self._request), Chains(iteration)
+        self._over = np.searchsorted(iteration, offset + over_at.astype(np.intp)[self._phase])
 
     def paper_gain(self) -> Floats:
-        """About what each send adds in Algorithm 1, with later ones weighed by Ps."""
+        """Return about what each send adds in the paper's Algorithm 1.
+
+        Later opportunities are weighed by the send estimator's chance that they are sent.
+        """
         snapshot, rows = self._snapshot, self._rows
         means = [planner.estimators.send.mean for planner in snapshot.planners]
         features = send_features(snapshot, self._clear_sky, rows)
@@ -114,7 +123,10 @@ class _Block:
         return np.asarray(self._chance * (value - PATIENCE * expected)[::-1])
 
     def sends(self, bars: Floats, gain: Floats | None, max_planners: int) -> Floats:
-        """With no `gain`, it is the look-ahead policy's at these bars."""
+        """Return the chance that each opportunity is sent at these bars.
+
+        If `gain` is None, the look-ahead policy's gain is used.
+        """
         chance, worth = self._chance, self._chance * self._value
         bar = bars[self._phase] * self._ordinary
         if gain is None:
@@ -122,7 +134,7 @@ class _Block:
         gain = np.where(self._ordinary, gain, worth)
         go = (gain > bar).astype(float)
         go *= np.where(_BEHIND_ANOTHER * gain > bar, 1.0, self._none_pending(go))
-        go *= np.clip(max_planners - self._turns.summed_before(go), 0, 1)
+        go *= np.clip(max_planners - self._same_iteration.summed_before(go), 0, 1)
         if self._snapshot.queue.parallel is not None:
             self._hold_to_parallel(go, self._snapshot.queue.parallel)
         paid = np.flatnonzero(go * self._fee)
@@ -146,7 +158,7 @@ class _Block:
         now, later = parallel[self._request], np.maximum(parallel + flying, 1)[self._request]
         most = np.where(snapshot.phases.due[self._phase], now, later)
         stays = (self._accept - self._chance) / np.maximum(1 - self._chance, 1e-9)
-        answered = np.searchsorted(self._turn, self._turn, side="right")
+        answered = np.searchsorted(self._iteration, self._iteration, side="right")
         busy, freed = np.zeros(len(first)), np.zeros(len(go) + 1)
         for step in range(lengths.max()):
             live = np.flatnonzero(lengths > step)
@@ -158,7 +170,10 @@ class _Block:
             freed[self._over[link]] += go[link] * stays[link]
 
     def _none_pending(self, go: Floats) -> Floats:
-        """The chance that no earlier send is accepted and still under way, given that all fail."""
+        """Return the chance that no earlier send is accepted and still under way.
+
+        All earlier sends are taken to fail, since the request would otherwise be closed.
+        """
         free = np.log((1 - go * self._accept + 1e-9) / (1 - go * self._chance + 1e-9))
         change = np.append(0.0, free) - np.bincount(self._over, free, len(go) + 1)
         return np.asarray(np.minimum(np.exp(np.cumsum(change)[:-1]), 1))

@@ -14,6 +14,8 @@ _CELLS_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True)
 class Tries(Columns):
+    """Attempts to collect requests. A try is a possible send, or an assignment in flight."""
+
     request: Ints
     value: Floats
     clear: Floats
@@ -49,7 +51,7 @@ class Results:
         self._flight[flying.request[order], ranks(flying.request[order])] = len(new) + order
 
         self.idle = fallback.copy()
-        """What each request earns if nothing more is sent now."""
+        """What each request is expected to earn if nothing more is sent now."""
         self.all_fail = np.ones(len(fallback))
         """The chance that all of a request's assignments in flight fail."""
         busy = np.flatnonzero(self._held)
@@ -66,6 +68,7 @@ class Results:
         fallback: Floats,
         money_price: float,
     ) -> "Results":
+        """Value these links as new tries, beside the snapshot's assignments in flight."""
         opportunities, flight, rows = snapshot.opportunities, snapshot.in_flight, links.opportunity
         new = Tries(
             links.request,
@@ -81,6 +84,7 @@ class Results:
         return cls(new, money_price * links.fee, old, fallback, shared)
 
     def __call__(self, members: Ints) -> Floats:
+        """Return what each group adds. A row of `members` is a group of one request's new tries."""
         request = self.new.request[members[:, 0]]
         held = self._held[request]
         earned = np.empty(len(members))
@@ -91,7 +95,7 @@ class Results:
         return np.asarray(earned - self.idle[request] - self.charge[members].sum(axis=1))
 
     def take(self, rows: Ints) -> "Results":
-        """Only these new tries, and only their requests."""
+        """Return the results of only these new tries, and only their requests."""
         new = self.new.take(rows)
         requests, request = np.unique(new.request, return_inverse=True)
         flying = self.flying.take(np.isin(self.flying.request, requests))
@@ -104,7 +108,7 @@ class Results:
         )
 
     def _best(self, sends: Ints) -> tuple[Floats, Floats]:
-        """The expected best value of each line of sends, and the chance that all fail."""
+        """Return the expected best value of each row of sends, and the chance that all fail."""
         if sends.shape[1] > 1:
             order = np.argsort(-self._value[sends], axis=1, kind="stable")
             sends = sends[np.arange(len(sends))[:, None], order]
@@ -126,7 +130,7 @@ class Results:
 
 
 def _batches(held: Ints, size: int) -> list[Ints]:
-    """Lines in batches, so that a request with much in flight does not widen all the others."""
+    """Split groups into batches, so that a request with much in flight does not widen all."""
     if len(held) <= 2_000:
         return [np.arange(len(held))] if len(held) else []
     batches = []

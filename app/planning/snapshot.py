@@ -13,8 +13,10 @@ from ..estimation.estimators import Estimators
 
 @dataclass(frozen=True)
 class Planner:
+    """What planning needs to know of a planner."""
+
     key: str
-    """Stays the same between iterations, so that a policy can remember things under it."""
+    """A name that stays the same between iterations, under which a policy can remember things."""
     capacity: int
     estimators: Estimators
 
@@ -28,9 +30,11 @@ class Phases(Columns):
     end_s: Floats
     cutoff_s: Floats
     room: Ints
-    """Capacity less what has been sent for it."""
+    """The phase's capacity, less what has been sent for it."""
     due: Bools
-    """Only due phases are sent to. A planner may have none, or several."""
+    """Whether this is the last scheduled iteration that can send for the phase. Only due phases are
+    sent to. A planner may have none, or several.
+    """
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,12 @@ class Queue(Columns):
     """The open requests, in the order in which they came."""
 
     known_s: Floats
-    """When it joined the queue."""
+    """When the request joined the queue."""
     urgent: Bools
     parallel: Floats | None = None
-    """How many more sends may be opened for it now, rides aside; infinite for any number."""
+    """How many more sends the request may open now, rides aside; infinite for any number."""
     purses: Ints | None = None
-    """A line for each request: the rows of the snapshot's purses that it draws on, padded with -1.
+    """The rows of the snapshot's purses that each request draws on, padded with -1.
 
     The whole fee of each of its sends comes out of every one of them. A rider pays nothing.
     """
@@ -55,12 +59,12 @@ class Queue(Columns):
 
 @dataclass(frozen=True)
 class Purses(Columns):
-    """Caps on spending: a request's own, one that a parent's parts share, or an account's."""
+    """The money under each cap on spending: a request's own, a parent's, or an account's."""
 
     left: Floats
     """What may still be spent now."""
     per_day: Floats
-    """What it holds again at `refill_s` and each day after that; 0 if it is never refilled."""
+    """What the purse holds again at `refill_s` and each day after; 0 if it is never refilled."""
     refill_s: Floats
 
 
@@ -77,7 +81,7 @@ class Chances(Columns):
     cloud: Floats
     """The chance that cloud spoils it, which the complete estimator leaves out; 0 for radar."""
     sky_cell: Ints
-    """Chances in one cell are spoiled together. -1 for one that shares its sky with none."""
+    """The cell of sky, whose chances are spoiled together; -1 for a chance that shares none."""
 
 
 _AnyChances = TypeVar("_AnyChances", bound=Chances)
@@ -85,7 +89,10 @@ _AnyChances = TypeVar("_AnyChances", bound=Chances)
 
 @dataclass(frozen=True)
 class Opportunities(Chances):
-    """At most one for each request and phase, and none where the request was already sent."""
+    """The sends that could be made.
+
+    There is at most one for each request and phase, and none where the request was already sent.
+    """
 
     phase: Ints
     fee: Floats
@@ -115,6 +122,8 @@ class Rides(Columns):
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The input of one plan: the planners, their phases, the open requests and the money."""
+
     now_s: float
     step_s: float
     """The time between scheduled iterations."""
@@ -130,9 +139,9 @@ class Snapshot:
     max_wallet: float = math.inf
     """Income is lost while the wallet holds this much."""
     rides: Rides | None = None
-    """The odds leave these out."""
+    """The rides that sends could carry. The odds leave these out."""
     purses: Purses | None = None
-    """Needed if the queue names any."""
+    """The caps on spending, which must be given if the queue names any."""
 
     def only(self, rows: Ints) -> "Snapshot":
         """Return the snapshot of some of its requests, given in rising order, without rides.

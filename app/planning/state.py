@@ -1,4 +1,9 @@
-"""What planning remembers between iterations, as plain JSON of bounded size."""
+"""What planning remembers between iterations, as plain JSON of bounded size.
+
+A bar is the expected value that a send had to add to get a place in a phase. A lead is how long a
+request had been known when it was sent. A yield is the expected value that a unit of money buys.
+Each `with_` function returns a new state, and leaves the old one as it was.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +14,7 @@ from ..domain.arrays import Floats, Ints
 from .snapshot import Snapshot
 
 State = dict[str, Any]
-"""Any of these, or none:
+"""The remembered state, which has any of these keys or none:
 
 - `bars`: by planner key and phase start, what a send had to add to be made, and how many tried;
 - `crowds`: by planner key and phase start, who gets the last place of a phase that is overrun;
@@ -30,7 +35,7 @@ _MONEY_HALF_LIFE_S = 6 * 3600.0
 def with_bars(
     snapshot: Snapshot, state: State, phases: Ints, bars: Floats, rivals: Ints, quiet: bool
 ) -> State:
-    """The state with the bars of these phases, and without those that are too old or too many.
+    """Return the state with these phases' bars, and without those that are too old or too many.
 
     `quiet` says that there is room and money for all that is asked, so a past rush is over.
     """
@@ -49,7 +54,7 @@ def with_bars(
 
 
 def recent_bars(snapshot: Snapshot, state: State, key: str, levels: Floats) -> Floats:
-    """These quantiles of a planner's latest bars; 0 for one that has had no demand.
+    """Return these quantiles of a planner's latest bars, or zeros if it has had no demand.
 
     A bar counts once for each request that met it, and less as it ages.
     """
@@ -63,7 +68,7 @@ def recent_bars(snapshot: Snapshot, state: State, key: str, levels: Floats) -> F
 
 
 def with_leads(snapshot: Snapshot, state: State, sends: Ints) -> State:
-    """The state with these sends counted by how long their requests had been known."""
+    """Return the state with these sends counted by how long their requests had been known."""
     now_s = snapshot.now_s
     fresh = {"began_s": now_s, "at_s": now_s, "counts": [0.0] * len(_LEADS_S)}
     leads = state.get("leads", fresh)
@@ -76,7 +81,7 @@ def with_leads(snapshot: Snapshot, state: State, sends: Ints) -> State:
 
 
 def share_known(state: State, ahead_s: Floats) -> Floats:
-    """The share of sends made this long from now whose requests should be known already."""
+    """Return the share of sends made this long from now whose requests should be known already."""
     if "leads" not in state:
         return np.ones(len(ahead_s))
     at_least = np.cumsum(state["leads"]["counts"][::-1])[::-1]
@@ -86,7 +91,7 @@ def share_known(state: State, ahead_s: Floats) -> Floats:
 def with_demand(
     snapshot: Snapshot, state: State, wanted: Floats, best_yield: float
 ) -> tuple[float, float, State]:
-    """How many times the income has lately been wanted in fees, and the best yield lately seen.
+    """Return the fees lately wanted as a multiple of income, the best recent yield, and the state.
 
     `wanted` has the fees for each phase, and a yield is expected value for a unit of money.
     """
@@ -109,14 +114,14 @@ def with_demand(
 
 
 def stored_prices(snapshot: Snapshot, state: State) -> Floats:
-    """The price of capacity in each phase; NaN for one that has none yet."""
+    """Return the stored price of a place in each phase, or NaN for a phase that has none yet."""
     stored = state.get("prices", {})
     own = [stored.get(planner.key, {}) for planner in snapshot.planners]
     return np.array([own[planner].get(start, np.nan) for planner, start in phase_keys(snapshot)])
 
 
 def with_prices(snapshot: Snapshot, state: State, prices: Floats) -> State:
-    """The state with these prices. A planner that is left out keeps those of phases to come."""
+    """Return the state with these prices. An absent planner keeps its own until all are past."""
     own: list[dict[str, float]] = [{} for _ in snapshot.planners]
     for (planner, start), price in zip(phase_keys(snapshot), prices.tolist(), strict=True):
         own[planner][start] = price
@@ -128,5 +133,6 @@ def with_prices(snapshot: Snapshot, state: State, prices: Floats) -> State:
 
 
 def phase_keys(snapshot: Snapshot) -> Iterator[tuple[int, str]]:
+    """Return each phase's planner position, and its start as the state's keys write it."""
     starts = np.rint(snapshot.phases.start_s).astype(np.int64).tolist()
     return zip(snapshot.phases.planner.tolist(), map(str, starts), strict=True)

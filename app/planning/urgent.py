@@ -10,7 +10,7 @@ from .snapshot import Snapshot
 
 
 def urgent_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> CandidateSends:
-    """Their sends in due phases, valued as if there were no later phase and money were free."""
+    """Return urgent sends in due phases, valued as if no later phase came and money were free."""
     opportunities, flight, urgent = (
         snapshot.opportunities,
         snapshot.in_flight,
@@ -33,7 +33,7 @@ def urgent_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Candida
 
 
 def money_to_keep(snapshot: Snapshot) -> float:
-    """What must stay in the wallet for each urgent request to pay for its next opportunity."""
+    """Return what the wallet must keep for each urgent request to pay for its next opportunity."""
     opportunities, phases = snapshot.opportunities, snapshot.phases
     waiting = snapshot.queue.urgent[opportunities.request] & ~phases.due[opportunities.phase]
     rows = np.flatnonzero(waiting & usable(snapshot))
