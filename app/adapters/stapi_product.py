@@ -21,6 +21,8 @@ _AREA: TypeAdapter[Area] = TypeAdapter(Area)
 
 
 class Schema(BaseModel):
+    """The parts of a JSON Schema that say which properties an object takes."""
+
     properties: dict[str, Any] = {}
     required: list[str] = []
     others: Any = Field(True, alias="additionalProperties")
@@ -36,8 +38,10 @@ class _Conformance(BaseModel):
 
 @dataclass(frozen=True)
 class Product:
+    """What a provider's product can filter by, and the conformance classes that it declares."""
+
     queryables: Mapping[str, str]
-    """By constraint: the provider's name for it. It lacks those that the provider does not list."""
+    """The provider's name for each constraint. Those that it does not list are left out."""
     classes: list[str]
 
     def asking(
@@ -47,7 +51,7 @@ class Product:
         geometry: dict[str, Any],
         constraints: Mapping[str, float | str | None],
     ) -> dict[str, Any]:
-        """The members that an order and an opportunity search share."""
+        """Return the members that an order and an opportunity search share."""
         body: dict[str, Any] = {"datetime": f"{time_text(start)}/{time_text(end)}"}
         body["geometry"] = self._fitted(geometry)
         if written := filter_of(constraints, self.queryables):
@@ -55,7 +59,7 @@ class Product:
         return body
 
     def _fitted(self, geometry: dict[str, Any]) -> dict[str, Any]:
-        """The place as a type that the product takes: itself, an outline of it, or its middle."""
+        """Return the place as a type that the product takes: itself, its outline, or its middle."""
         taken = {c[len(_GEOJSON) :].removesuffix(".json") for c in self.classes if _GEOJSON in c}
         if geometry["type"] in taken or not taken & {"Point", "Polygon"}:
             return geometry
@@ -76,7 +80,7 @@ class Product:
 
 
 def _beside(shape: shapely.Polygon, other: shapely.Polygon) -> shapely.Polygon:
-    """Moved by whole turns, to the same side of 180 degrees as the other."""
+    """Move a shape by multiples of 360 degrees, to the same side of 180 degrees as the other."""
     turns = round((other.centroid.x - shape.centroid.x) / 360)
     return translate(shape, 360 * turns)
 
@@ -86,7 +90,7 @@ def _lon_deg(x: float) -> float:
 
 
 async def describe(api: LinkedApi, adapter: StapiAdapter) -> Product:
-    """Raises `CallFailed` if it cannot be told, since an order must not lose its constraints."""
+    """Read what a product takes, or raise `CallFailed`: an order must not lose its constraints."""
     listed = (await about(api, adapter, "queryables", Schema)).properties
     classes = (await about(api, adapter, "conformance", _Conformance)).classes
     return Product(
@@ -95,7 +99,7 @@ async def describe(api: LinkedApi, adapter: StapiAdapter) -> Product:
 
 
 async def check_product(api: LinkedApi, adapter: StapiAdapter) -> list[str]:
-    """Raises `CallFailed` for what would stop every order. Returns what is only worth knowing."""
+    """Return warnings about a product, or raise `CallFailed` for what would stop every order."""
     await api.get(_Named, api.at("products", adapter.product_id))
     product = await describe(api, adapter)
     taken = await about(api, adapter, "order-parameters", Schema)
@@ -118,7 +122,7 @@ async def check_product(api: LinkedApi, adapter: StapiAdapter) -> list[str]:
 
 
 async def about(api: LinkedApi, adapter: StapiAdapter, route: str, model: type[Model]) -> Model:
-    """A document about the product. It is empty where the provider has no such route."""
+    """Fetch a document about the product. It is empty where the provider has no such route."""
     try:
         return await api.get(model, api.at("products", adapter.product_id, route))
     except CallFailed as failure:

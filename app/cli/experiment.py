@@ -1,4 +1,4 @@
-"""skymuster experiment"""
+"""The command `skymuster experiment`, which compares policies over many simulated weeks."""
 
 import json
 import os

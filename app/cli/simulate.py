@@ -1,4 +1,4 @@
-"""skymuster simulate"""
+"""The command `skymuster simulate`, which runs one policy in a simulated world."""
 
 import json
 import math

@@ -49,7 +49,7 @@ class AdapterFacts(Body):
     """What the rest of the code may ask of an adapter. Each kind states where it differs."""
 
     is_tasked: ClassVar[bool] = True
-    """Whether the planner can be asked to collect, or only images on its own plan."""
+    """Whether the planner can be asked to collect, and does not only image on its own plan."""
     pushes: ClassVar[bool] = False
     """Whether its assignments and withdrawals are posted to it through the outbox."""
     is_watched: ClassVar[bool] = False
@@ -64,7 +64,7 @@ class AdapterFacts(Body):
 
 
 class WebhookAdapter(AdapterFacts):
-    """Assignments are posted to the planner, signed."""
+    """An adapter by which assignments are signed and posted to the planner."""
 
     pushes = True
 
@@ -73,7 +73,7 @@ class WebhookAdapter(AdapterFacts):
 
 
 class PollAdapter(AdapterFacts):
-    """The planner reads `GET /v1/assignments`."""
+    """An adapter by which the planner reads its assignments from `GET /v1/assignments`."""
 
     kind: Literal["poll"]
 
@@ -96,7 +96,7 @@ class Credentials(Body):
 
     @property
     def credentials(self) -> dict[str, str]:
-        """As headers, with names in lower case."""
+        """The credentials as headers, with names in lower case."""
         bearer = {"authorization": f"Bearer {self.token}"} if self.token else {}
         return {name.lower(): value for name, value in self.headers.items()} | bearer
 
@@ -109,7 +109,7 @@ class Queryables(create_model("_Queryables", __base__=Body, **_STAPI_NAMES)):  #
 
 
 class StapiAdapter(AdapterFacts, Credentials):
-    """Orders are placed with a STAPI provider, and their statuses are polled."""
+    """An adapter by which orders are placed with a STAPI provider, and their statuses polled."""
 
     is_watched = True
     can_cancel = False  # STAPI has no way to cancel an order.
@@ -142,7 +142,7 @@ class StapiAdapter(AdapterFacts, Credentials):
 
 
 class SystematicAdapter(AdapterFacts, Credentials):
-    """It images on its own plan and is sent nothing."""
+    """The adapter of a planner that images on its own plan and is sent nothing."""
 
     is_tasked = False
     is_watched = True

@@ -15,7 +15,10 @@ class Allowance(Body):
     may_be_urgent: Flag = True
 
     def admit(self, body: RequestBody, before: RequestBody | None = None) -> RequestBody:
-        """Raises `Invalid` if it newly asks for too much. An unstated priority is lowered."""
+        """Return the body, with an unstated priority lowered to the account's limit.
+
+        Raises `Invalid` if the body newly asks for more than is allowed.
+        """
         if body.urgent and not self.may_be_urgent and not (before and before.urgent):
             raise Invalid("this account may not make urgent requests; ask an operator", "#/urgent")
         if body.priority <= max(self.max_priority, before.priority if before else 0):

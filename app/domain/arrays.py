@@ -24,12 +24,12 @@ class Columns:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """The records of one or more tables, in order."""
+        """Return the records of one or more tables, in order."""
         names = [f.name for f in fields(cls)]
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
 
     def followed_by(self, parts: Iterable[Self]) -> Self:
-        """As `join`, but each column grows in place, so that a large result is never held twice."""
+        """Join like `join`, but grow each column in place, so a big result is never held twice."""
         columns = {f.name: getattr(self, f.name).copy() for f in fields(self)}
         for part in parts:
             for name, column in columns.items():

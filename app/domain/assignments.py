@@ -40,6 +40,8 @@ class Entry(StrEnum):
 
 @dataclass(slots=True)
 class Assignment:
+    """A request that was sent to a planner for a phase, and all that has become of it."""
+
     id: str
     request_id: str
     planner_id: str
@@ -62,14 +64,14 @@ class Assignment:
     features: list[float]
     features_version: int
     probability: float
-    """Its chance of completion, as estimated when it was sent."""
+    """The assignment's chance of completion, as estimated when it was sent."""
     created_at: datetime
     updated_at: datetime
     status: AssignmentStatus = AssignmentStatus.SENT
     message_id: str | None = None
     last_entry: Entry | None = None
     meets_request: bool = True
-    """False once it cannot complete its request: that was changed, or the image is too cloudy."""
+    """Whether it can complete its request. A changed request or too much cloud makes it false."""
     accepted: bool = False
     withdrawn: bool = False
     never_arrived: bool = False
@@ -83,15 +85,17 @@ class Assignment:
     footprint: dict[str, Any] | None = None
     results: list[dict[str, Any]] = field(default_factory=list)
     scene: dict[str, Any] | None = None
-    """What is certain of its scene, for others to ride on. A rider's says if it is `foreign`."""
+    """What is certain of its scene, for other requests to ride on. A rider's holds only `foreign`,
+    which says whether its carrier is another account's.
+    """
     rides_on: str | None = None
-    """For a rider, the id of its carrier's assignment."""
+    """The id of the assignment whose scene this one shares, if it is a rider."""
     inputs: dict[str, float] | None = None
     """The estimators' raw inputs by name. Without them, they are worked out from `features`."""
     adapter_kind: str | None = None
     """The kind of adapter through which it is sent, which its planner may since have given up."""
     superseded: bool = False
-    """True once its request was changed so that this assignment can no longer serve it."""
+    """Whether its request was changed so that this assignment cannot serve it."""
 
     @property
     def is_open(self) -> bool:
@@ -121,7 +125,7 @@ class Assignment:
         self._label()
 
     def _blames_cloud(self, report: Report) -> bool:
-        """Cloud is no excuse for a sensor that sees through it."""
+        """Return whether a report blames cloud, which cannot excuse a sensor that sees through."""
         return self.needs_clear_sky and (report.reason or "").strip().casefold() == CLOUD
 
     def _keep_results(self, report: Report) -> None:
@@ -155,7 +159,7 @@ class Assignment:
         self.superseded, self.meets_request = True, False
 
     def ride(self, request_id: str, quality: float, foreign: bool) -> "Assignment":
-        """Another request's ride on this open assignment, with no id or terms yet. It is free."""
+        """Return another request's free ride on this open assignment, with no id or terms yet."""
         return replace(
             self,
             id="",
@@ -176,7 +180,7 @@ class Assignment:
         )
 
     def follow(self, carrier: "Assignment") -> None:
-        """As a rider, fare as the carrier does. The planner's words stay with the carrier."""
+        """Give this rider its carrier's outcome. The planner's reason stays with the carrier."""
         ended = self.status in (AssignmentStatus.FAILED, AssignmentStatus.REJECTED)
         if self.withdrawn or (ended and self.reason != _OUTSIDE):
             return
@@ -206,14 +210,14 @@ class Assignment:
         self._label()
 
     def give_up(self, never_arrived: bool) -> None:
-        """Its message was not acknowledged by the cut-off."""
+        """Note that the assignment's message was not acknowledged by the cut-off."""
         if self.reported_at is None:
             self.never_arrived = never_arrived
             if self.status is AssignmentStatus.SENT:
                 self.status = AssignmentStatus.UNDELIVERABLE
 
     def mark_unusable(self) -> None:
-        """The user could not use the result, which trains as a failure."""
+        """Note that the user could not use the result. The estimators learn it as a failure."""
         self.reason, self.complete_label = "unusable", False
 
     def _label(self) -> None:
@@ -227,7 +231,7 @@ class Assignment:
         self.complete_label = self.status is AssignmentStatus.COMPLETED if ended else None
 
     def next_entry(self) -> Entry | None:
-        """The ledger line that it is owed now, if any. Each kind comes at most once, in order."""
+        """Return the ledger line now due, if any. Each kind comes at most once, in order."""
         completed = self.status is AssignmentStatus.COMPLETED
         if not self.fee:
             return None

@@ -82,13 +82,13 @@ class Hours(Body):
         return data
 
     def on(self, day: int) -> Span:
-        """On a day counted from 1970, in seconds of the local clock."""
+        """Return these hours on a day counted from 1970, in seconds of the local clock."""
         start_s, end_s = _seconds(self.start), _seconds(self.end)
         return day * _DAY_S + start_s, (day + (end_s <= start_s)) * _DAY_S + end_s
 
 
 def _by_day(value: object) -> object:
-    """Hours given as a mapping from days to spans, as a list."""
+    """Turn hours that are given as a mapping from days to spans into a list."""
     if not isinstance(value, dict):
         return () if value is None else value
     listed, faults = [], {}
@@ -134,7 +134,7 @@ class Outage(Body):
 
 
 def _zoned(written: object, zone: ZoneInfo, is_end: bool) -> object:
-    """A local time with its offset. Where a change of clocks leaves two, the outage is longer."""
+    """Give a local time its zone. If a change of clocks leaves two readings, widen the outage."""
     if not isinstance(written, str) or not (match := _LOCAL.fullmatch(written)):
         return written
     try:
@@ -178,7 +178,7 @@ class Availability(Body):
         return self
 
     def spans(self, start_s: float, end_s: float) -> list[Span]:
-        """The times at which it works between two moments, in order and apart."""
+        """Return the spans in which the planner works between two moments, in order and apart."""
         working = _merged(self._hours(start_s, end_s)) if self.weekly else [(start_s, end_s)]
         for outage in self.outages:
             down_s, up_s = outage.start.timestamp(), outage.end.timestamp()
@@ -191,7 +191,7 @@ class Availability(Body):
         return _merged(working)
 
     def _hours(self, start_s: float, end_s: float) -> Iterator[Span]:
-        """Whenever its clock reads within them: a skipped hour never, and a repeated one twice."""
+        """Yield the weekly hours in UTC. An hour that clocks skip never counts; a repeat, twice."""
         for low, high, offset_s in _steady(ZoneInfo(self.timezone or "UTC"), start_s, end_s):
             first, last = (int((edge + offset_s) // _DAY_S) for edge in (low, high))
             for day in range(first - 1, last + 1):
@@ -202,7 +202,7 @@ class Availability(Body):
 
 
 def _steady(zone: ZoneInfo, start_s: float, end_s: float) -> Iterator[tuple[float, float, float]]:
-    """The stretches between changes of a zone's clocks, each with its offset from UTC."""
+    """Yield the stretches between changes of a zone's clocks, each with its offset from UTC."""
 
     def offset_s(at_s: float) -> float:
         return (datetime.fromtimestamp(at_s, zone).utcoffset() or timedelta()).total_seconds()

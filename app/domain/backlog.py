@@ -25,7 +25,7 @@ class Backlog(WithLimits):
     id: NDArray[np.object_]
     revision: Ints
     first_probability: Floats
-    """NaN until its odds have been recorded."""
+    """The first odds that were recorded for the request, or NaN until then."""
     known_s: Floats
     lon_deg: Floats
     lat_deg: Floats
@@ -41,22 +41,22 @@ class Backlog(WithLimits):
     max_gsd_m: Floats
     max_cloud_percent: Floats
     preferences_key: NDArray[np.object_]
-    """Its target type and sensors, then any planners that it allows and excludes, as a JSON list.
+    """A JSON list of the target type and sensors, then any planners allowed and excluded.
 
-    Requests with one taste value planners and sensors alike.
+    Requests with the same key value planners and sensors alike.
     """
     account: NDArray[np.object_]
     parent_id: NDArray[np.object_]
     weight: Floats
-    """What its value is multiplied by. Below 1 for the parts of a large area."""
+    """The factor on the request's value, which is below 1 for the parts of a large area."""
     side_km: Floats
-    """The least swath that covers it; 0 for a point."""
+    """The least swath that covers the request; 0 for a point."""
     radius_km: Floats
     max_parallel: Floats
     max_spend: Floats
     spent: Floats
     sharing: Floats
-    """0 to share no scene, 1 to share within its account, 2 to share with others that opt in."""
+    """Whom the request shares scenes with: 0 nobody, 1 its account, 2 also others that opt in."""
     instructions_digest: NDArray[np.object_]
     other_limits: Floats = none_stated()
 
@@ -76,17 +76,18 @@ class Backlog(WithLimits):
         return cls(**arrays)
 
     def in_order(self, ids: Sequence[str]) -> "Backlog":
-        """A row for each of these ids, which may repeat."""
+        """Return a row for each of these ids, which may repeat."""
         row_of = {key: row for row, key in enumerate(self.id)}
         return self.take(np.array([row_of[key] for key in ids], np.intp))
 
     @classmethod
     def of_one(cls, body: RequestBody, now: datetime) -> "Backlog":
-        """A request that is not stored."""
+        """Return a backlog of one request that is not stored."""
         return cls.of_bodies([body], now)
 
     @classmethod
     def of_bodies(cls, bodies: Sequence[RequestBody], now: datetime) -> "Backlog":
+        """Return a backlog of requests that are not stored, as if they were submitted `now`."""
         blank = {
             "id": "feasibility",
             "revision": 0,
@@ -118,6 +119,7 @@ _ABSENT = {
 
 
 def preferences_key_of(body: RequestBody) -> str:
+    """Return the key that is equal for requests that value planners and sensors alike."""
     lists = body.sensors, body.allow_planners, body.exclude_planners
     return _preferences_key(body.target_type, *map(tuple, lists))
 
@@ -137,15 +139,15 @@ def planners_named(preferences_key: str) -> set[str]:
 def _preferences_key(
     target_type: str | None, sensors: tuple[str, ...], *planners: tuple[str, ...]
 ) -> str:
-    preferences_key = [
+    wanted = [
         target_type and target_type.casefold(),
         sorted({each.casefold() for each in sensors}),
     ]
-    return json.dumps(preferences_key + [sorted(set(names)) for names in planners if any(planners)])
+    return json.dumps(wanted + [sorted(set(names)) for names in planners if any(planners)])
 
 
 def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
-    """The columns of `Backlog` that follow from a request's body."""
+    """Return the columns of `Backlog` that follow from a request's body."""
     place, limits = body.geometry.extent, body.constraints
     others = {
         name: CONSTRAINTS[name].number(limit)

@@ -51,9 +51,9 @@ class Constraint:
     stapi_description: str
     least: float = -inf
     most: float = inf
-    """With `least`, the range within which a STAPI filter may set the limit."""
+    """With `least`, the ends of the range within which a STAPI filter may set the limit."""
     choices: tuple[str, ...] = ()
-    """For `ONE_OF`, what may be chosen. Positions are stored, so add new choices at the end."""
+    """The options of a `ONE_OF` constraint. Positions are stored, so add new ones at the end."""
     suggestion: str = ""
     """The words for a looser limit, such as `Allowing {:g}% cloud`."""
     suggested: Callable[[Sequence["Sensor"]], Sequence[float]] = lambda sensors: ()

@@ -11,7 +11,7 @@ class Fault:
     detail: str
     pointer: str = "#"
     row: int | None = None
-    """In a file, as its editor numbers it."""
+    """The row of a file, as an editor numbers it."""
 
     def __str__(self) -> str:
         row = [] if self.row is None else [f"row {self.row}"]
@@ -23,7 +23,7 @@ class Refusal(Exception):
     """A call that was understood and not carried out. Nothing was changed."""
 
     code = 400
-    """Its HTTP status."""
+    """The refusal's HTTP status."""
 
     def __init__(self, detail: str, pointer: str = "#") -> None:
         super().__init__(detail)

@@ -37,7 +37,7 @@ Rings = Annotated[list[Ring], Field(min_length=1)]
 
 
 def _bare(value: Any) -> Any:
-    """The geometry of a Feature, or of a collection of one, without its bounding box."""
+    """Return the geometry of a Feature, or of a collection of one, without its bounding box."""
     if isinstance(value, dict) and value.get("type") == "FeatureCollection":
         features = value.get("features")
         if not isinstance(features, list) or len(features) != 1:
@@ -80,7 +80,7 @@ def _bare_of(kinds: tuple[str, ...], value: Any) -> Any:
 
 
 def _unwrapped(ring: list[list[float]]) -> list[tuple[float, float]]:
-    """A ring in the plane. An edge longer than 180 degrees is taken the short way round.
+    """Return a ring in the plane, taking an edge longer than 180 degrees the short way round.
 
     Edges that touch 180 degrees stay as written, since boxes such as a hemisphere are drawn so.
     """
@@ -97,7 +97,7 @@ def _unwrapped(ring: list[list[float]]) -> list[tuple[float, float]]:
 
 
 def polygons_in(shape: BaseGeometry) -> list[shapely.Polygon]:
-    """Without the lines and points that an intersection may leave."""
+    """Return a shape's polygons, without the lines and points that an intersection may leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
     return [part for part in parts if isinstance(part, shapely.Polygon) and part.area > 0]
 
@@ -120,7 +120,7 @@ class _Area(Body):
 
     @cached_property
     def region(self) -> BaseGeometry:
-        """All that it covers, cut at 180 degrees so that every longitude is within them."""
+        """All the ground covered, cut at 180 degrees so that every longitude is within ±180."""
         pieces = []
         for shape in self.shapes:
             west, _, east, _ = shape.bounds
@@ -137,7 +137,7 @@ class _Area(Body):
         return extent_of(self.shapes)
 
     def holds(self, other: "Point | _Area") -> bool:
-        """Whether a point is inside, or all but a thousandth of an area."""
+        """Return whether this area holds a point, or all but a thousandth of another area."""
         if isinstance(other, Point):
             return bool(self.covers(other.lon_deg, other.lat_deg))
         return other.region.difference(self.region).area <= 1e-3 * other.region.area
@@ -145,7 +145,7 @@ class _Area(Body):
     @model_validator(mode="before")
     @classmethod
     def _is_small_enough(cls, data: Any) -> Any:
-        """Counted before the vertices are read, since millions of bad ones take long to refuse."""
+        """Count the vertices before reading them, as millions of bad ones take long to refuse."""
         if isinstance(data, dict):
             level = [data.get("coordinates")]
             for _ in range(3 if data.get("type") == "MultiPolygon" else 2):
@@ -165,7 +165,7 @@ class _Area(Body):
         return self
 
     def covers(self, lon_deg: Any, lat_deg: Any) -> Any:
-        """Whether each place is inside or on the edge. Takes numbers or arrays."""
+        """Return whether each place is inside or on the edge. It takes numbers or arrays."""
         inside: Any = False
         for shape in self.shapes:
             for turn in (-360, 0, 360):

@@ -1,4 +1,4 @@
-"""How an area or a series stands, given its parts."""
+"""The status and progress of a parent, which is an area or a series, given those of its parts."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -13,11 +13,11 @@ _R = RequestStatus
 
 
 class Tally(NamedTuple):
-    """A parent's parts that have one status."""
+    """The totals of a parent's parts that have one status."""
 
     status: RequestStatus
     counted: int
-    """Those that have a share."""
+    """The number of these parts that have a share of the parent."""
     share: float
     spent: Decimal
     value: float
@@ -26,7 +26,10 @@ class Tally(NamedTuple):
 def follow_parts(
     parent: Request, tallies: Sequence[Tally], own_spent: Decimal, now: datetime
 ) -> None:
-    """`own_spent` is what it cost before an update made an area of it."""
+    """Set a parent's status, progress, spending and value from the tallies of its parts.
+
+    `own_spent` is what the request cost before an update made an area of it.
+    """
 
     def count(*statuses: RequestStatus) -> int:
         return sum(tally.counted for tally in tallies if tally.status in statuses)

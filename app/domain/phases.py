@@ -16,6 +16,8 @@ _LONGEST_DELIVERY = timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Phase:
+    """One execution phase of a planner. Its cut-off is the last moment to send for it."""
+
     start: datetime
     end: datetime
     cutoff: datetime
@@ -26,12 +28,15 @@ class Phase:
 
     @classmethod
     def of_order(cls, start: datetime, end: datetime, now: datetime, needed_s: float) -> "Phase":
-        """An order's phase is its window. It may arrive late, while `needed_s` of that is left."""
+        """Return the phase of an order to a planner with no cycle, which is the order's window.
+
+        The order may arrive late, as long as `needed_s` of the window is left.
+        """
         return cls(start, end, min(now + _LONGEST_DELIVERY, end - timedelta(seconds=needed_s)))
 
 
 class Cycle(Body):
-    """Phase n, from 0, starts at `first_phase` + n × `phase_s`."""
+    """A planner's repeating phases. Phase n, from 0, starts at `first_phase` + n × `phase_s`."""
 
     first_phase: Instant
     phase_s: Annotated[Number, Field(ge=60, le=366 * 86_400)]
@@ -45,17 +50,20 @@ class Cycle(Body):
         return Phase(start, start + length, start - timedelta(seconds=self.upload_s))
 
     def number_at(self, moment: datetime) -> int:
-        """The phase under way at a moment; negative before the first."""
+        """Return the number of the phase under way at a moment; it is negative before the first."""
         return (moment - self.first_phase) // timedelta(seconds=self.phase_s)
 
     def first_open(self, now: datetime) -> int:
-        """The first phase whose cut-off is still ahead."""
+        """Return the number of the first phase whose cut-off is still ahead."""
         return max(0, self.number_at(now + timedelta(seconds=self.upload_s)) + 1)
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Iterations fall on multiples of `step` from each midnight UTC."""
+    """The times of iterations, which fall on multiples of `step` from each midnight UTC.
+
+    A slot is the time from one scheduled iteration to the next.
+    """
 
     step: timedelta
     margin: timedelta
@@ -65,7 +73,7 @@ class Schedule:
         return math.ceil(_DAY / self.step)
 
     def slot(self, now: datetime) -> datetime:
-        """The start of the slot under way."""
+        """Return the start of the slot under way."""
         day = midnight(now)
         return day + (now - day) // self.step * self.step
 
@@ -73,17 +81,17 @@ class Schedule:
         return min(self.slot(now) + self.step, midnight(now) + _DAY)
 
     def slots_between(self, earlier: datetime, later: datetime) -> int:
-        """How many slots began after `earlier`, up to and including `later`."""
+        """Return how many slots began after `earlier`, up to and including `later`."""
         days = (midnight(later) - midnight(earlier)).days
         first, last = ((moment - midnight(moment)) // self.step for moment in (earlier, later))
         return max(0, days * self.slots_per_day + last - first)
 
     def delivered_by(self, now: datetime) -> datetime:
-        """When an order that is planned now should have arrived. Its lead counts from then."""
+        """Return when an order planned now should have arrived. Its notice counts from then."""
         return (now + max(self.margin, _LEAST_DELIVERY)).replace(microsecond=0)
 
     def due(self, cycle: Cycle, now: datetime) -> range:
-        """The phases for which the next scheduled iteration would be too late."""
+        """Return the phases for which the next scheduled iteration would be too late."""
         # With no margin, a cut-off on the next slot itself is due now: then it is no longer ahead.
         last_moment = self.next_slot(now) + max(
             self.margin - timedelta(microseconds=1), timedelta(0)

@@ -42,7 +42,7 @@ class Sensor(Body):
 
     @property
     def key(self) -> str:
-        """The type as it is matched."""
+        """The sensor's type as it is matched, with its case folded."""
         return self.type.casefold()
 
     @property
@@ -123,7 +123,7 @@ class Aircraft(_Terrestrial):
 
 
 class OtherAsset(_Terrestrial):
-    """A ground team or a boat, say. It serves the planner's whole service area."""
+    """An asset such as a ground team or a boat. It serves the planner's whole service area."""
 
     kind: Literal["other"]
 
@@ -177,7 +177,7 @@ class PlannerBody(Body):
     @model_validator(mode="before")
     @classmethod
     def _upload_beside_the_cycle(cls, data: Any) -> Any:
-        """`upload_s` may also be given on the planner itself."""
+        """Move an `upload_s` that is given on the planner itself into its cycle."""
         if isinstance(data, dict) and "upload_s" in data and isinstance(data.get("cycle"), dict):
             data = dict(data)
             data["cycle"] = data["cycle"] | {"upload_s": data.pop("upload_s")}
@@ -186,7 +186,7 @@ class PlannerBody(Body):
     @model_validator(mode="before")
     @classmethod
     def _systematic_defaults(cls, data: Any) -> Any:
-        """What is sent nothing has no phases and no lead, and catalogues are slow."""
+        """Drop a systematic planner's cycle and notice, and give its slow catalogue more time."""
         if not _adapter_model(data).is_tasked:
             kept = {k: v for k, v in data.items() if k not in ("cycle", "lead_s", "upload_s")}
             return {"report_within_s": _CATALOGUE_DELAY_S} | kept
@@ -204,17 +204,17 @@ class PlannerBody(Body):
 
     @property
     def is_systematic(self) -> bool:
-        """Whether it images on its own plan, and cannot be tasked."""
+        """Whether the planner images on its own plan, and cannot be tasked."""
         return not self.adapter.is_tasked
 
     @property
     def takes_orders(self) -> bool:
-        """Whether it is tasked with no cycle: one order for a request's whole window."""
+        """Whether the planner has no cycle, and takes one order for a request's whole window."""
         return self.cycle is None and not self.is_systematic
 
     @property
     def finds_its_own(self) -> bool:
-        """Whether it is asked for its opportunities, and so needs no orbits."""
+        """Whether the planner is asked for its opportunities, and so needs no orbits."""
         return self.adapter.searches or self.finder_url is not None
 
     @property

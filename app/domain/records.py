@@ -26,7 +26,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Caller:
-    """Who holds a key. It has either an account or a planner."""
+    """The holder of a key, who has either an account or a planner."""
 
     key_id: str
     role: Role
@@ -36,12 +36,14 @@ class Caller:
 
     @property
     def only_account(self) -> str | None:
-        """The account whose requests it is confined to; none for an operator."""
+        """The account to whose requests the caller is confined; None for an operator."""
         return None if self.role is Role.OPERATOR else self.account or ""
 
 
 @dataclass(slots=True)
 class Request:
+    """A stored request: what its user asked for, and how it stands."""
+
     id: str
     account: str
     status: RequestStatus
@@ -51,7 +53,7 @@ class Request:
     created_at: datetime
     updated_at: datetime
     revision: int = 0
-    """Counts the user's changes, so that an iteration can tell that it planned an old version."""
+    """The count of the user's changes, by which an iteration tells that it planned an old one."""
     spent: Decimal = Decimal(0)
     value: float | None = None
     first_probability: float | None = None
@@ -59,9 +61,9 @@ class Request:
     kind: Kind | None = None
     parent_id: str | None = None
     occurrence: int | None = None
-    """Its number among its parent's parts, from 1."""
+    """The request's number among its parent's parts, from 1."""
     share: float | None = None
-    """How much it counts towards its parent: 0 if it was replaced, or is held by a pause."""
+    """How much a part counts towards its parent: 0 if it was replaced, or is held by a pause."""
     weight: float | None = None
     completed_share: float | None = None
     progress: dict[str, int] | None = None
@@ -70,7 +72,7 @@ class Request:
 
     @property
     def terms(self) -> dict[str, Any]:
-        """All that a planner may know of it."""
+        """All that a planner may know of the request."""
         shared = ("geometry", "duration_s", "priority", "constraints", "instructions")
         return {name: self.body[name] for name in shared}
 
@@ -80,11 +82,12 @@ class Request:
         return is_welcome(planner, *lists)
 
     def rewrite(self, body: RequestBody) -> None:
+        """Replace the request's body, and count a new revision."""
         self.body, self.expires_at = body.model_dump(mode="json"), expiry(body)
         self.revision += 1
 
     def worth(self, assignment: Assignment) -> float:
-        """What it earns, or has earned, if that assignment completes."""
+        """Return what the request earns, or has earned, if that assignment completes."""
         at = assignment.collected_at or assignment.best_at
         waited_s = (at - datetime.fromisoformat(self.body["window"]["start"])).total_seconds()
         half_life_s = (self.body["value_half_life_h"] or inf) * 3600
@@ -122,7 +125,7 @@ class Request:
             self.status = RequestStatus.QUEUED
 
     def needs(self, assignment: Assignment) -> bool:
-        """Whether that assignment's completion could still add to its value."""
+        """Return whether that assignment's completion could still add to the request's value."""
         if (
             self.status in (RequestStatus.CANCELLED, RequestStatus.RESERVED)
             or not assignment.meets_request
@@ -132,11 +135,14 @@ class Request:
 
 
 def expiry(body: RequestBody) -> datetime:
+    """Return when a request expires: at its end, or when its reservation runs out if earlier."""
     return min(body.ends_at, body.reserve_until or body.ends_at)
 
 
 @dataclass(frozen=True)
 class Planner:
+    """A stored planner. `document` is its operator's description, which `body` parses."""
+
     id: str
     name: str
     document: dict[str, Any]
@@ -145,7 +151,7 @@ class Planner:
     created_at: datetime
     resumed_at: datetime
     silenced_at: datetime | None
-    """When it was paused for its silence."""
+    """When the planner was paused for its silence."""
     retired_at: datetime | None
 
     @cached_property
@@ -161,6 +167,8 @@ class Planner:
 
 @dataclass(slots=True)
 class Budget:
+    """The money for fees: the income of each iteration, and the wallet in which it gathers."""
+
     per_iteration: Decimal
     max_wallet: Decimal | None
     currency: str
@@ -199,9 +207,9 @@ class Message:
     type: str
     body: str
     peer: str
-    """Messages to one peer share a few connections, so that a bad peer holds up only itself."""
+    """The receiver. Its messages share a few connections, so a bad one holds up only itself."""
     stream: str
-    """Messages of one stream are tried in order."""
+    """The name of a sequence of messages that are tried in order."""
     planner_id: str | None
     account: str | None
     url: str | None
@@ -212,13 +220,13 @@ class Message:
     status: MessageStatus = MessageStatus.PENDING
     attempts: int = 0
     refusals: int = 0
-    """The attempts that the peer provably did not take."""
+    """The number of attempts that the peer provably did not take."""
     claimed_until: datetime | None = None
-    """In real time, even under the test clock."""
+    """When the current attempt's claim ends, in real time even under the test clock."""
     last_error: str | None = None
     finished_at: datetime | None = None
 
     def has_lapsed(self, now: datetime, real_now: datetime) -> bool:
-        """Whether its time is over, with no attempt under way."""
+        """Return whether the message's time is over, with no attempt under way."""
         unclaimed = self.claimed_until is None or self.claimed_until < real_now
         return self.status is MessageStatus.PENDING and self.expires_at <= now and unclaimed

@@ -66,7 +66,11 @@ def _is_a_step(every: str) -> str:
 
 
 class Repeat(Body):
-    """The window is that of the first occurrence. Each ends at the latest as the next begins."""
+    """How a request repeats as a series.
+
+    The request's window is that of the first occurrence. Each ends at the latest as the next
+    begins.
+    """
 
     every: Annotated[str, Field(max_length=60), AfterValidator(_is_a_step)] = Field(
         description="An ISO 8601 duration, from 10 minutes up.", examples=["P1D"]
@@ -138,7 +142,7 @@ class RequestBody(Body):
 
     @property
     def ends_at(self) -> datetime:
-        """The end of its window, or of its series."""
+        """The end of the request's window, or of its series."""
         return (self.repeat and self.repeat.until) or self.window.end
 
     def welcomes(self, planner: str) -> bool:
@@ -146,14 +150,14 @@ class RequestBody(Body):
         return is_welcome(planner, self.allow_planners, self.exclude_planners)
 
     def recurrence(self) -> Recurrence:
-        """Of a series that has been `opened`."""
+        """Return the times of the occurrences of a series that has been `opened`."""
         start = self.window.start
         if self.repeat is None or start is None:
             raise ValueError("only a series with a start has occurrences")
         return Recurrence(start, self.window.end - start, *step_of(self.repeat.every), self.ends_at)
 
     def opened(self, now: datetime) -> Self:
-        """This request with its start filled in. Raises `Invalid` if it is too late for it."""
+        """Return this request with its start filled in, or raise `Invalid` if it is too late."""
         start, end = self.window.start or now, self.window.end
         too_late = f"is not in the future; it is now {time_text(now)}"
         until = self.repeat and self.repeat.until and "#/repeat/until"
@@ -191,5 +195,5 @@ def _check_occurrences(recurrence: Recurrence, duration_s: float) -> None:
 
 
 def pairing_value(priority: Any, quality: Any, waited_s: Any = 0, half_life_s: Any = inf) -> Any:
-    """What a collection earns, `waited_s` into the request's window. Takes numbers or arrays."""
+    """Return what a collection earns `waited_s` into its window. It takes numbers or arrays."""
     return (priority + quality) / 2 * 0.5 ** (waited_s / half_life_s)

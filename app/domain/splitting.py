@@ -19,7 +19,7 @@ _PARTS_AT_ONCE = 5 * limits.PARTS
 
 
 def cut(body: RequestBody) -> list[tiles.Tile]:
-    """Nothing for a point, or for an area that stays whole."""
+    """Return an area's tiles, or none for a point or an area that stays whole."""
     if isinstance(body.geometry, Point) or body.tile_km is None:
         return []
     found = tiles.cut(body.geometry, body.tile_km)
@@ -29,7 +29,10 @@ def cut(body: RequestBody) -> list[tiles.Tile]:
 def family(
     account: str, body: RequestBody, now: datetime, horizon: timedelta, **standing: Any
 ) -> list[New]:
-    """A request whose `tile_km` is settled, and after it every part that it has so far."""
+    """Return a new request's record, followed by those of all the parts that it has so far.
+
+    The body's `tile_km` must be settled. `standing` gives further fields of the record.
+    """
     request = _record(account, body, now, **standing)
     if body.repeat is not None:
         request.kind, recurrence = Kind.SERIES, body.recurrence()
@@ -46,7 +49,7 @@ def family(
 
 
 def check_size(series: RequestBody, horizon: timedelta) -> None:
-    """Raises `Invalid` if its occurrences within one horizon would have too many parts."""
+    """Raise `Invalid` if a series' occurrences within one horizon would have too many parts."""
     recurrence = series.recurrence()
     at_once = max(1, recurrence.first_starting_from(recurrence.first_start + horizon))
     if (count := at_once * len(cut(series))) > _PARTS_AT_ONCE:
@@ -60,7 +63,7 @@ def check_size(series: RequestBody, horizon: timedelta) -> None:
 def area_parts(
     area: Request, body: RequestBody, pieces: Sequence[tiles.Tile], now: datetime, before: int
 ) -> list[New]:
-    """`before` is how many parts it has had."""
+    """Return a new part for each of an area's tiles. `before` is how many parts it has had."""
     weight, parts = tiles.weight_of_each(len(pieces)), []
     for number, piece in enumerate(pieces, 1):
         own = handed_down(area, body, f"{number}/{len(pieces)}", geometry=piece.geometry)
@@ -72,7 +75,10 @@ def area_parts(
 def occurrences(
     series: Request, body: RequestBody, now: datetime, horizon: timedelta, before: int
 ) -> list[New]:
-    """Those that have come within the horizon, with their parts. `next_at` moves past them."""
+    """Return the new occurrences that have come within the horizon, with their parts.
+
+    The series' `next_at` moves past them. `before` is how many occurrences it has had.
+    """
     if series.next_at is None or series.status is RequestStatus.RESERVED:
         return []
     if body.repeat is None or body.repeat.paused:
@@ -99,7 +105,7 @@ def occurrences(
 
 
 def handed_down(parent: Request, body: RequestBody, label: str, **own: Any) -> RequestBody:
-    """A part's body: its parent's, less what belongs to the whole."""
+    """Return a part's body, which is its parent's less what belongs to the whole."""
     name = body.name and f"{body.name[: limits.NAME_CHARACTERS - 30]} ({label})"
     changes = {"name": name, "reference": None, "max_spend": None, "repeat": None}
     if parent.kind is Kind.AREA:

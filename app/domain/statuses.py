@@ -16,7 +16,7 @@ class RequestStatus(StrEnum):
 
 
 class Kind(StrEnum):
-    """The requests that are not planned themselves, but through their parts."""
+    """The kinds of request that are not planned themselves, but through their parts."""
 
     AREA = "area"
     SERIES = "series"
@@ -43,7 +43,7 @@ class ReportStatus(StrEnum):
 _R, _A = RequestStatus, AssignmentStatus
 
 PLANNED = (_R.QUEUED, _R.SENT, _R.ACCEPTED)
-"""The requests that iterations work on."""
+"""The statuses of the requests that iterations work on."""
 UNFINISHED = (_R.RESERVED, *PLANNED)
 OPEN = (_A.SENT, _A.ACCEPTED)
 
@@ -64,7 +64,7 @@ _AFTER: dict[AssignmentStatus, tuple[AssignmentStatus | None, ...]] = {
 def after_report(
     current: AssignmentStatus, reported: ReportStatus, was_accepted: bool
 ) -> AssignmentStatus:
-    """Raises `Conflict` if the report contradicts an earlier one."""
+    """Return an assignment's status after a report. Raises `Conflict` on a contradiction."""
     status = _AFTER[current][list(ReportStatus).index(reported)]
     if status is None:
         raise Conflict(

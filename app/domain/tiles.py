@@ -26,22 +26,26 @@ _OVER_THE_EDGE_DEG = 1e-12
 
 @dataclass(frozen=True)
 class Tile:
+    """One part of an area, small enough for one scene."""
+
     geometry: Point | Polygon | MultiPolygon
     share: float
-    """Of the area's ground."""
+    """The tile's share of the area's ground."""
 
 
 def weight_of_each(parts: int) -> float:
+    """Return the factor on each part's value that holds an area to `WORTH_IN_SCENES`."""
     return min(1.0, WORTH_IN_SCENES / parts)
 
 
 def fits(area: Polygon | MultiPolygon, tile_km: float) -> bool:
+    """Return whether an area fits in a single scene with this side."""
     # An outline says nothing of the inside of an area that is most of the Earth.
     return area.extent.side_km <= tile_km and area_km2(area.region) <= 1.01 * tile_km**2
 
 
 def cut(area: Polygon | MultiPolygon, tile_km: float) -> list[Tile]:
-    """From north to south and west to east. Raises `Invalid` if there would be too many."""
+    """Return an area's tiles, north to south and west to east. Raises `Invalid` if too many."""
     if fits(area, tile_km):
         return [Tile(area, 1.0)]
     at_least = area_km2(area.region) / tile_km**2
@@ -95,7 +99,7 @@ def _edges(low: float, high: float, step: float) -> list[float]:
 
 
 def _touched(edges: list[float], lows: np.ndarray, highs: np.ndarray) -> list[int]:
-    """The cells that any of some spans reaches into."""
+    """Return the cells that any of some spans reaches into."""
     change = np.zeros(len(edges) + 1, dtype=np.intp)
     np.add.at(change, np.searchsorted(edges, lows, "right") - 1, 1)
     np.add.at(change, np.searchsorted(edges, highs), -1)
@@ -104,7 +108,7 @@ def _touched(edges: list[float], lows: np.ndarray, highs: np.ndarray) -> list[in
 
 
 def _side_by_side(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Western and eastern longitudes, running on past 180 degrees where that is shorter."""
+    """Return western and eastern longitudes, running on past 180 degrees where that is shorter."""
     west, east = bounds[np.argsort(bounds[:, 0])][:, [0, 2]].T
     reached = np.maximum.accumulate(east)
     gaps = np.append(west[1:], west[0] + 360) - reached

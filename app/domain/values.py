@@ -41,14 +41,14 @@ _DATE_FIRST = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def storable(text: str) -> str:
-    """Refuse what no database can hold."""
+    """Return the text, or raise `ValueError` if it has characters that no database can hold."""
     if _UNSTORABLE.search(text):
         raise ValueError("must not hold NUL or a lone surrogate")
     return text
 
 
 def printable(text: str, length: int = 200) -> str:
-    """Outside text, made short and safe to quote in a message or to store."""
+    """Return outside text, made short and safe to quote in a message or to store."""
     return _UNSTORABLE.sub("\ufffd", text[:length])
 
 
@@ -133,7 +133,7 @@ class Period(BaseModel):
 
 
 def optional(description: str | None = None) -> Any:
-    """A field that is left out of answers while it is unset."""
+    """Return a field that is left out of answers while it is unset."""
     return Field(None, description=description, exclude_if=lambda value: value is None)
 
 
@@ -153,6 +153,7 @@ class Body(BaseModel):
 
 
 def unknown_name(name: str, known: Iterable[str], kind: str = "field") -> str:
+    """Return the message for an unknown name, with the nearest known one or else all of them."""
     known = sorted(known)
     near = difflib.get_close_matches(name.lower(), known, n=1)
     if near:
@@ -161,7 +162,7 @@ def unknown_name(name: str, known: Iterable[str], kind: str = "field") -> str:
 
 
 def field_errors(details: Mapping[str, str]) -> ValidationError:
-    """An error for a model validator to raise, so that each fault points at its own field."""
+    """Return an error for a model validator to raise, with each fault at its own field."""
     errors = [
         InitErrorDetails(
             type=PydanticCustomError("invalid", "{detail}", {"detail": detail}),
@@ -174,7 +175,7 @@ def field_errors(details: Mapping[str, str]) -> ValidationError:
 
 
 def faults_of(errors: Iterable[Mapping[str, Any]], document: object = None) -> list[Fault]:
-    """The first of Pydantic's errors, as faults with JSON pointers. They never echo the input."""
+    """Return the first of Pydantic's errors as faults with JSON pointers, never echoing input."""
     return [
         Fault(
             printable(error["msg"].removeprefix("Value error, "), 1000),
@@ -224,7 +225,7 @@ def merge_patch(document: Any, patch: Any) -> Any:
 
 
 def digest(text: str | None) -> str | None:
-    """A short stand-in for a text of any length, to index or compare."""
+    """Return a short stand-in for a text of any length, to index or compare."""
     return None if text is None else hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -237,5 +238,5 @@ def time_text(moment: datetime) -> str:
 
 
 def instant(unix_s: float) -> datetime:
-    """The time of an array's entry, to the millisecond."""
+    """Return an array's seconds since 1970 as a time, to the millisecond."""
     return datetime.fromtimestamp(round(float(unix_s), 3), UTC)

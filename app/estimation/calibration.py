@@ -11,6 +11,8 @@ BINS = 10
 
 @dataclass(frozen=True)
 class Bin:
+    """The predictions from `low` to `high`: their mean, and the share that came true."""
+
     low: float
     high: float
     count: int
@@ -20,7 +22,7 @@ class Bin:
 
 @dataclass(frozen=True)
 class Reliability:
-    """With a count of 0 the scores are 0 and mean nothing."""
+    """The scores of some predictions. With a count of 0 they are 0 and mean nothing."""
 
     count: int
     brier: float
@@ -33,6 +35,7 @@ class Reliability:
 
 
 def reliability(probability: Floats, happened: Bools) -> Reliability:
+    """Score predicted probabilities against what happened."""
     count = len(probability)
     if not count:
         return Reliability(0, 0.0, 0.0, 0.0, [])

@@ -20,12 +20,14 @@ SEND_ROWS = 2_000
 
 @dataclass(frozen=True)
 class Estimators:
+    """A planner's three logistic regressions, each as a belief about its coefficients."""
+
     send: Gaussian
-    """P(sent at its cut-off), on 1, its worth alone, and the worth accepted anywhere and here."""
+    """The chance that an opportunity is sent at its cut-off, from `SEND_FEATURES`."""
     accept: Gaussian
-    """P(accepted | sent), on the features of `features.py`."""
+    """The chance that a send is accepted, from the features of `features.py`."""
     complete: Gaussian
-    """P(completed | accepted), on the features of `features.py`."""
+    """The chance that an accepted send completes, from the features of `features.py`."""
 
 
 DEFAULT_PRIORS = Estimators(

@@ -26,7 +26,7 @@ class Replies(Columns):
     features: Floats
     accepted: Floats
     completed: Floats
-    """Like `accepted`, 1 or 0; NaN where the assignment says nothing about completion."""
+    """Whether each was completed, as 1 or 0; NaN where it says nothing about completion."""
     sent_s: Floats
 
 

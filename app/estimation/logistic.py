@@ -15,7 +15,7 @@ class Gaussian:
     mean: Floats
     covariance: Floats
     weight: float = 0.0
-    """The summed weight of the rows behind it; 0 for a prior."""
+    """The summed weight of the rows behind the belief; 0 for a prior."""
 
     @classmethod
     def independent(cls, mean: Floats | list[float], variance: Floats | float) -> "Gaussian":
@@ -23,10 +23,11 @@ class Gaussian:
         return cls(centre, np.eye(len(centre)) * variance)
 
     def probability(self, features: Floats) -> Floats:
-        """The plug-in probability of each row."""
+        """Return each row's probability at the mean coefficients."""
         return np.asarray(expit(features @ self.mean))
 
     def interval(self, features: Floats, confidence: float = 0.9) -> tuple[Floats, Floats]:
+        """Return the low and high ends of each row's probability, at this confidence."""
         spread = np.sqrt(np.einsum("...i,ij,...j", features, self.covariance, features))
         reach = ndtri((1 + confidence) / 2) * spread
         centre = features @ self.mean
@@ -36,7 +37,7 @@ class Gaussian:
 def fit(
     prior: Gaussian, features: Floats, labels: Bools, weights: Floats, start: Floats | None = None
 ) -> Gaussian:
-    """The posterior's mode and curvature, by Newton's method with step halving.
+    """Return the posterior's mode and curvature, by Newton's method with step halving.
 
     An earlier mode as `start` saves steps, and leads to the same answer.
     """

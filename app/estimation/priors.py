@@ -19,7 +19,11 @@ DEFAULT_VARIANCE = 2.0
 
 @dataclass(frozen=True)
 class Statements(Columns):
-    """At `features` it is `probability`, and between `low` and `high` with `confidence`."""
+    """An operator's belief statements.
+
+    Each says that the chance at `features` is `probability`, and that it lies between `low` and
+    `high` with `confidence`.
+    """
 
     features: Floats
     probability: Floats
@@ -29,7 +33,7 @@ class Statements(Columns):
 
 
 def prior_from(statements: Statements) -> Gaussian:
-    """The tightest independent prior that is no surer than any statement.
+    """Return the tightest independent prior that is no surer than any statement.
 
     A feature that is 0 in every statement keeps mean 0 and the default variance.
     """
@@ -46,13 +50,13 @@ def prior_from(statements: Statements) -> Gaussian:
 
 
 def conflicting(statements: Statements, prior: Gaussian) -> list[int]:
-    """The statements whose interval misses the probability that fits them all best."""
+    """Return the statements whose interval misses the probability that fits them all best."""
     fitted = prior.probability(statements.features)
     return [int(k) for k in np.flatnonzero((fitted < statements.low) | (fitted > statements.high))]
 
 
 def _mean(x: Floats, probability: Floats) -> Floats:
-    """Eq. 18. Newton from 0 with a pseudo-inverse gives the solution of least norm."""
+    """Solve Eq. 18. Newton's method from 0 with a pseudo-inverse finds the least-norm answer."""
 
     def loss(at: Floats) -> float:
         return float(-probability @ log_expit(x @ at) - (1 - probability) @ log_expit(-x @ at))
@@ -70,7 +74,7 @@ def _mean(x: Floats, probability: Floats) -> Floats:
 
 
 def _variances(x: Floats, needed: Floats) -> Floats:
-    """Eq. 29 to 33, with each variance scaled by its feature's mean square."""
+    """Solve Eq. 29 to 33, with each variance scaled by its feature's mean square."""
     squares = x**2
     scale = squares.mean(axis=0)
     ratios = np.zeros((len(scale) * (len(scale) - 1), len(scale)))

@@ -28,10 +28,11 @@ _PENDING_ROWS = 1_000_000
 def find_opportunities(
     targets: Targets, quality: Quality, offers: Sequence[Offer], executor: Executor | None = None
 ) -> tuple[Found, list[Notice]]:
-    """The best window for each target, offer and phase that has one, sorted by those three.
+    """Return the best window for each target, offer and phase that has one, sorted by those three.
 
-    A planner with no cycle has a row for each look, which `orders.with_orders` takes further.
-    A target's rows do not depend on the other targets, nor on the executor.
+    A planner with no cycle has a row for each look: the best window of a day, or a systematic pass.
+    `orders.with_orders` takes those further. A target's rows do not depend on the other targets,
+    nor on the executor.
     """
     if not len(targets) or not offers:
         return Found.empty(), []
@@ -44,7 +45,7 @@ def find_opportunities(
 
 
 def may_serve(targets: Targets, quality: Quality, offer: Offer) -> Bools:
-    """The targets that a sensor fits and the planner takes, at a time at which it works."""
+    """Mark the targets that a sensor fits and the planner takes, at a time at which it works."""
     sensors = {sensor_kind(s): s for asset in offer.planner.assets for s in asset.sensors}
     fits = np.zeros(len(targets), dtype=bool)
     for sensor in sensors.values():
@@ -56,7 +57,7 @@ def may_serve(targets: Targets, quality: Quality, offer: Offer) -> Bools:
 def from_finder(
     targets: Targets, quality: Quality, offer: Offer, offer_index: int, windows: Found
 ) -> Found:
-    """The opportunities in windows that a planner found itself, sorted by target and phase.
+    """Return the opportunities in windows that a planner found itself, by target and phase.
 
     It reads `target`, `asset`, `sensor`, `start_s`, `end_s`, `difficulty` and `coverage`. A NaN
     coverage is computed and a NaN difficulty is 0.5. Rows that name nothing known are dropped.
@@ -126,7 +127,7 @@ def _sendable(targets: Targets, offers: Sequence[Offer], windows: Found) -> Foun
 
 
 def _best(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
-    """The best window of each target, offer and phase, in that order.
+    """Return the best window of each target, offer and phase, in that order.
 
     Best is highest in quality, then cheapest, easiest, longest and earliest.
     """

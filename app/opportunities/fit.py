@@ -14,7 +14,7 @@ _ROUNDING = 1e-6
 
 
 def sensor_quality(targets: Targets, quality: Quality, sensor: Sensor) -> Floats:
-    """The sensor's quality for each target; NaN where its type, resolution or swath will not do."""
+    """Return the sensor's quality for each target; NaN if type, resolution or swath will not do."""
     if sensor.key not in quality:
         return np.full(len(targets), np.nan)
     sharp = (np.inf if sensor.gsd_m is None else sensor.gsd_m) <= targets.max_gsd_m
@@ -24,24 +24,28 @@ def sensor_quality(targets: Targets, quality: Quality, sensor: Sensor) -> Floats
 
 
 def sensor_kind(sensor: Sensor) -> tuple[str, float | None, float | None]:
-    """Sensors of one kind have the same quality for every target."""
+    """Return a key that is equal for sensors with the same quality for every target."""
     return sensor.key, sensor.gsd_m, sensor.swath_km
 
 
 def takes(targets: Targets, offer: Offer) -> Bools:
-    """The targets that the planner may be considered for, whatever its assets."""
+    """Mark the targets that the planner may be considered for, whatever its assets."""
     wanted = allowed(targets, offer) & asked_for(targets, offer)
     return wanted & in_area(targets, offer) & in_phases(targets, offer)
 
 
 def allowed(targets: Targets, offer: Offer) -> Bools:
+    """Mark the targets whose requests do not rule the planner out."""
     if offer.barred is None:
         return np.ones(len(targets), dtype=bool)
     return ~offer.barred[targets.preferences_key]
 
 
 def asked_for(targets: Targets, offer: Offer) -> Bools:
-    """A systematic image serves only a request that states a resolution or names its sensors."""
+    """Mark the targets that would want the planner's images.
+
+    A systematic image serves only a request that states a resolution or names its sensors.
+    """
     if not offer.planner.is_systematic:
         return np.ones(len(targets), dtype=bool)
     named = offer.names_sensors is not None and offer.names_sensors[targets.preferences_key]
@@ -49,6 +53,7 @@ def asked_for(targets: Targets, offer: Offer) -> Bools:
 
 
 def in_area(targets: Targets, offer: Offer) -> Bools:
+    """Mark the targets inside the planner's service area, or all if it has none."""
     area = offer.planner.service_area
     if area is None:
         return np.ones(len(targets), dtype=bool)
@@ -56,18 +61,19 @@ def in_area(targets: Targets, offer: Offer) -> Bools:
 
 
 def in_phases(targets: Targets, offer: Offer) -> Bools:
+    """Mark the targets whose window overlaps the time that is searched."""
     start_s, end_s = span_s(offer)
     return np.maximum(targets.start_s, start_s) < np.minimum(targets.end_s, end_s)
 
 
 def leaves_min_window(targets: Targets, offer: Offer) -> Bools:
-    """The targets with enough of their window ahead for the planner's `min_window_s`."""
+    """Mark the targets with enough of their window ahead for the planner's `min_window_s`."""
     left_s = targets.end_s - np.maximum(targets.start_s, span_s(offer)[0])
     return left_s >= offer.planner.min_window_s
 
 
 def distance_km(targets: Targets, aircraft: Aircraft) -> Floats:
-    """From the base, along a great circle."""
+    """Return each target's distance from the aircraft's base, along a great circle."""
     lat, base_lat = np.radians(targets.lat_deg), np.radians(aircraft.base.lat_deg)
     across = np.sin(np.radians(targets.lon_deg - aircraft.base.lon_deg) / 2) ** 2
     haversine = np.sin((lat - base_lat) / 2) ** 2 + np.cos(lat) * np.cos(base_lat) * across
@@ -76,7 +82,7 @@ def distance_km(targets: Targets, aircraft: Aircraft) -> Floats:
 
 
 def range_km(targets: Targets, aircraft: Aircraft) -> Floats:
-    """How far out the aircraft can observe each target and still return; negative if nowhere."""
+    """Return how far out the aircraft can observe each target and get back; negative if nowhere."""
     return aircraft.speed_kmh * (aircraft.endurance_h - targets.duration_s / 3600) / 2
 
 

@@ -1,4 +1,9 @@
-"""The windows of planners with no cycle: the looks that an order has, and systematic passes."""
+"""The windows of planners with no cycle.
+
+Such a planner either takes an order for a request's whole window, or is systematic and images on
+its own plan. A look is one chance to collect: the best window of a day for an order, or one pass of
+a systematic planner.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,10 +27,10 @@ def as_looks(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found
     `phase` then counts the target's solar days, or a systematic planner's passes. A window of more
     than a day is a look on each day.
     """
-    loose = np.array([offer.planner.cycle is None for offer in offers])
-    if not loose.any():
+    no_cycle = np.array([offer.planner.cycle is None for offer in offers])
+    if not no_cycle.any():
         return windows
-    phased, own = windows.take(~loose[windows.offer]), windows.take(loose[windows.offer])
+    phased, own = windows.take(~no_cycle[windows.offer]), windows.take(no_cycle[windows.offer])
     noon_s = np.rint(targets.lon_deg[own.target] * (_DAY_S / 360))
     first = np.floor((own.start_s + noon_s) / _DAY_S).astype(np.intp)
     days = np.ceil((own.end_s + noon_s) / _DAY_S).astype(np.intp) - first
@@ -45,16 +50,16 @@ def as_looks(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found
 
 
 def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tuple[Found, Found]:
-    """The opportunities with each order's looks as one, and the looks that those orders count on.
+    """Return the opportunities with each order's looks merged, and the looks that it counts on.
 
     An order is for the whole window and the best sensor, the cheapest of equals. Its best moment is
     its middle look, its difficulty that of its easiest, and its coverage 1 - 1 / looks. Both tables
     are sorted by target and offer, as `found` is. A planner with no cycle has only phase 0.
     """
-    loose = np.array([offer.planner.cycle is None for offer in offers], dtype=bool)
-    if not loose.any():
+    no_cycle = np.array([offer.planner.cycle is None for offer in offers], dtype=bool)
+    if not no_cycle.any():
         return found, Found.empty()
-    found = replace(found, phase=np.where(loose[found.offer], 0, found.phase))
+    found = replace(found, phase=np.where(no_cycle[found.offer], 0, found.phase))
     ordered = np.array([offer.planner.takes_orders for offer in offers])[found.offer]
     rows = np.flatnonzero(ordered)
     if not len(rows):
@@ -82,5 +87,5 @@ def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tupl
 
 
 def _runs(windows: Found, offers: int) -> Ints:
-    """For each row, the number of its run of one target and offer."""
+    """Return, for each row, the number of its run of rows with one target and offer."""
     return np.cumsum(heads(windows.target * offers + windows.offer)) - 1

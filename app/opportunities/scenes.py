@@ -1,8 +1,9 @@
-"""Who may ride on a send: the one rule for sharing a scene.
+"""The one rule for sharing a scene: which requests may ride on a send.
 
-A scene is a square of side `swath_km`, centred on its carrier's place. Its orientation is unknown,
-so only the circle inside it counts, and the carrier's own outline. `all_riders` gives every ride on
-some real sends, and `candidate_riders` enough of them to plan with among very many possible ones.
+The carrier is the request that a send is for, and a rider is another that its scene serves. A scene
+is a square of side `swath_km`, centred on its carrier's place. Its orientation is unknown, so only
+the circle inside it counts, and the carrier's own outline. `all_riders` gives every ride on some
+real sends, and `candidate_riders` enough of them to plan with among very many possible ones.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,7 +24,7 @@ from .fit import EARTH_RADIUS_KM
 from .row_runs import batches, heads
 
 _OPEN = -1
-"""The club of all who share with other accounts. Each account is a club too."""
+"""The sharing group of all who share with other accounts. Each account is a group too."""
 _GROUPS_APART_KM = 4 * EARTH_RADIUS_KM
 _PAIRS_AT_ONCE = 250_000
 _LEADERS = 2
@@ -46,16 +47,16 @@ class SharingRequests(WithLimits):
     max_cloud_percent: Floats
     urgent: Bools
     sharing: Floats
-    """0 for no sharing, 1 within its account, 2 with other accounts too."""
+    """Whom the request shares scenes with: 0 nobody, 1 its account, 2 other accounts too."""
     preferences_key: Ints
-    """Its column of `Sensors.quality`."""
+    """The request's column of `Sensors.quality`."""
     account: Ints
-    """From 0."""
+    """The number of the request's account, from 0."""
     parent: Ints
     instructions: Ints
-    """Equal numbers stand for the same parent, or the same instructions; -1 for none."""
+    """A number that is equal for equal instructions, or -1 for none. `parent` works likewise."""
     waiting: Bools
-    """False for one that only carries: a closed request whose scene is still in flight."""
+    """Whether it may ride. A closed request whose scene is still in flight only carries."""
     other_limits: Floats = none_stated()
 
     @classmethod
@@ -78,7 +79,7 @@ class Sensors(WithLimits):
     """What each sensor guarantees of its scenes. An absent limit is infinite, on the loose side."""
 
     swath_km: Floats
-    """0 where it is not stated, and no scene is shared."""
+    """The side of a scene. It is 0 where none is stated, and then no scene is shared."""
     max_off_nadir_deg: Floats
     min_sun_elevation_deg: Floats
     gsd_m: Floats
@@ -86,7 +87,7 @@ class Sensors(WithLimits):
     shareable: Bools
     """Whether its planner's licence lets accounts share a scene."""
     quality: Floats
-    """A line for each sensor, by taste. NaN where it cannot serve or its planner is not allowed."""
+    """Each sensor's quality by preferences key; NaN if it cannot serve or its planner is barred."""
     other_limits: Floats = none_stated()
 
     @property
@@ -125,10 +126,10 @@ def guarantees(asset: Asset, sensor: Sensor) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Scenes(Columns):
-    """Sends, made or possible."""
+    """The scenes of sends, made or possible."""
 
     carrier: Ints
-    """A row of the parties."""
+    """The request that the send is for, as a row of `SharingRequests`."""
     sensor: Ints
     start_s: Floats
     end_s: Floats
@@ -136,17 +137,17 @@ class Scenes(Columns):
 
 @dataclass(frozen=True)
 class Riders(Columns):
-    """By scene and then rider."""
+    """Rides, sorted by scene and then rider."""
 
     scene: Ints
     rider: Ints
-    """A row of the parties, and never the scene's carrier."""
+    """The rider, as a row of `SharingRequests`. It is never the scene's carrier."""
     quality: Floats
-    """Of the scene's sensor, for the rider."""
+    """The quality of the scene's sensor for the rider."""
 
 
 def all_riders(sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> Riders:
-    """Every ride on these scenes. The work grows with the number of requests inside each."""
+    """Return every ride on these scenes. The work grows with the number of requests in each."""
     rows = _shared(sharers, sensors, scenes)
     return _in_order(list(_Index(sharers, sensors, scenes).riders(rows)) if len(rows) else [])
 
@@ -154,7 +155,7 @@ def all_riders(sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> Ri
 def candidate_riders(
     sharers: SharingRequests, sensors: Sensors, scenes: Scenes, phase: Ints
 ) -> Riders:
-    """Every ride on enough of these scenes, each possible in its `phase`, to show what is shared.
+    """Return every ride on enough of these possible scenes to show what each `phase` can share.
 
     Where more than two carriers of a phase lie close together, the two with the strictest terms
     lead, since they can carry the most. Those whom no leader carries choose leaders in turn, a few
@@ -191,7 +192,7 @@ def candidate_riders(
 
 
 class _Index:
-    """The waiting requests by place, once for each club that they are in."""
+    """The waiting requests by place, once for each sharing group that they are in."""
 
     def __init__(self, sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> None:
         from scipy.spatial import KDTree
@@ -204,12 +205,12 @@ class _Index:
         self._tree = KDTree(self._points(self._member, group))
 
     def is_open(self, rows: Ints) -> Bools:
-        """Whether these scenes may carry other accounts' requests."""
+        """Return whether these scenes may carry other accounts' requests."""
         willing = self._sharers.sharing[self._scenes.carrier[rows]] >= 2
         return np.asarray(willing & self._sensors.shareable[self._scenes.sensor[rows]])
 
     def has_company(self, rows: Ints) -> Bools:
-        """False for scenes that surely hold nobody but their carrier."""
+        """Return false for the scenes that surely hold nobody but their carrier."""
         sharers, carrier = self._sharers, self._scenes.carrier[rows]
         everyone = np.flatnonzero(np.bincount(carrier))
         nearest_km = np.full((2, len(sharers)), np.inf)
@@ -236,7 +237,7 @@ class _Index:
         return np.column_stack([self.place_km[sharer], group * _GROUPS_APART_KM])
 
     def _reach_km(self, rows: Ints) -> Floats:
-        """A chord is never longer than its arc, so this finds all within half the swath."""
+        """Return a radius that finds all within half the swath, as no chord exceeds its arc."""
         return np.asarray(self._sensors.swath_km[self._scenes.sensor[rows]] / 2 + 1e-6)
 
     def _near(self, rows: Ints, group: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -248,39 +249,45 @@ class _Index:
             yield np.repeat(rows[part], counts[part]), self._member[members]
 
     def _fitting(self, scene: Ints, rider: Ints) -> Riders:
-        """Those of these pairs, which may share, whose scene satisfies its rider."""
-        who, sensors, scenes = self._sharers, self._sensors, self._scenes
+        """Return those of these pairs, all allowed to share, whose scene satisfies its rider."""
+        sharers, sensors, scenes = self._sharers, self._sensors, self._scenes
         carrier, sensor = scenes.carrier[scene], scenes.sensor[scene]
         chord_km = np.linalg.norm(self.place_km[rider] - self.place_km[carrier], axis=1)
         distance_km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord_km / 2 / EARTH_RADIUS_KM, 1))
-        quality, told = sensors.quality[sensor, who.preferences_key[rider]], who.instructions[rider]
+        quality, instructed = (
+            sensors.quality[sensor, sharers.preferences_key[rider]],
+            sharers.instructions[rider],
+        )
         # Only equal outlines have the very same middle and radius.
-        twin = (chord_km == 0) & (who.radius_km[rider] == who.radius_km[carrier])
+        same_outline = (chord_km == 0) & (sharers.radius_km[rider] == sharers.radius_km[carrier])
         fits = (
             (rider != carrier)
-            & (twin | (distance_km + who.radius_km[rider] <= sensors.swath_km[sensor] / 2))
-            & (who.start_s[rider] <= scenes.start_s[scene])
-            & (who.end_s[rider] >= scenes.end_s[scene])
-            & (who.duration_s[rider] <= who.duration_s[carrier])
+            & (
+                same_outline
+                | (distance_km + sharers.radius_km[rider] <= sensors.swath_km[sensor] / 2)
+            )
+            & (sharers.start_s[rider] <= scenes.start_s[scene])
+            & (sharers.end_s[rider] >= scenes.end_s[scene])
+            & (sharers.duration_s[rider] <= sharers.duration_s[carrier])
             & ~np.isnan(quality)
-            & ((told < 0) | (told == who.instructions[carrier]))
-            & ((who.parent[rider] < 0) | (who.parent[rider] != who.parent[carrier]))
+            & ((instructed < 0) | (instructed == sharers.instructions[carrier]))
+            & ((sharers.parent[rider] < 0) | (sharers.parent[rider] != sharers.parent[carrier]))
         )
         for name, constraint in CONSTRAINTS.items():
-            asked = who.limit(name)
+            asked = sharers.limit(name)
             kept = constraint.stricter(asked[carrier], sensors.limit(name)[sensor])
             fits &= constraint.satisfies(kept, asked[rider])
         return Riders(scene, rider, quality).take(fits)
 
 
 def _shared(sharers: SharingRequests, sensors: Sensors, scenes: Scenes) -> Ints:
-    """The scenes that may carry anyone."""
+    """Return the scenes that may carry anyone."""
     wide = sensors.swath_km[scenes.sensor] > 0
     return np.flatnonzero(wide & (sharers.sharing[scenes.carrier] >= 1))
 
 
 def _strictness(sharers: SharingRequests) -> Ints:
-    """Each request's place in an order in which none can carry an earlier one that differs."""
+    """Rank the requests so that none can carry an earlier one whose terms differ."""
     keys = (
         sharers.end_s - sharers.start_s,
         sharers.instructions < 0,
@@ -294,7 +301,7 @@ def _strictness(sharers: SharingRequests) -> Ints:
 
 
 def _mixed(*keys: Ints | Bools) -> Ints:
-    """One number for each combination of keys. A collision only makes two crowds share leaders."""
+    """Hash each combination of keys. A collision only makes two crowds share their leaders."""
     mixed = np.zeros(len(keys[0]), dtype=np.uint64)
     for key in keys:
         mixed = (mixed + key.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)

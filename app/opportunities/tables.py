@@ -1,4 +1,4 @@
-"""What the finder takes and gives."""
+"""The tables that the opportunity finder takes and returns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -27,9 +27,9 @@ class Targets(WithLimits):
     min_sun_elevation_deg: Floats
     max_gsd_m: Floats
     preferences_key: Ints
-    """Its entry in each array of `Quality`."""
+    """The target's position in each array of `Quality`, shared by all with equal preferences."""
     side_km: Floats = field(default_factory=lambda: np.zeros(0))
-    """The least swath that covers it. By default 0, as for a point."""
+    """The least swath that covers the target. By default it is 0, as for a point."""
     other_limits: Floats = none_stated()
 
     @classmethod
@@ -46,7 +46,7 @@ class Targets(WithLimits):
 
 
 Quality = Mapping[str, Floats]
-"""For each `Sensor.key` on offer, its quality by taste; NaN where it cannot serve."""
+"""The quality of each `Sensor.key` on offer, by preferences key; NaN where it cannot serve."""
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,14 @@ class Offer:
 
     planner: PlannerBody
     elements: Mapping[str, Elements]
-    """By satellite name."""
+    """The orbit of each satellite, by its name."""
     phases: range
     ahead_s: tuple[float, float] = (0, 0)
-    """For a planner with no cycle, the time to search. That is its only phase, number 0."""
+    """The time to search for a planner with no cycle. That is its only phase, number 0."""
     barred: Bools | None = None
-    """By taste, whether such requests rule this planner out. By default none does."""
+    """Whether requests rule this planner out, by preferences key. By default none does."""
     names_sensors: Bools | None = None
-    """By taste, whether such requests name the sensors that will do. By default none does."""
+    """Whether requests name the sensors that will do, by preferences key. By default none does."""
 
     @property
     def phase_s(self) -> float:
@@ -77,19 +77,19 @@ class Found(Columns):
     target: Ints
     offer: Ints
     phase: Ints
-    """Its number in the planner's cycle. With no cycle, see `orders`."""
+    """The phase's number in the planner's cycle. For a planner with no cycle, see `orders.py`."""
     asset: Ints
     sensor: Ints
-    """Its position among the asset's sensors."""
+    """The sensor's position among its asset's sensors."""
     start_s: Floats
     end_s: Floats
     best_s: Floats
-    """Closest approach within the window, or its middle."""
+    """The moment of closest approach within the window, or else the window's middle."""
     quality: Floats
     difficulty: Floats
-    """From 0 to 1: 1 - highest elevation / 90 degrees, or distance / reach."""
+    """How hard the geometry is, from 0 to 1: 1 - highest elevation / 90°, or distance / reach."""
     coverage: Floats
-    """From 0 to 1: the window's share of 15 minutes for a satellite, else of the phase."""
+    """The window's share, from 0 to 1, of 15 minutes for a satellite, or else of the phase."""
 
     @classmethod
     def empty(cls) -> "Found":
@@ -98,7 +98,7 @@ class Found(Columns):
 
 
 def sensor_rows(offers: Sequence[Offer], windows: Found) -> Ints:
-    """The place of each window's sensor among all the sensors of the offers."""
+    """Return the place of each window's sensor among all the sensors of the offers."""
     first_asset = np.cumsum([0, *(len(offer.planner.assets) for offer in offers)])
     first = np.cumsum([0, *(len(a.sensors) for offer in offers for a in offer.planner.assets)])
     rows: Ints = first[first_asset[windows.offer] + windows.asset] + windows.sensor

@@ -54,7 +54,7 @@ class _Relaxed:
         self._held, self._further = held[better], further[better]
 
     def at(self, prices: Floats) -> tuple[float, Floats]:
-        """What all requests earn net of these prices, and their demand for each phase and money."""
+        """Return what all requests earn net of these prices, and demand for phases and money."""
         chance, count = self._chance, len(self._chance)
         charge = prices[self._phase] + prices[-1] * self.fee
         # Weitzman's rule: the best order is by falling value less charge per success.

@@ -38,6 +38,8 @@ _WITH_ODDS = ("paper", "paper+reports", "lookahead")
 
 @dataclass(frozen=True)
 class Trial:
+    """The settings of one simulated week."""
+
     study: str
     world: str
     case: int
@@ -51,10 +53,12 @@ class Trial:
 
 @dataclass(frozen=True)
 class TrialResult:
+    """The figures of one simulated week."""
+
     trial: Trial
     figures: dict[str, float | None]
     odds: list[float] = field(default_factory=list)
-    """At submission, of the requests that came after the first day."""
+    """The odds at submission of the requests that came after the first day."""
     completed: list[bool] = field(default_factory=list)
 
 
@@ -65,7 +69,7 @@ def trials_of(
     cases: Sequence[int] = (),
     policies: Sequence[str] = (),
 ) -> list[Trial]:
-    """With no `cases` or `policies`, those that the study usually has."""
+    """List a study's trials. With no `cases` or `policies`, it takes the study's usual ones."""
     whole = study == "policies"
     sizes = (1, 2, 3, 4) if study == "n-max" else (3,)
     wishes = WISHES if study == "sooner" else WISHES[:1]
@@ -87,7 +91,7 @@ def trials_of(
 
 
 def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[TrialResult]:
-    """Their outcomes in order. They do not depend on the number of processes."""
+    """Yield the trials' results in order. They do not depend on the number of processes."""
     if jobs == 1:
         yield from map(run_trial, trials)
         return

@@ -28,9 +28,11 @@ _RATIOS: tuple[tuple[str, str, str, str, range], ...] = (
 
 @dataclass(frozen=True)
 class Estimate:
+    """A mean over seeds."""
+
     mean: float
     error: float
-    """NaN from a single seed."""
+    """The mean's standard error, which is NaN from a single seed."""
 
     def text(self, places: int = 3, scale: float = 1) -> str:
         if np.isnan(self.mean):
@@ -40,20 +42,23 @@ class Estimate:
 
 
 class Findings:
+    """The results of an experiment's trials, summed up over seeds."""
+
     def __init__(self, outcomes: Iterable[TrialResult]) -> None:
         self._outcomes = list(outcomes)
 
     def mean(self, figure: str = "value_per_request", **trial: Any) -> Estimate:
+        """Return a figure's mean over the trials that have these settings."""
         return _estimate(list(self._by_seed(figure, _EVERY, trial).values()))
 
     def ratio(self, world: str, over: str, under: str, cases: Container[int]) -> Estimate | None:
-        """The ratio of two policies' mean values, with the error of their paired differences."""
+        """Return the ratio of two policies' mean values, with the error of paired differences."""
         return self._paired(
             cases, {"world": world, "policy": over}, {"world": world, "policy": under}
         )
 
     def sharing_ratio(self, cases: Container[int] = _EVERY, **trial: Any) -> Estimate | None:
-        """The same for value with shared scenes against value without."""
+        """Return the paired ratio of the value with shared scenes to the value without."""
         return self._paired(cases, trial | {"sharing": True}, trial | {"sharing": False})
 
     def _paired(self, cases: Container[int], *trials: dict[str, Any]) -> Estimate | None:
@@ -66,7 +71,7 @@ class Findings:
         return Estimate(ratio, _estimate((a - ratio * b) / b.mean()).error)
 
     def reliabilities(self) -> dict[tuple[str, str], Reliability]:
-        """By world and policy."""
+        """Return how well the odds matched what happened, by world and policy."""
         pooled: dict[tuple[str, str], list[TrialResult]] = defaultdict(list)
         for outcome in self._outcomes:
             if outcome.odds:
@@ -79,7 +84,7 @@ class Findings:
         }
 
     def tables(self) -> str:
-        """As Markdown."""
+        """Return the study's tables as Markdown."""
         studies = self._values("study")
         if studies == ["n-max"]:
             return self._n_max()
@@ -91,7 +96,7 @@ class Findings:
         return "\n".join(part for part in parts if part)
 
     def plots(self) -> dict[str, str]:
-        """SVG by file name."""
+        """Return the study's plots as SVG, by file name."""
         if self._values("study") != ["policies"]:
             return {}
         files = {}

@@ -13,7 +13,7 @@ _J2 = 1.08263e-3
 _EARTH_RAD_S = 7.2921159e-5
 _SAMPLE_S = 30.0
 _REGION_RAD = np.radians(5.0)
-"""No place in the region is further than this from its middle."""
+"""The radius of the region, as the angle from its middle within which all of it lies."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,12 @@ class Aircraft:
 
     @classmethod
     def drawn(cls, random: np.random.Generator) -> "Aircraft":
+        """Return an aircraft with a random base and reach."""
         lon_deg, lat_deg = random.uniform(WEST_DEG, EAST_DEG), random.uniform(SOUTH_DEG, NORTH_DEG)
         return cls(lon_deg, lat_deg, random.uniform(400, 800))
 
     def access(self, requests: Requests, edges_s: Floats) -> Access:
-        """Phase n runs from edge n to edge n + 1."""
+        """Return the aircraft's opportunities. Phase n runs from edge n to edge n + 1."""
         cosine = _up(requests.lon_deg, requests.lat_deg) @ _up(self.lon_deg, self.lat_deg)
         share = MEAN_RADIUS_KM * np.arccos(np.minimum(cosine, 1)) / self.reach_km
         start_s = np.maximum(requests.start_s[:, None], edges_s[:-1])
@@ -65,16 +66,17 @@ class Satellite:
 
     @classmethod
     def drawn(cls, random: np.random.Generator) -> "Satellite":
+        """Return a satellite in a random circular orbit."""
         return cls(*random.uniform([400, 45, 0, 0], [900, 100, 360, 360]).tolist())
 
     @property
     def phase_s(self) -> float:
-        """One orbit."""
+        """The length of a phase, which is one orbit."""
         radius_km = MEAN_RADIUS_KM + self.height_km
         return round(float(2 * np.pi * np.sqrt(radius_km**3 / WGS84_GM_KM3_S2)), 3)
 
     def overhead(self, times_s: Floats) -> Floats:
-        """The unit vector towards it at each time, fixed to the Earth."""
+        """Return the unit vector towards the satellite at each time, in axes fixed to the Earth."""
         rate, tilt = 2 * np.pi / self.phase_s, np.radians(self.inclination_deg)
         drift = (
             -1.5
@@ -90,7 +92,10 @@ class Satellite:
         return np.column_stack([x * np.cos(node) - y * np.sin(node), east, north])
 
     def access(self, requests: Requests, edges_s: Floats) -> Access:
-        """Phase n runs from edge n to edge n + 1. A window spans its first and last samples."""
+        """Return the satellite's opportunities.
+
+        Phase n runs from edge n to edge n + 1. A window spans its first and last samples.
+        """
         horizon = MEAN_RADIUS_KM / (MEAN_RADIUS_KM + self.height_km)
         times_s = np.arange(np.ceil(edges_s[0] / _SAMPLE_S) * _SAMPLE_S, edges_s[-1], _SAMPLE_S)
         above = self.overhead(times_s)

@@ -17,7 +17,7 @@ SWATH_KM = 10.0
 
 
 def with_followers(random: np.random.Generator, requests: Requests, share: float) -> Requests:
-    """The same requests in new places. None lies in another's scene, but for this `share`.
+    """Move the requests so that none lies in another's scene, but for this `share` of them.
 
     Each of those lies somewhere in the scene of a request that is open when its own window starts.
     It keeps its own window, duration, priority and type, so a scene often cannot serve both.
@@ -33,16 +33,16 @@ def with_followers(random: np.random.Generator, requests: Requests, share: float
             continue
         leader, owed = random.choice(others), owed - 1
         away_deg = np.degrees(SWATH_KM / 2 * np.sqrt(random.random()) / EARTH_RADIUS_KM)
-        turn = random.uniform(0, 2 * np.pi)
-        east_deg = away_deg * np.sin(turn) / np.cos(np.radians(lat_deg[leader]))
+        bearing = random.uniform(0, 2 * np.pi)
+        east_deg = away_deg * np.sin(bearing) / np.cos(np.radians(lat_deg[leader]))
         lon_deg[row] = np.clip(lon_deg[leader] + east_deg, WEST_DEG, EAST_DEG - 1e-9)
-        north_deg = lat_deg[leader] + away_deg * np.cos(turn)
+        north_deg = lat_deg[leader] + away_deg * np.cos(bearing)
         lat_deg[row] = np.clip(north_deg, SOUTH_DEG, NORTH_DEG - 1e-9)
     return replace(requests, lon_deg=lon_deg, lat_deg=lat_deg)
 
 
 def _apart(random: np.random.Generator, lon_deg: Floats, lat_deg: Floats) -> tuple[Floats, Floats]:
-    """Places are drawn again until no two are within half a swath."""
+    """Draw places again until no two are within half a swath."""
     from scipy.spatial import KDTree
 
     while True:
@@ -55,7 +55,7 @@ def _apart(random: np.random.Generator, lon_deg: Floats, lat_deg: Floats) -> tup
 
 
 def rides_of(requests: Requests, found: WorldOpportunities, quality: Floats) -> Rides:
-    """Every ride, by the service's own rule. `quality` is by planner and target type."""
+    """Return every ride, by the service's own rule. `quality` is by planner and target type."""
     count, loose = len(requests), np.full(len(requests), np.inf)
     nobody = np.full(count, -1)
     sharers = SharingRequests(

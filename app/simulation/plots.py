@@ -15,6 +15,8 @@ _COLOURS = (
 
 @dataclass(frozen=True)
 class Series:
+    """One named set of points, drawn with a line through them if `joined`."""
+
     name: str
     x: Sequence[float]
     y: Sequence[float]
@@ -24,7 +26,7 @@ class Series:
 def plot(
     title: str, x_label: str, y_label: str, series: Sequence[Series], x_ticks: Sequence[float]
 ) -> str:
-    """The vertical axis runs from 0 in tenths."""
+    """Return a plot as SVG. Its vertical axis runs from 0 in tenths."""
     tenths = max(1, math.ceil(10 * max(y for own in series for y in own.y)))
     pad = (max(x_ticks) - min(x_ticks)) / 25 or 1
     low, high = min(x_ticks) - pad, max(x_ticks) + pad

@@ -58,12 +58,14 @@ def _page(visit: Visit, action: str, document: dict[str, Any], **context: Any) -
 
 @pages.get("/requests/new")
 def blank(visit: Visit, chances: odds.OddsView | None = None) -> Response:
+    """Show the form for a new request, with its odds if they were asked for."""
     defaults = {"window": {"end": time_text(visit.now + timedelta(days=2))}}
     return _page(visit, "/requests/new", defaults, request=None, odds=chances)
 
 
 @pages.post("/requests/new", back=blank)
 def submit(visit: Visit) -> Response:
+    """Submit the posted request or, for a preview, only show its odds."""
     body = parse(RequestBody, visit.posted.document(_FIELDS.values()))
     if visit.is_preview:
         return blank(visit, odds.feasibility(visit.service, body, visit.caller))
@@ -73,6 +75,7 @@ def submit(visit: Visit) -> Response:
 
 @pages.get("/requests/{id}/change")
 def filled(visit: Visit) -> Response:
+    """Show the form for changing a request, filled in as the request stands."""
     request = read.request(visit.service, visit.caller, visit.id)
     action = f"/requests/{request.id}/change"
     return _page(visit, action, request.model_dump(mode="json"), request=request, odds=None)
@@ -80,6 +83,7 @@ def filled(visit: Visit) -> Response:
 
 @pages.post("/requests/{id}/change", back=filled)
 def change(visit: Visit) -> Response:
+    """Apply the posted changes to a request."""
     request = read.request(visit.service, visit.caller, visit.id)
     patch = visit.posted.changes(_FIELDS, request.model_dump(mode="json"))
     changed = request_change.update(visit.service, visit.caller, request.id, patch)

@@ -28,7 +28,7 @@ class Queryable:
 
     @property
     def choices(self) -> tuple[str, ...]:
-        """The texts that it may equal; none if it is a number."""
+        """The texts that the property may equal; none if it is a number."""
         return CONSTRAINTS[self.constraint].choices if self.constraint else ()
 
 
@@ -58,7 +58,7 @@ class Limits:
 
 
 def read_filter(expression: Mapping[str, Any] | None) -> dict[str, Limits]:
-    """By queryable. Raises `Invalid`, naming each part that cannot be kept to."""
+    """Return a filter's limits by queryable, or raise `Invalid` naming each unsupported part."""
     found: dict[str, Limits] = {}
     faults = []
     for node, pointer in _terms(expression, "#/filter") if expression else ():
@@ -100,7 +100,7 @@ def filter_of(
 
 
 def _terms(node: Any, pointer: str) -> Iterator[tuple[Any, str]]:
-    """What must all hold, however the `and`s are nested."""
+    """Yield the terms that must all hold, with their pointers, however the `and`s are nested."""
     if _is_operation(node) and node["op"] == "and":
         for index, argument in enumerate(node["args"]):
             yield from _terms(argument, f"{pointer}/args/{index}")
@@ -123,7 +123,7 @@ def _is_property(node: Any) -> bool:
 
 
 def _comparison(node: Any) -> tuple[str, float, float]:
-    """The queryable, and the least and most that it may be."""
+    """Return the queryable, and the least and most that it may be."""
     if not _is_operation(node):
         raise ValueError('must be CQL2 JSON, as in {"op": "<=", "args": [{"property": "gsd"}, 1]}')
     operator, arguments = node["op"], node["args"]

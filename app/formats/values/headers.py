@@ -1,4 +1,4 @@
-"""What a header means, however it is spelled."""
+"""Which field of a request a file's column header names, however it is spelled."""
 
 import math
 import re
@@ -119,7 +119,7 @@ FIELDS = {
 
 
 def path_of(name: str) -> tuple[str, ...]:
-    """Where a field's value stands in a request."""
+    """Return where a field's value stands in a request."""
     if name in ("start", "end"):
         return ("window", name)
     if name.startswith("repeat_"):
@@ -138,6 +138,8 @@ class Fit(IntEnum):
 
 @dataclass(frozen=True)
 class Meaning:
+    """A field that a header may name, with how surely it does and in what unit."""
+
     name: str
     fit: Fit
     unit: str = ""
@@ -166,23 +168,25 @@ _AXIS_WORDS = {
 
 
 def words_of(header: str) -> list[str]:
+    """Split a header into words, in lower case and without accents."""
     plain = unicodedata.normalize("NFKD", header[:200].replace("º", "°"))
     plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
     return _WORD.findall(_CAMEL.sub(" ", plain).lower())
 
 
 def key_of(header: str) -> str:
+    """Return a header with no case, accents or word breaks, as spellings are compared."""
     return "".join(words_of(header))
 
 
 def is_unit(cell: str) -> bool:
-    """Whether a cell could stand in a row of units under the headers."""
+    """Return whether a cell could stand in a row of units under the headers."""
     others = {"text", "string", "date", "time", "yyyy", "mm", "unit", "units", "number"}
     return all(word in _UNITS or word in _NOTES or word in others for word in words_of(cell))
 
 
 def unit_in(header: str, name: str) -> str:
-    """The last word of a header that is a unit of the field, if any is."""
+    """Return the last word of a header that is a unit of the field, or an empty string."""
     units, words = FIELDS[name].units, words_of(header)[1:]
     found = [word for word in words if word in units]
     # "E/W" and "d m s" describe the cells, and put the column in no hemisphere.
@@ -196,7 +200,7 @@ def _hemispheres(words: list[str], units: Mapping[str, float]) -> set[float]:
 
 
 def meanings(header: str) -> list[Meaning]:
-    """The fields that a header may name."""
+    """Return the fields that a header may name."""
     words = words_of(_BRACKETS.sub(" ", header[:200])) or words_of(header)
     if len(words) > 1 and words[0] in ("constraints", "properties"):
         words = words[1:]
@@ -221,7 +225,7 @@ def meanings(header: str) -> list[Meaning]:
 
 
 def has_foreign_unit(header: str, name: str) -> bool:
-    """Whether a header states a unit that its field cannot be converted from."""
+    """Return whether a header states a unit that its field cannot be converted from."""
     notes = [word for note in _BRACKETS.findall(header[:200]) for word in words_of(note)]
     others = {"mm", "mi", "miles", "yd", "nm", "weeks", "months", "okta", "oktas", "fraction"}
     return not unit_in(header, name) and any(w in _UNITS or w in others for w in notes)

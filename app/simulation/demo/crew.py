@@ -28,7 +28,7 @@ class SimulatedCrew:
         self._client = operator
 
     def work(self, now: datetime) -> list[str]:
-        """Returns the statuses reported."""
+        """Send the reports that are due, and return their statuses."""
         headers = {"Authorization": f"Bearer {self.key}"}
         waiting = self._client.get("/v1/assignments?status=sent,accepted", headers=headers)
         reports = [

@@ -32,7 +32,7 @@ class Demand:
         self._random, self._numbers, self._rounds = random.Random(0), count(1), count()
 
     def opening(self, now: datetime) -> list[Request]:
-        """Eighty points, an area and a series."""
+        """Return the first requests: eighty points, an area and a series."""
         ring = [[10.9, 44.85], [11.9, 44.75], [12.1, 45.15], [11.1, 45.25], [10.9, 44.85]]
         area = _request("Po flood plain", "flood", 1, now, 40)
         area["geometry"] = {"type": "Polygon", "coordinates": [ring]}
@@ -41,6 +41,7 @@ class Demand:
         return [*(self._anywhere(now) for _ in range(80)), area, series]
 
     def half_hour(self, now: datetime) -> list[Request]:
+        """Return the requests that arrive in the next half hour."""
         requests = [self._anywhere(now) for _ in range(self._random.randint(1, 4))]
         visit, between = divmod(next(self._rounds), 3)
         if not between:

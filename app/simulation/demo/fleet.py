@@ -27,7 +27,7 @@ class Orbit:
     height_km: float
     inclination_deg: float
     node_local_h: float
-    """The local solar time of its northward equator crossing."""
+    """The local solar time of the orbit's northward equator crossing."""
 
     @property
     def period_s(self) -> float:
@@ -36,6 +36,7 @@ class Orbit:
         )
 
     def omm(self, epoch: datetime) -> dict[str, Any]:
+        """Return the orbit's elements at a time, as an OMM object."""
         since = epoch - _J2000
         sun_deg = 280.46 + 0.9856474 * (since / timedelta(days=1))
         return {

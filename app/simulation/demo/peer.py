@@ -31,11 +31,12 @@ class SimulatedPlanner:
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
 
     def is_down_for(self, message_id: str) -> bool:
+        """Return whether to refuse this message. A member that `starts_down` refuses its first."""
         self._first_message = self._first_message or message_id
         return self.member.starts_down and message_id == self._first_message
 
     def receive(self, body: bytes, headers: dict[str, str]) -> None:
-        """Raises `WebhookVerificationError` unless the service signed it."""
+        """Take in a message, or raise `WebhookVerificationError` unless the service signed it."""
         message = self._webhook.verify(body, headers)
         with self._lock:
             for assignment in message["data"].get("assignments", []):
@@ -47,7 +48,7 @@ class SimulatedPlanner:
                     self._unanswered[assignment["id"]] = assignment
 
     def work(self, now: datetime) -> list[str]:
-        """Answer what has come in, and report on what is over. Returns the statuses reported."""
+        """Answer what has come in, report on what is over, and return the statuses reported."""
         reports: list[dict[str, Any]] = []
         with self._lock:
             for key, assignment in self._unanswered.items():

@@ -1,4 +1,4 @@
-"""Drives a service on the test clock: requests arrive, planners answer, and all is told."""
+"""The demo's script, on the test clock: requests arrive, planners answer, and progress is shown."""
 
 import threading
 from collections import Counter
@@ -81,7 +81,7 @@ def run(
 
 @contextmanager
 def _unless_revoked() -> Iterator[None]:
-    """A visitor may revoke anyone's key, and the others go on."""
+    """Ignore a refused key, since a visitor may revoke anyone's and the others must go on."""
     try:
         yield
     except httpx.HTTPStatusError as error:
