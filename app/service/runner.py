@@ -45,7 +45,7 @@ class ClockView(BaseModel):
 
 
 def prepare(service: Service) -> str | None:
-    """Make the database ready. Returns the operator's key if one had to be made."""
+    """Make the database ready, and return the operator's key if one had to be made."""
     schema.migrate(service.database)
     with service.database.write() as db:
         if service.config.test_clock is not None:
@@ -67,9 +67,9 @@ class _Slots(BaseTrigger):  # type: ignore[misc]
 
 
 class Runner:
-    """The scheduler, the courier and the watcher.
+    """Runs the background work: the scheduler, the delivery of messages and the watching of orders.
 
-    The scheduler is only an alarm clock: the lease decides.
+    The scheduler is only an alarm clock: a lease in the database decides which replica iterates.
     """
 
     def __init__(self, service: Service) -> None:
@@ -99,7 +99,7 @@ class Runner:
         self._scheduler.start()
 
     def stop(self) -> None:
-        """An iteration under way finishes if it is publishing, and otherwise writes nothing."""
+        """Stop all work. An iteration finishes if it is publishing, or else writes nothing."""
         self._service.stopping.set()
         self._scheduler.shutdown()
         self._watcher.join()
@@ -138,7 +138,7 @@ class Runner:
             self._urgent.run()
 
     def iterate_now(self, caller: Caller) -> IterationView:
-        """Under the test clock, this also waits for the deliveries and the orders."""
+        """Run an extra iteration. Under the test clock, also wait for its deliveries and orders."""
         record = iterate_now(self._service, caller)
         if self._service.config.test_clock is not None:
             self._watcher.drain()
@@ -168,7 +168,7 @@ class Runner:
         return ClockView(now=now, iterations=count)
 
     def _catch_up(self) -> bool:
-        """Do all that is due by the clock as it stands. True if that included an iteration."""
+        """Do all that is due by the clock as it stands, and return whether an iteration ran."""
         self._watcher.drain()
         self._courier.drain()
         expiry.expire(self._service)

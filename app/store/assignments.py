@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection, Select, case, func, select
 
@@ -16,11 +16,15 @@ from .tables import assignments, requests
 _SELECT = rows.select_as(Assignment, assignments)
 _c = assignments.c
 _IS_SENT = _c.rides_on.is_(None)
-"""Planners know nothing of riders, which take no place and say nothing of them."""
+"""The condition that leaves out riders. Planners know nothing of those, so they take no place and
+say nothing about a planner.
+"""
 
 
 @dataclass(frozen=True)
 class Filter:
+    """The conditions that listed assignments must meet. One that is left unset allows any."""
+
     account: str | None = None
     planner_id: str | None = None
     request_id: str | None = None
@@ -33,10 +37,54 @@ class Reply(NamedTuple):
     """What the estimators learn from one assignment."""
 
     inputs: dict[str, float] | list[float]
-    """Its raw inputs by name or, if it was stored without them, its scaled features."""
+    """The raw inputs by name or, for an assignment stored without them, its scaled features."""
     accepted: bool
     completed: bool | None
     sent_at: datetime
+
+
+class PhaseLoad(NamedTuple):
+    """The number of sends for one phase of a planner."""
+
+    planner_id: str
+    phase_start: datetime
+    phase_end: datetime
+    sent: int
+
+
+class SkyReport(NamedTuple):
+    """Whether cloud spoiled a collection at one place and time."""
+
+    lon_deg: float
+    lat_deg: float
+    best_at: datetime
+    clouded: bool
+
+
+class RecordedOdds(NamedTuple):
+    """An assignment's chance of completion when it was sent, and how it ended."""
+
+    probability: float
+    status: AssignmentStatus
+
+
+class Unanswered(NamedTuple):
+    """A summary of the assignments that a planner has not answered."""
+
+    phases: int
+    """The number of phases that they are for."""
+    first_lost_at: datetime | None
+    """When the earliest of those that timed out or were undeliverable was sent."""
+    paid: int
+    """The number of those lost ones whose fee was not refunded."""
+
+
+class StatusCount(NamedTuple):
+    """The number of a planner's sends that have one status."""
+
+    planner_id: str
+    status: AssignmentStatus
+    sends: int
 
 
 def add(db: Connection, new: Iterable[Assignment]) -> None:
@@ -56,7 +104,7 @@ def of_requests(db: Connection, request_ids: Iterable[str]) -> list[Assignment]:
 
 
 def requests_of(db: Connection, ids: Iterable[str], planner_id: str | None) -> dict[str, str]:
-    """The request of each assignment that exists, and is that planner's if one is named."""
+    """Return each assignment's request id, leaving out riders and, if named, other planners'."""
     query = select(_c.id, _c.request_id).where(_IS_SENT)
     if planner_id is not None:
         query = query.where(_c.planner_id == planner_id)
@@ -68,6 +116,7 @@ def requests_of(db: Connection, ids: Iterable[str], planner_id: str | None) -> d
 
 
 def requests_in_messages(db: Connection, message_ids: Sequence[str]) -> list[str]:
+    """Return the request id of each assignment that these messages carry."""
     return list(db.scalars(select(_c.request_id).where(_c.message_id.in_(message_ids))))
 
 
@@ -92,22 +141,25 @@ def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Assignme
 
 
 def overdue_requests(db: Connection, now: datetime, limit: int) -> list[str]:
-    """A rider times out with its carrier, which may first be given a last look."""
+    """Return the request id of each open assignment whose report is overdue.
+
+    Riders are left out. One times out with its carrier, which may first be given a last look.
+    """
     query = select(_c.request_id).where(_c.status.in_(OPEN), _c.report_by <= now, _IS_SENT)
     return list(db.scalars(query.limit(limit)))
 
 
 def current(db: Connection, now: datetime) -> list[Assignment]:
-    """Those that are open, or hold a place in a phase that is not over."""
+    """Return the assignments that are open, or hold a place in a phase that is not over."""
     query = _SELECT.where(_c.status.in_(OPEN) | (_c.phase_end > now))
     return [Assignment(*row) for row in db.execute(query.order_by(_c.seq))]
 
 
-def loads(db: Connection, now: datetime) -> Sequence[Any]:
-    """`planner_id`, `phase_start`, `phase_end` and `sent`, for each phase that is not over."""
+def loads(db: Connection, now: datetime) -> list[PhaseLoad]:
+    """Count the sends for each phase that is not over."""
     phase = (_c.planner_id, _c.phase_start, _c.phase_end)
     query = select(*phase, func.count().label("sent")).where(_c.phase_end > now, _IS_SENT)
-    return db.execute(query.group_by(*phase)).all()
+    return [PhaseLoad(*row) for row in db.execute(query.group_by(*phase))]
 
 
 def replies(db: Connection, planner_id: str, limit: int) -> list[Reply]:
@@ -119,19 +171,19 @@ def replies(db: Connection, planner_id: str, limit: int) -> list[Reply]:
     return [Reply(*row) for row in db.execute(query.order_by(_c.seq.desc()).limit(limit))][::-1]
 
 
-def sky_reports(db: Connection, since: datetime) -> Sequence[Any]:
-    """`lon_deg`, `lat_deg`, `best_at` and `clouded` of what was seen, or not seen, for cloud."""
+def sky_reports(db: Connection, since: datetime) -> list[SkyReport]:
+    """Return where and when collections found the sky clear or cloudy."""
     query = select(requests.c.lon_deg, requests.c.lat_deg, _c.best_at, _c.clouded).where(
         _c.phase_end > since,
         _IS_SENT,
         _c.needs_clear_sky,
         _c.clouded | ((_c.status == AssignmentStatus.COMPLETED) & _c.meets_request),
     )
-    return db.execute(query.join_from(assignments, requests)).all()
+    return [SkyReport(*row) for row in db.execute(query.join_from(assignments, requests))]
 
 
 def cloud_share(db: Connection, limit: int) -> tuple[int, int]:
-    """Of the latest attempts that needed a clear sky: how many cloud spoiled, and their count."""
+    """Count the latest attempts that needed a clear sky: those that cloud spoiled, and all."""
     clouded, count = db.execute(_cloud_share(limit)).one()
     return clouded, count
 
@@ -149,8 +201,8 @@ def _cloud_share(limit: int) -> Select[int, int]:
 
 def recorded_odds(
     db: Connection, planner_id: str, since: datetime | None, now: datetime, limit: int
-) -> Sequence[Any]:
-    """The odds when sent and the end of a planner's latest assignments that ran their course."""
+) -> list[RecordedOdds]:
+    """Return the odds and the outcome of a planner's latest assignments that ran their course."""
     query = select(_c.probability, _c.status).where(
         _c.planner_id == planner_id,
         _IS_SENT,
@@ -159,7 +211,7 @@ def recorded_odds(
         ~_c.withdrawn,
         *([_c.created_at >= since] if since else []),
     )
-    return db.execute(query.order_by(_c.seq.desc()).limit(limit)).all()
+    return [RecordedOdds(*row) for row in db.execute(query.order_by(_c.seq.desc()).limit(limit))]
 
 
 def last_report_at(db: Connection, planner_id: str) -> datetime | None:
@@ -168,8 +220,8 @@ def last_report_at(db: Connection, planner_id: str) -> datetime | None:
     )
 
 
-def sent_since(db: Connection, planner_id: str, since: datetime) -> Any:
-    """`phases`, and of those given up on, `first_lost_at` and how many are `paid` for."""
+def sent_since(db: Connection, planner_id: str, since: datetime) -> Unanswered:
+    """Sum up the assignments since a time that a planner has not answered."""
     lost = _c.status.in_((AssignmentStatus.TIMED_OUT, AssignmentStatus.UNDELIVERABLE))
     query = select(
         func.count(_c.phase_start.distinct()).label("phases"),
@@ -177,10 +229,10 @@ def sent_since(db: Connection, planner_id: str, since: datetime) -> Any:
         func.count(case((lost & (_c.last_entry == Entry.CHARGE), 1))).label("paid"),
     )
     unanswered = (_c.planner_id == planner_id, _c.reported_at.is_(None), ~_c.withdrawn)
-    return db.execute(query.where(*unanswered, _IS_SENT, _c.created_at >= since)).one()
+    return Unanswered(*db.execute(query.where(*unanswered, _IS_SENT, _c.created_at >= since)).one())
 
 
-def counts(db: Connection) -> Sequence[Any]:
-    """`planner_id`, `status` and how many."""
+def counts(db: Connection) -> list[StatusCount]:
+    """Count the sends of each planner and status."""
     query = select(_c.planner_id, _c.status, func.count()).where(_IS_SENT)
-    return db.execute(query.group_by(_c.planner_id, _c.status)).all()
+    return [StatusCount(*row) for row in db.execute(query.group_by(_c.planner_id, _c.status))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, exists, func, select, update
 
@@ -15,12 +15,19 @@ _c = messages.c
 _PENDING = _c.status == MessageStatus.PENDING
 
 
+class WaitingPeer(NamedTuple):
+    """A receiver that has a message due. A planner has no account."""
+
+    peer: str
+    account: str | None
+
+
 def add(db: Connection, new: Iterable[Message]) -> None:
     rows.add(db, messages, [rows.values(each) for each in new])
 
 
 def _ready(now: datetime) -> list[ColumnElement[bool]]:
-    """Due, and not behind an earlier message of its stream.
+    """Return the conditions that a message is due, and not behind an earlier one of its stream.
 
     A withdrawal waits until its assignments are delivered or given up. A callback waits only while
     the earlier one is due, so that one that is refused for days does not hold back the rest.
@@ -40,15 +47,16 @@ def _unclaimed(real_now: datetime) -> ColumnElement[bool]:
 
 
 def any_ready(db: Connection, now: datetime) -> bool:
-    """Whether a message is being tried, or is about to be."""
+    """Return whether a message is being tried, or is about to be."""
     return db.scalar(select(_c.seq).where(*_ready(now)).limit(1)) is not None
 
 
-def waiting_peers(db: Connection, now: datetime, real_now: datetime) -> Sequence[Any]:
-    """`peer` and `account` of those with a message due: planners first, then by longest wait."""
+def waiting_peers(db: Connection, now: datetime, real_now: datetime) -> list[WaitingPeer]:
+    """Return the peers with a message due: planners first, and then by longest wait."""
     query = select(_c.peer, _c.account).where(_PENDING, _c.due_at <= now, _unclaimed(real_now))
     order = (_c.account.is_not(None), func.min(_c.due_at))
-    return db.execute(query.group_by(_c.peer, _c.account).order_by(*order)).all()
+    found = db.execute(query.group_by(_c.peer, _c.account).order_by(*order))
+    return [WaitingPeer(*row) for row in found]
 
 
 def claim(
@@ -78,9 +86,9 @@ def save(db: Connection, changed: Iterable[Message]) -> None:
 
 
 def close_reported(db: Connection, ids: Iterable[str], now: datetime) -> bool:
-    """Mark as delivered those that may have arrived, and whose assignments all have a report.
+    """Mark as delivered the messages that may have arrived and have had all their reports.
 
-    It waits for no lock, so it may follow the budget's. True if there were any.
+    Return whether there were any. It waits for no lock, so it may follow the budget's.
     """
     unreported = exists().where(
         assignments.c.message_id == _c.id, assignments.c.reported_at.is_(None)
@@ -94,7 +102,7 @@ def close_reported(db: Connection, ids: Iterable[str], now: datetime) -> bool:
 
 
 def lapsed(db: Connection, now: datetime, real_now: datetime, limit: int) -> list[str]:
-    """Messages whose time is over and that nobody is trying."""
+    """Return the ids of messages whose time is over and that nobody is trying."""
     query = select(_c.id).where(_PENDING, _c.due_at <= now, _c.expires_at <= now)
     return list(db.scalars(query.where(_unclaimed(real_now)).order_by(_c.seq).limit(limit)))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, case, delete, func, select, true, update
 
@@ -22,6 +22,8 @@ _LAST_SEQ = select(func.max(requests.c.seq))
 
 @dataclass(frozen=True)
 class Filter:
+    """The conditions that listed requests must meet. One that is left unset allows any."""
+
     account: str | None = None
     statuses: Sequence[RequestStatus] = ()
     tags: Sequence[str] = ()
@@ -48,6 +50,26 @@ class Filter:
         return found
 
 
+class RecordedOdds(NamedTuple):
+    """A request's odds at submission, and how it ended."""
+
+    first_probability: float
+    status: RequestStatus
+
+
+class StatusRow(NamedTuple):
+    """One entry of a request's status history."""
+
+    seq: int
+    request_id: str
+    status: RequestStatus
+    event: str
+    detail: str | None
+    timestamp: datetime
+    position: int
+    """The row's place in the list, as `rows.page` adds it."""
+
+
 def _derived(body: RequestBody, now: datetime) -> dict[str, Any]:
     return {**planning_columns(body, now), "reference_digest": digest(body.reference)}
 
@@ -63,12 +85,14 @@ def add(db: Connection, new: Sequence[tuple[Request, RequestBody]]) -> None:
 
 
 def save(db: Connection, changed: Iterable[Request]) -> None:
+    """Store how these requests stand. `save_body` stores a changed body."""
     names: tuple[str, ...] = ("id", "status", "spent", "value", "updated_at")
     names += ("kind", "share", "completed_share", "progress", "next_at")
     rows.change(db, requests, [{name: getattr(r, name) for name in names} for r in changed])
 
 
 def save_body(db: Connection, request: Request, body: RequestBody, now: datetime) -> None:
+    """Store a request's new body, with the columns and the tags that follow from it."""
     columns = {"body": request.body, "expires_at": request.expires_at, "revision": request.revision}
     db.execute(
         update(requests).where(requests.c.id == request.id).values(columns | _derived(body, now))
@@ -105,6 +129,7 @@ def get(db: Connection, request_id: str) -> Request | None:
 
 
 def lock(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
+    """Lock these requests in order of id, and return them by id."""
     found: dict[str, Request] = {}
     for chunk in rows.chunks(sorted(set(ids))):
         query = _SELECT.where(requests.c.id.in_(chunk)).order_by(_by_id(db))
@@ -115,7 +140,7 @@ def lock(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
 
 
 def _by_id(db: Connection) -> ColumnElement[str]:
-    """The order in which Python sorts ids, whatever the database's collation."""
+    """Return the order in which Python sorts ids, whatever the database's collation."""
     return requests.c.id.collate("BINARY" if db.dialect.name == "sqlite" else "C")
 
 
@@ -129,14 +154,14 @@ def ids(db: Connection, wanted: Filter) -> list[str]:
 
 
 def lapsed(db: Connection, now: datetime, limit: int) -> list[str]:
-    """Requests whose time is over and that wait for no report."""
+    """Return the ids of requests whose time is over and that wait for no report."""
     idle = requests.c.status.in_((RequestStatus.RESERVED, RequestStatus.QUEUED))
     query = select(requests.c.id).where(idle, requests.c.expires_at <= now)
     return list(db.scalars(query.limit(limit)))
 
 
 def backlog(db: Connection, now: datetime) -> Backlog:
-    """Every request that is being planned, in the order in which they came."""
+    """Return every request that is being planned, in the order in which they came."""
     query = rows.select_as(Backlog, requests).order_by(requests.c.seq)
     query = query.where(requests.c.status.in_(PLANNED), requests.c.expires_at > now, _HAS_NO_PARTS)
     return Backlog.of(db.execute(query).all())
@@ -149,7 +174,7 @@ def backlog_of(db: Connection, request_ids: Sequence[str]) -> Backlog:
 
 
 def urgent_waiting(db: Connection, now: datetime) -> set[tuple[str, int]]:
-    """The id and revision of each urgent request that has nothing open."""
+    """Return the id and revision of each urgent request that has nothing open."""
     query = select(requests.c.id, requests.c.revision, requests.c.expires_at)
     query = query.where(
         requests.c.urgent == true(), requests.c.status == RequestStatus.QUEUED, _HAS_NO_PARTS
@@ -174,7 +199,7 @@ def record_first_odds(
 
 def recorded_odds(
     db: Connection, since: datetime | None, now: datetime, limit: int
-) -> Sequence[Any]:
+) -> list[RecordedOdds]:
     """Return the odds at submission, and the status, of the latest requests that were left alone.
 
     One that was updated after its odds were given, or held by a pause, says nothing about them.
@@ -188,10 +213,12 @@ def recorded_odds(
         requests.c.expires_at <= now,
         *([requests.c.created_at >= since] if since else []),
     )
-    return db.execute(query.order_by(requests.c.seq.desc()).limit(limit)).all()
+    latest = query.order_by(requests.c.seq.desc()).limit(limit)
+    return [RecordedOdds(*row) for row in db.execute(latest)]
 
 
 def last_seq(db: Connection) -> int:
+    """Return the sequence number of the newest request, or 0 if there is none."""
     return db.scalar(_LAST_SEQ) or 0
 
 
@@ -205,7 +232,7 @@ def count_planned(db: Connection) -> int:
 
 
 def totals(db: Connection) -> tuple[dict[RequestStatus, int], float]:
-    """The count of each status, and the value earned."""
+    """Return the count of requests in each status, and the value earned."""
     value = case((_HAS_NO_PARTS, requests.c.value))
     query = select(requests.c.status, func.count(), func.sum(value))
     found = db.execute(query.group_by(requests.c.status)).all()
@@ -223,10 +250,12 @@ def statuses(
     since: datetime | None,
     wanted: Sequence[RequestStatus],
     span: rows.Span,
-) -> tuple[Sequence[Any], int | None]:
+) -> tuple[list[StatusRow], int | None]:
+    """Return a page of a request's status history, and where the next page starts."""
     query = select(request_statuses).where(request_statuses.c.request_id == request_id)
     if since is not None:
         query = query.where(request_statuses.c.timestamp >= since)
     if wanted:
         query = query.where(request_statuses.c.status.in_(wanted))
-    return rows.page(db, query, request_statuses.c.seq, span)
+    found, after = rows.page(db, query, request_statuses.c.seq, span)
+    return [StatusRow(*row) for row in found], after

@@ -32,7 +32,7 @@ from ..domain.values import MONEY_PLACES
 
 
 class Utc(TypeDecorator[datetime]):
-    """SQLite drops an offset without converting, so times are converted here."""
+    """A time in UTC. SQLite drops an offset without converting, so times are converted here."""
 
     impl = DateTime(timezone=True)
     cache_ok = True
@@ -88,7 +88,7 @@ Json = JSON(none_as_null=True)
 
 
 def _seq() -> Column[int]:
-    """The order of arrival, by which lists are paged."""
+    """Return the column for the order of arrival, by which lists are paged."""
     return Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
 
 
@@ -204,7 +204,7 @@ requests = Table(
     Column("taste", Text, key="preferences_key", nullable=False),
     *_nullable(Double, "side_km", "radius_km", "max_parallel", "max_spend", "sharing"),
     *_nullable(Text, "instructions_digest"),
-    # Areas and series, and their parts.
+    # These columns are for areas and series, and their parts.
     *_nullable(Choice(Kind), "kind"),
     _link("parent_id", "requests.id", nullable=True),
     *_nullable(Integer, "occurrence"),
@@ -300,7 +300,7 @@ ledger = Table(
     Index(None, "account", "timestamp"),
 )
 
-# Assignments whose planner tells us nothing, so that we order and look for ourselves.
+# A watch is kept for each assignment whose planner sends no reports, so that we follow it up.
 watches = Table(
     "watches",
     metadata,

@@ -1,6 +1,7 @@
-"""Assignments that we follow up ourselves. Claims run on real time, all else on the service's.
+"""Watches: the reminders to follow up assignments whose planner sends no reports.
 
-A writer locks its watch before anything else.
+A replica claims a watch while it works on it. Claims run on real time, and all else on the
+service's clock. A writer locks its watch before anything else.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,10 +19,14 @@ from .tables import assignments, watches
 
 @dataclass(slots=True)
 class Watch:
+    """When to follow an assignment up next, and what earlier follow-ups found."""
+
     assignment_id: str
     planner_id: str
     due_at: datetime | None
-    """None once there is nothing more to do. The row stays, and keeps its order from others."""
+    """When it is next due, or None once it has ended. The row stays, so that no other assignment
+    takes its order.
+    """
     claimed_until: datetime | None
     state: dict[str, Any]
 
@@ -35,6 +40,7 @@ _NEWEST = select(func.max(_a.seq))
 
 
 def newest_assignment(db: Connection) -> int | None:
+    """Return the sequence number of the newest assignment, if there is any."""
     return rows.scalar(db, _NEWEST, int)
 
 
@@ -62,7 +68,7 @@ def unwatched(db: Connection, planner_ids: Iterable[str]) -> Sequence[Unwatched]
 
 
 def add(db: Connection, new: Iterable[Watch]) -> None:
-    """Another replica may have added any of them."""
+    """Add watches, skipping any that another replica has added."""
     db.execute(rows.upsert(db, watches).on_conflict_do_nothing(), [rows.values(w) for w in new])
 
 
@@ -80,7 +86,7 @@ def first_due(db: Connection) -> datetime | None:
 
 
 def next_placing(db: Connection, after: datetime) -> datetime | None:
-    """When an order that is not yet placed is next tried, looked for or given up."""
+    """Return when an order that is not yet placed is next tried, looked for or given up."""
     query = _FIRST_DUE.join_from(watches, assignments).where(_c.due_at > after, _UNPLACED)
     return rows.scalar(db, query, datetime)
 
@@ -90,13 +96,17 @@ def _ready(now: datetime, real_now: datetime) -> ColumnElement[bool]:
 
 
 def waiting_planners(db: Connection, now: datetime, real_now: datetime) -> list[str]:
+    """Return the ids of the planners that have a watch due and unclaimed."""
     return list(db.scalars(select(_c.planner_id).where(_ready(now, real_now)).distinct()))
 
 
 def claim(
     db: Connection, planner_id: str, limit: int, now: datetime, real_now: datetime, until: datetime
 ) -> list[tuple[Watch, Assignment]]:
-    """Orders to place come first, the nearest cut-off ahead, so that no poll makes one late."""
+    """Claim some of a planner's due watches, and return them with their assignments.
+
+    Orders to place come first, by nearest cut-off, so that no poll makes one late.
+    """
     query = _SELECT.join_from(watches, assignments).where(
         _c.planner_id == planner_id, _ready(now, real_now)
     )
@@ -111,13 +121,13 @@ def claim(
 
 
 def hold(db: Connection, watch: Watch) -> bool:
-    """Lock a watch. False if its claim ran out and another replica took it."""
+    """Lock a watch. Return False if its claim ran out and another replica took it."""
     query = select(_c.claimed_until).where(_c.assignment_id == watch.assignment_id)
     return bool(db.scalar(query.with_for_update()) == watch.claimed_until)
 
 
 def state_of(db: Connection, watch: Watch) -> dict[str, Any]:
-    """As stored, whatever a failed turn made of it."""
+    """Return a watch's stored state, whatever a failed follow-up made of it in memory."""
     return dict(db.scalars(select(_c.state).where(_c.assignment_id == watch.assignment_id)).one())
 
 
@@ -131,7 +141,7 @@ def save(db: Connection, watch: Watch) -> None:
 def similar_orders(
     db: Connection, of: Assignment, url: str, slack: timedelta
 ) -> list[dict[str, Any]]:
-    """The states of the others with about that window at that provider."""
+    """Return the states of the other watches with about that window at that provider."""
     query = select(_c.state).where(
         _a.phase_end >= of.window_start,
         _a.window_start.between(of.window_start - slack, of.window_start + slack),
@@ -143,7 +153,7 @@ def similar_orders(
 
 
 def overdue(db: Connection, now: datetime) -> dict[str, str]:
-    """The request of each assignment that is overdue but awaits its watch's last look."""
+    """Return the request id of each overdue assignment that awaits its watch's last look."""
     query = select(_a.id, _a.request_id).where(
         _a.status.in_(OPEN), _a.report_by <= now, _c.due_at.is_not(None)
     )
@@ -151,6 +161,6 @@ def overdue(db: Connection, now: datetime) -> dict[str, str]:
 
 
 def last_heard_s(db: Connection, planner_id: str) -> float | None:
-    """When a provider last took an order or answered a poll, in Unix time."""
+    """Return when a provider last took an order or answered a poll, in Unix time."""
     query = select(func.max(_c.state["heard_s"].as_float())).where(_c.planner_id == planner_id)
     return rows.scalar(db, query, float)

@@ -1,4 +1,4 @@
-"""The answer to "why not mine?"."""
+"""The explanation of a request: why each planner has or has not been asked, and what would help."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -52,6 +52,7 @@ class Explanation(BaseModel):
 
 
 def explain(service: Service, caller: Caller, request_id: str) -> Explanation:
+    """Return a request's odds, a verdict for each planner, and the changes that would help it."""
     request, now = find_request(service, caller, request_id), service.now()
     planned = request if request.kind is None else _weakest_part(service, now, request)
     chance = float(request.status is RequestStatus.COMPLETED)
@@ -86,7 +87,7 @@ def explain(service: Service, caller: Caller, request_id: str) -> Explanation:
 
 
 def _weakest_part(service: Service, now: datetime, parent: Request) -> Request | None:
-    """The open one with the lowest odds in a sample; with none open, the last that was missed."""
+    """Return the open part with the lowest odds in a sample or, with none open, the last missed."""
     sample = parent_odds.stored(service, parent).sample
     chances = probabilities(service, now, sample)
     with service.database.read() as db:
@@ -99,6 +100,7 @@ def _weakest_part(service: Service, now: datetime, parent: Request) -> Request |
 def _ahead(
     service: Service, now: datetime, subject: Subject
 ) -> tuple[float, list[Verdict], list[Suggestion]]:
+    """Return the odds, the verdicts and the suggestions of a request that can still be planned."""
     estimate, planned = estimate_odds(service, now, subject.backlog), subject.planned
     future_verdicts = FutureVerdicts(service, now, estimate)
     decisions, rehearsal = future_verdicts.first_decisions(), None
@@ -126,7 +128,7 @@ def _ahead(
 
 
 def _to_come(service: Service, now: datetime, series: Request) -> tuple[float, list[Verdict]]:
-    """Of a series with no occurrence to speak for it: its own odds, and the next one's verdicts."""
+    """Return a series' own odds and its next occurrence's verdicts, if no part stands for it."""
     found = parent_odds.odds_of(service, now, parent_odds.stored(service, series))
     if not len(found.typical):
         return float(found.probability[0]), []
@@ -148,7 +150,7 @@ def _unless_held(request: Request, future: Reason) -> Reason:
 def _behind(
     service: Service, now: datetime, request: Request, backlog: Backlog, sent: Sequence[Assignment]
 ) -> list[Verdict]:
-    """Of a request that is over. Passes are found again from today's fleet and elements."""
+    """Return a past request's verdicts. Passes are found again from today's fleet and elements."""
     fleet = [p for p in service.planners().values() if p.created_at <= request.updated_at]
     past = {p.id: of_history([a for a in sent if a.planner_id == p.id], now) for p in fleet}
     verdicts = [_verdict(p, reason) for p in fleet if (reason := past[p.id])]
@@ -184,7 +186,7 @@ def _behind(
 
 
 def _why_never(service: Service, known: datetime, searched: SearchResult, index: int) -> Reason:
-    """Why the planner at this position was not asked for a request that came at `known`."""
+    """Say why the planner at this position was not asked for a request that came at `known`."""
     backlog, body, found = searched.backlog, searched.fleet[index].body, searched.found
     if index not in found.offer:
         if searched.targets.start_s[0] >= searched.targets.end_s[0]:
@@ -204,7 +206,7 @@ def _why_never(service: Service, known: datetime, searched: SearchResult, index:
 
 
 def _verdict(planner: Planner, *reasons: Reason) -> Verdict:
-    """The first reason gives the code."""
+    """Join reasons into one verdict, whose code is that of the first."""
     sentences = (f"{text[0].upper()}{text[1:].removesuffix('.')}." for _, text in reasons)
     return Verdict(planner=planner.name, code=reasons[0][0], detail=" ".join(sentences))
 

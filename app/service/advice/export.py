@@ -1,4 +1,4 @@
-"""Requests with their status and odds, as a file."""
+"""Exporting requests, with their status and odds, as a file."""
 
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -22,6 +22,7 @@ class ExportQuery(RequestFilter):
 
 
 def export(service: Service, caller: Caller, query: ExportQuery) -> Iterator[str]:
+    """Return the matching requests as the pieces of a CSV or GeoJSON file."""
     write = requests_csv if query.format == "csv" else requests_geojson
     return write(_with_odds(service, query.within(caller)))
 
@@ -42,7 +43,7 @@ def _with_odds(service: Service, wanted: requests.Filter) -> Iterator[dict[str, 
 
 
 def _own_odds(service: Service, request: Request) -> float:
-    """Of a request that is finished, or that is planned through its parts."""
+    """Return the odds of a request that is finished, or that is planned through its parts."""
     if request.status not in UNFINISHED:
         return float(request.status is RequestStatus.COMPLETED)
     family = parent_odds.stored(service, request)

@@ -67,7 +67,7 @@ class OddsView(BaseModel):
 
 
 def feasibility(service: Service, body: RequestBody, caller: Caller | None = None) -> OddsView:
-    """With a caller, it is held to that account's limits."""
+    """Return the odds of a request that is not submitted, within the caller's limits if given."""
     now, admission = service.now(), Admission(service, caller)
     check_callback(service, body)
     body, account = admission.admit(body).opened(now), (caller and caller.account) or ""
@@ -81,6 +81,7 @@ def feasibility(service: Service, body: RequestBody, caller: Caller | None = Non
 
 
 def probability(service: Service, caller: Caller, request_id: str) -> OddsView:
+    """Return the odds of a stored request, as it stands."""
     request = find_request(service, caller, request_id)
     if (status := request.status) not in UNFINISHED:
         done = float(status is RequestStatus.COMPLETED)
@@ -201,7 +202,7 @@ def _opportunities(
 
 
 def _reason(estimate: RequestOdds, index: int, listed: Sequence[OpportunityOdds]) -> str | None:
-    """Why a planner offers no chance, if it does not."""
+    """Say why a planner offers no chance, or return None if it offers one or is retired."""
     searched, built = estimate.searched, estimate.built
     if any(each.p_send > 0 for each in listed) or searched.fleet[index].status == "retired":
         return None

@@ -23,23 +23,25 @@ from ..snapshot.plan_input import read_plan_input
 from ..snapshot.search import search
 
 LONGEST_QUEUE = 1_000
-"""A longer one would take too long for a call, and the odds speak for it."""
+"""The longest queue that is rehearsed. A longer one would take too long, so the odds are used."""
 _TIME_LIMIT_S = 2
 _EFFORT, _OVERHEAD = 3_000, 250
-"""In requests planned: the work on further iterations, and what each costs beyond its queue."""
+"""The work allowed for further iterations, and what each costs beyond its queue. Both are counted
+in requests planned.
+"""
 _SLOTS_IN_SIGHT = 100
 
 
 @dataclass(frozen=True)
 class RehearsedOutcome:
-    """Planners go by id."""
+    """What became of the request in one rehearsed iteration. Planners are given by id."""
 
     sent_to: set[str]
     rides_with: set[str]
     filled: dict[str, float]
-    """Those whose due places for it all go to others, and the price of a place."""
+    """The price of a place with each planner whose due places for the request all go to others."""
     short_of_money: set[str]
-    """Those whose fee is more than the others leave in the wallet."""
+    """The planners whose fee is more than the other requests leave in the wallet."""
 
     @property
     def served(self) -> bool:
@@ -48,19 +50,20 @@ class RehearsedOutcome:
 
 @dataclass(frozen=True)
 class _Standing:
-    """What the iterations up to `at` have left."""
+    """The policy's state, the wallet and the sends, as the iterations up to `at` have left them."""
 
     at: datetime
     remembered: State
     wallet: float | None = None
-    """None for the real one."""
+    """The money that is left, or None to use the real wallet."""
     sent: Sequence[Assignment] = ()
 
 
 class Rehearsal:
-    """It stores nothing. Meanwhile no request comes or goes, and no planner answers.
+    """A trial of the iteration at the time `at`, which stores nothing.
 
-    The iterations just before `at` are run too, since they serve rivals and spend money.
+    It assumes that no request comes or goes, and that no planner answers. The iterations just
+    before `at` are run too, since they serve rivals and spend money.
     """
 
     def __init__(self, service: Service, request_id: str, at: datetime, queue: int) -> None:
@@ -78,12 +81,13 @@ class Rehearsal:
 
     @classmethod
     def if_quick(cls, service: Service, request_id: str, at: datetime) -> "Rehearsal | None":
+        """Return a rehearsal, or None if the queue is too long for one."""
         with service.database.read() as db:
             queue = requests.count_planned(db)
         return cls(service, request_id, at, queue) if queue <= LONGEST_QUEUE else None
 
     def outcomes(self, until: datetime) -> dict[datetime, RehearsedOutcome]:
-        """By iteration, from `at` on and as far towards `until` as time allows."""
+        """Return each iteration's outcome, from `at` as far towards `until` as time allows."""
         step, found = self._service.config.schedule.step, {}
         found[self.at], standing = self._play(self.at, self._searched, self._before)
         later = (self.at + n * step for n in range(1, _SLOTS_IN_SIGHT))
@@ -92,7 +96,7 @@ class Rehearsal:
         return found
 
     def outcome(self, **changes: float) -> RehearsedOutcome:
-        """At `at`, with the request's `priority` or `urgent` changed."""
+        """Return the outcome at `at`, with the request's `priority` or `urgent` changed."""
         backlog = self._searched.backlog
         own = backlog.id == self._request_id
         columns = {k: np.where(own, v, getattr(backlog, k)) for k, v in changes.items()}
@@ -100,7 +104,7 @@ class Rehearsal:
         return self._play(self.at, searched, self._before)[0]
 
     def _affordable(self, slots: Iterable[datetime]) -> list[datetime]:
-        """The first of these at which anything is due."""
+        """Return as many of the first slots with anything due as the work allowed will cover."""
         schedule = self._service.config.schedule
         busy = (slot for slot in slots if anything_due(self._fleet, schedule, slot))
         chosen = list(islice(busy, self._spare))
@@ -134,7 +138,7 @@ class Rehearsal:
         paid: Counter[str] = Counter()
         for each in before.sent:
             paid.update({each.request_id: each.fee})
-        backlog, book = searched.backlog, searched.open_phases
+        backlog, open_phases = searched.backlog, searched.open_phases
         spent = backlog.spent + [float(paid[key]) for key in backlog.id]
         searched = replace(searched, backlog=replace(backlog, spent=spent))
         plan_input = read_plan_input(
@@ -143,9 +147,9 @@ class Rehearsal:
         snapshot = plan_input.built.snapshot
         room = snapshot.phases.room.copy()
         for each in before.sent:
-            room[book.overlapping(each.planner_id, each.phase_start, each.phase_end)] -= 1
-            if self._fleet[index := book.position[each.planner_id]].body.takes_orders:
-                room[book.first_row(index)] -= 1
+            room[open_phases.overlapping(each.planner_id, each.phase_start, each.phase_end)] -= 1
+            if self._fleet[index := open_phases.position[each.planner_id]].body.takes_orders:
+                room[open_phases.first_row(index)] -= 1
         wallet = snapshot.wallet if before.wallet is None else before.wallet
         income = self._service.config.schedule.slots_between(before.at, at) * snapshot.income
         snapshot = replace(
@@ -160,7 +164,7 @@ def _outcome(plan_input: PlanInput, planned: Plan, request_id: str) -> Rehearsed
     snapshot, own = plan_input.built.snapshot, plan_input.searched.backlog.id == request_id
     opportunities, phases, sends = snapshot.opportunities, snapshot.phases, planned.sends
     ids = [planner.id for planner in plan_input.searched.fleet]
-    carriers = {t.carrier.planner_id for t in plan_input.new_rides if own[t.row]}
+    carriers = {ride.carrier.planner_id for ride in plan_input.new_rides if own[ride.row]}
     if (rides := plan_input.rides) is not None:
         rows = np.intersect1d(rides.opportunity[own[rides.request]], sends)
         carriers |= {ids[planner] for planner in opportunities.planner[rows]}

@@ -24,7 +24,9 @@ from .verdicts import when
 
 _WORTH_SAYING = 0.05
 _ENOUGH = 0.5
-"""Of each kind of change, the smallest is given that gains this share of what the largest does."""
+"""The share of the largest change's gain that is enough. Of each kind of change, the smallest that
+gains this much is suggested.
+"""
 _PRIORITY_STEP = 0.05
 _LONGER_H = (1, 2, 3, 6, 12, 24, 48, 96)
 
@@ -45,10 +47,12 @@ class _Change:
 
 @dataclass(frozen=True)
 class Subject:
+    """The request that advice is about, with its assignments and its account's allowance."""
+
     request: Request
-    """The one that would be changed."""
+    """The request that would be changed."""
     planned: Request
-    """Itself, or the part that stands for it."""
+    """The request whose odds are judged: `request` itself, or the part that stands for it."""
     backlog: Backlog
     sent: Sequence[Assignment]
     allowance: Allowance
@@ -57,7 +61,10 @@ class Subject:
 def suggest(
     service: Service, now: datetime, subject: Subject, before: float, stuck: Rehearsal | None
 ) -> list[Suggestion]:
-    """The most helpful first. `stuck` is the rehearsal of a decision that leaves it unsent."""
+    """Return the changes that would help a request, the most helpful first.
+
+    `before` is its present odds. `stuck` is the rehearsal of an iteration that leaves it unsent.
+    """
     body, fleet = parse(RequestBody, subject.planned.body), list(service.planners().values())
     changes = [*_looser(body, fleet), *_higher(body, subject.allowance)]
     if subject.request.parent_id is None:
@@ -86,7 +93,7 @@ def suggest(
 
 
 def percent(chance: float) -> str:
-    """What is not certain is never rounded to certainty."""
+    """Write a chance as a percentage, never rounding what is uncertain to certainty."""
     if 0 < chance < 0.005 or 0.995 <= chance < 1:
         return "under 1%" if chance < 0.5 else "over 99%"
     return f"{chance:.0%}"
@@ -95,7 +102,7 @@ def percent(chance: float) -> str:
 def _try(
     service: Service, now: datetime, subject: Subject, changes: Sequence[_Change]
 ) -> list[tuple[_Change, float]]:
-    """The odds after each change that is valid. None of them withdraws an assignment."""
+    """Return the odds after each change that is valid. None of them withdraws an assignment."""
     valid: list[_Change] = []
     rows, sent = [], []
     for change in changes:
@@ -131,7 +138,7 @@ def _higher(body: RequestBody, allowance: Allowance) -> Iterator[_Change]:
 
 
 def _to_be_sent(body: RequestBody, allowance: Allowance, stuck: Rehearsal) -> _Change | None:
-    """The lowest priority that the rehearsal sends, by bisection; failing that, urgency."""
+    """Find by bisection the lowest priority that the rehearsal sends; failing that, try urgency."""
     priorities = _priorities(body, allowance)
     if priorities and stuck.outcome(priority=priorities[-1]).served:
         low, high = -1, len(priorities) - 1
@@ -146,7 +153,7 @@ def _to_be_sent(body: RequestBody, allowance: Allowance, stuck: Rehearsal) -> _C
 
 
 def _looser(body: RequestBody, fleet: Sequence[Planner]) -> Iterator[_Change]:
-    """Within each kind, from the smallest change to the largest."""
+    """Yield ways to ask for less, within each kind from the smallest change to the largest."""
     sensors = [s for p in fleet if p.status == "active" for a in p.body.assets for s in a.sensors]
     for name, constraint in CONSTRAINTS.items():
         if (limit := getattr(body.constraints, name)) is not None:
@@ -171,7 +178,7 @@ def _looser(body: RequestBody, fleet: Sequence[Planner]) -> Iterator[_Change]:
 
 
 def _more(body: RequestBody, request: Request, fleet: Sequence[Planner]) -> Iterator[_Change]:
-    """More time or money, which a part cannot be given alone."""
+    """Yield ways to give more time or money, which a part cannot be given alone."""
     if request.kind is not Kind.SERIES:
         for hours in _LONGER_H:
             end = time_text(body.window.end + timedelta(hours=hours))

@@ -25,12 +25,13 @@ _S = AssignmentStatus
 
 
 def when(moment: datetime, now: datetime) -> str:
+    """Write a time for a sentence, with its date unless that is today."""
     day = "" if moment.date() == now.date() else f" on {moment.day} {moment:%B}"
     return f"{moment:%H:%M} UTC{day}"
 
 
 def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
-    """What a planner has made of its assignments for the request; None if it never had one."""
+    """Say what a planner has made of its assignments for the request; None if it never had one."""
     if not own:
         return None
     last = max(
@@ -57,7 +58,7 @@ def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
 
 
 class FutureVerdicts:
-    """What lies ahead for the one request of a reckoning."""
+    """Says what each planner is likely to do for the one request whose odds are in `estimate`."""
 
     def __init__(self, service: Service, now: datetime, estimate: RequestOdds) -> None:
         self._schedule, self._now, self._estimate = service.config.schedule, now, estimate
@@ -65,7 +66,7 @@ class FutureVerdicts:
         self._windows = estimate.built.windows(slice(None))
 
     def decided_at(self, row: int) -> datetime | None:
-        """The next scheduled iteration that can send this opportunity, if any is in time."""
+        """Return the scheduled iteration that can send this opportunity, if any is in time."""
         schedule, phases = self._schedule, self._snapshot.phases
         phase, first = self._snapshot.opportunities.phase[row], schedule.next_slot(self._now)
         if self._estimate.searched.fleet[phases.planner[phase]].body.takes_orders:
@@ -75,7 +76,7 @@ class FutureVerdicts:
         return at if at < cutoff else None
 
     def first_decisions(self) -> list[datetime]:
-        """In order, when each planner can first be asked."""
+        """Return when each planner can first be asked, in order of time."""
         rows, planner = np.flatnonzero(usable(self._snapshot)), self._snapshot.opportunities.planner
         firsts = (
             next(filter(None, map(self.decided_at, rows[planner[rows] == index])), None)
@@ -84,7 +85,10 @@ class FutureVerdicts:
         return sorted(filter(None, firsts))
 
     def verdict(self, index: int, tried: Mapping[datetime, RehearsedOutcome]) -> Reason:
-        """`tried` is how the request fared in the iterations that were rehearsed."""
+        """Say what lies ahead with the planner at this position.
+
+        `tried` is how the request fared in the iterations that were rehearsed.
+        """
         searched, built, now = self._estimate.searched, self._estimate.built, self._now
         snapshot, planner = self._snapshot, searched.fleet[index]
         passes = [a for a in built.in_flight if a.planner_id == planner.id and not a.id]
@@ -145,7 +149,7 @@ NO_GAP = "min_gap", "all of the window is within min_gap_h of another occurrence
 
 
 def no_opportunity(searched: SearchResult, built: BuiltSnapshot, index: int) -> Reason:
-    """Why the planner at this position has none."""
+    """Say why the planner at this position has no opportunity for the request."""
     planner, offer = searched.fleet[index], searched.offers[index]
     if planner.status == "paused":
         return "paused", "it is paused"
@@ -165,7 +169,7 @@ def no_opportunity(searched: SearchResult, built: BuiltSnapshot, index: int) -> 
 
 
 def no_send(snapshot: Snapshot, index: int) -> Reason | None:
-    """Why none of that planner's opportunities can be sent, if it is for want of money or room."""
+    """Say why none of a planner's opportunities can be sent, if it is for want of money or room."""
     opportunities = snapshot.opportunities
     rows = np.flatnonzero((opportunities.request == 0) & (opportunities.planner == index))
     fee, phase = opportunities.fee[rows], opportunities.phase[rows]

@@ -100,6 +100,7 @@ def read_budget(service: Service) -> BudgetView:
 
 
 def update_budget(service: Service, caller: Caller, patch: dict[str, Any]) -> BudgetView:
+    """Merge a patch into the budget, after paying in the income that is due on the old terms."""
     with service.database.write() as db:
         budget = accrue(service, db)
         current = {name: getattr(budget, name) for name in BudgetBody.model_fields}
@@ -116,6 +117,7 @@ def update_budget(service: Service, caller: Caller, patch: dict[str, Any]) -> Bu
 
 
 def credit(service: Service, caller: Caller, body: Credit) -> BudgetView:
+    """Add an amount to the wallet."""
     with service.database.write() as db:
         budget = accrue(service, db)
         if budget.wallet + body.amount > MAX_MONEY:
@@ -126,6 +128,7 @@ def credit(service: Service, caller: Caller, body: Credit) -> BudgetView:
 
 
 def ledger(service: Service, caller: Caller, query: LedgerQuery) -> Page[LedgerEntry]:
+    """Return a page of the ledger's matching entries."""
     planner_id = query.planner and find(service, caller, query.planner).id
     with service.database.read() as db:
         found, after = money.page(
@@ -147,7 +150,7 @@ def ledger(service: Service, caller: Caller, query: LedgerQuery) -> Page[LedgerE
 
 
 def ledger_csv(service: Service, caller: Caller, query: LedgerQuery) -> Iterator[str]:
-    """Every entry that the query matches, a page to a piece. It is refused before the first."""
+    """Return all matching entries as CSV, a page to a piece. Any refusal comes before the first."""
     query = query.model_copy(update={"limit": limits.PAGE_SIZE})
     first = ledger(service, caller, query)
     currency = shielded(read_budget(service).currency)

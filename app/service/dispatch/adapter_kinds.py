@@ -66,11 +66,11 @@ class Connection(Generic[Model]):
 
 
 class Polling(Connection[PollAdapter]):
-    """The planner reads its own list, so there is nothing to do for it."""
+    """The connection to a planner that reads its own list, for which there is nothing to do."""
 
 
 class Webhooks(Connection[WebhookAdapter]):
-    """Signed messages go to the planner through the outbox."""
+    """The connection to a planner that is sent signed messages through the outbox."""
 
     def ping(self) -> Ping:
         service = self.service
@@ -90,7 +90,7 @@ class Webhooks(Connection[WebhookAdapter]):
 
 
 class StapiProvider(Connection[StapiAdapter]):
-    """Each assignment is placed as an order, and then polled."""
+    """The connection to a STAPI provider. Each assignment is placed as an order, then polled."""
 
     _described: tuple[float, Product] | None = None
 
@@ -112,7 +112,7 @@ class StapiProvider(Connection[StapiAdapter]):
 
 
 class Catalogue(Connection[SystematicAdapter]):
-    """Nothing is sent. After each pass, its scene is looked for in a STAC API."""
+    """The connection to a systematic planner, whose scenes are looked for in a STAC API."""
 
     def ping(self) -> Ping:
         if self.adapter.url is None:

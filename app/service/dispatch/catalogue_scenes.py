@@ -16,14 +16,16 @@ from .watch import ClaimedWatch, api_at
 log = logging.getLogger(__name__)
 
 _AROUND_PASS = timedelta(minutes=30)
-"""Some catalogues date a scene by the start of its whole strip. The next orbit is further off."""
+"""How far around a pass to search. Some catalogues date a scene by the start of its whole strip,
+and the next orbit is further off than this.
+"""
 _LONGEST_GAP = timedelta(hours=1)
 _AWAITED = (AssignmentStatus.SENT, AssignmentStatus.ACCEPTED, AssignmentStatus.TIMED_OUT)
 _NO_SCENE = Report(status=ReportStatus.FAILED, reason="no scene of the pass is in the catalogue")
 
 
 def confirm(claim: ClaimedWatch, adapter: SystematicAdapter) -> None:
-    """Search once. Only a catalogue that answers can fail an assignment."""
+    """Search once for the scene of a pass. Only a catalogue that answers can fail an assignment."""
     if adapter.url is None or claim.assignment.status not in _AWAITED:
         with claim.writing():
             waits = claim.assignment.is_open and claim.began_at < claim.assignment.report_by
@@ -54,7 +56,7 @@ def confirm(claim: ClaimedWatch, adapter: SystematicAdapter) -> None:
 
 
 def _span(claim: ClaimedWatch) -> tuple[datetime, datetime]:
-    """Around the pass, but no scene from outside the request's window will do."""
+    """Return the time to search: around the pass, but not outside the request's window."""
     assignment = claim.assignment
     with claim.service.database.read() as db:
         wanted = requests.backlog_of(db, [assignment.request_id])

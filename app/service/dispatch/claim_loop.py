@@ -14,10 +14,10 @@ class ClaimLoop(ABC):
     """A thread that claims what is due, starts it, and waits to be woken or to look again."""
 
     def __init__(self, service: Service, work: str, wake: threading.Event, poll_s: float) -> None:
-        """`work` names what is claimed, for the log. Setting `wake` makes it look at once."""
+        """Set up the loop. `work` names it in the log, and setting `wake` makes it look at once."""
         self._service, self._work, self._wake, self._poll_s = service, work, wake, poll_s
         self._progress = threading.Condition()
-        """Notified whenever a piece of work has been recorded."""
+        """The condition that is notified whenever a piece of work has been recorded."""
         self._worker = threading.Thread(target=self._run, name=work, daemon=True)
 
     @abstractmethod

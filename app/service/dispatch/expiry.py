@@ -45,8 +45,8 @@ def _give_up_messages(service: Service, now: datetime) -> bool:
         for message in given_up.values():
             message.status, message.finished_at = MessageStatus.UNDELIVERABLE, now
         for assignment in locked.assignments.values():
-            if carrier := given_up.get(assignment.message_id or ""):
-                assignment.give_up(never_arrived=carrier.refusals == carrier.attempts)
+            if lost := given_up.get(assignment.message_id or ""):
+                assignment.give_up(never_arrived=lost.refusals == lost.attempts)
         outbox.save(db, given_up.values())
         locked.save()
     for message in given_up.values():
@@ -61,7 +61,7 @@ def _close_overdue(service: Service, now: datetime) -> bool:
         due = assignments.overdue_requests(db, now, _AT_ONCE) + requests.lapsed(db, now, _AT_ONCE)
     if not due:
         return False
-    # What is watched times out in its watch's turn, after a last look and with its fee settled.
+    # A watched assignment is timed out by its watch, after a last look and with its fee settled.
     adopt(service)
     with service.database.read() as db:
         watched = watches.overdue(db, now)
@@ -83,7 +83,7 @@ def _close_overdue(service: Service, now: datetime) -> bool:
 
 
 def pause_silent_planners(service: Service) -> list[str]:
-    """Pause planners that stopped answering, and resume those heard again. Returns the alerts."""
+    """Pause planners that stopped answering, resume those heard again, and return the alerts."""
     now, alerts = service.now(), []
     for planner in service.planners().values():
         if planner.retired_at or planner.body.paused:
@@ -104,7 +104,7 @@ def pause_silent_planners(service: Service) -> list[str]:
 
 
 def _is_silent(db: Connection, planner: Planner, now: datetime) -> bool:
-    """Whether three phases went unanswered and a loss has cost money, or is a day old."""
+    """Return whether three phases went unanswered, and a loss has cost money or is a day old."""
     adapter = planner.body.adapter
     if not adapter.is_tasked:
         return False
@@ -127,6 +127,7 @@ def _is_silent_since(db: Connection, planner: Planner, heard_at: datetime, now: 
 
 
 def prune(service: Service) -> None:
+    """Delete the records that are past their retention, a batch to a transaction."""
     more = True
     while more and not service.stopping.is_set():
         with service.database.write() as db:

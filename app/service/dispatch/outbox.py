@@ -35,7 +35,10 @@ class _Attempt:
 
 
 class Courier(ClaimLoop):
-    """One thread claims messages and records outcomes; the calls run on an event loop."""
+    """Delivers the outbox's messages.
+
+    One thread claims messages and records outcomes, and the calls run on an event loop.
+    """
 
     def __init__(self, service: Service) -> None:
         super().__init__(service, "deliveries", service.outbox_changed, _POLL_S)
@@ -96,7 +99,7 @@ class Courier(ClaimLoop):
         if message.planner_id is not None:
             planner = self._service.planners()[message.planner_id]
             if not (url := connection_to(self._service, planner).message_url() or ""):
-                # A planner that has turned to polling will find it in its list.
+                # A planner that has changed to polling will find it in its list.
                 polls = not planner.body.adapter.is_watched
                 return Reply(error=None if polls else "the planner no longer takes webhooks"), []
         return url, keys.signing_secrets(db, message.account, message.planner_id, real_now)

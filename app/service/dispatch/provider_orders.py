@@ -2,6 +2,8 @@
 
 To post twice is to pay twice. So a post is recorded before it is made, and one whose outcome is
 unknown is repeated only after the provider's whole list of orders has been read without it.
+
+An order whose post had such an unknown outcome is said to be in doubt.
 """
 
 import asyncio
@@ -29,7 +31,7 @@ from .watch import ClaimedWatch, api_at
 log = logging.getLogger(__name__)
 
 _SETTLES_S = (60, 120, 300, 600)
-"""How long after a post has timed out its order may still turn up in the list, by doubts so far."""
+"""Seconds to wait for a timed-out order to be listed before posting again; longer each time."""
 _LATEST_START = timedelta(hours=1) + SAME_TIME
 """An order that is placed late starts at most this long after its assignment's window."""
 _LONGEST_GAP = timedelta(hours=6)
@@ -43,21 +45,21 @@ class _State(BaseModel):
     url: str | None = None
     heard_s: float | None = None
     body: dict[str, Any] = {}
-    """As last posted."""
+    """The order's body, as it was last posted."""
     doubted_until: datetime | None = None
-    """Set while a post may have made an order that we do not know: when that would be listed."""
+    """When an order in doubt would be listed, if it exists. It is None unless one is in doubt."""
     posting: bool = False
-    """Whether that post's answer may yet name the order."""
+    """Whether a post is under way, whose answer may yet name the order."""
     taken: bool = False
     """Whether the provider said that it took the order, without naming it."""
     doubts: int = 0
-    """The posts that were in doubt, and turned out to have made no order."""
+    """The number of posts that were in doubt, and turned out to have made no order."""
     failures: int = 0
     error: str | None = None
 
 
 class Ordering:
-    """One turn, which either places the order, looks for it or polls it."""
+    """One step in following an assignment, which places its order, looks for it or polls it."""
 
     def __init__(
         self, claim: ClaimedWatch, adapter: StapiAdapter, product: Callable[[LinkedApi], Product]
@@ -165,7 +167,7 @@ class Ordering:
                 self._wait(now, now)
 
     async def _candidates(self) -> tuple[list[Order], CallFailed | None]:
-        """The orders that our post could have made, and why there may be more."""
+        """Return the orders that our post could have made, and any reason why there may be more."""
         found, failure = [], None
         try:
             async for page in self._orders.listed():
@@ -180,7 +182,7 @@ class Ordering:
         return found, failure
 
     def _own(self, listed: Sequence[Order]) -> Order | None:
-        """The one that is no other assignment's. Raises `CallFailed` if it is too soon to tell."""
+        """Return the order that no other assignment owns, or raise `CallFailed` if unsure yet."""
         if not listed:
             return None
         with self._claim.service.database.read() as db:
@@ -193,9 +195,13 @@ class Ordering:
         undecided = False
         for order in sorted(free, key=lambda each: not each.echoes(self._state.body)):
             rivals = [
-                t for t in similar_orders if t.doubted_until and order.may_be(t.body, self._adapter)
+                other
+                for other in similar_orders
+                if other.doubted_until and order.may_be(other.body, self._adapter)
             ]
-            if not order.echoes(self._state.body) and any(order.echoes(t.body) for t in rivals):
+            if not order.echoes(self._state.body) and any(
+                order.echoes(other.body) for other in rivals
+            ):
                 continue
             if not any(rival.posting for rival in rivals):
                 return order
@@ -250,7 +256,10 @@ class Ordering:
             assignment.reason = CALLED_OFF
 
     def _take(self, report: Report, now: datetime) -> None:
-        """Each poll tells the whole history again, and an operator's report may contradict it."""
+        """Apply a report, unless it is refused or repeats a completion.
+
+        Each poll gives the whole history again, and an operator's report may contradict it.
+        """
         assignment = self._claim.assignment
         new = {each.href for each in report.results} - {r["href"] for r in assignment.results}
         if new or assignment.status is not AssignmentStatus.COMPLETED:
@@ -258,7 +267,7 @@ class Ordering:
                 assignment.take(report, now)
 
     def _gap(self, now: datetime) -> timedelta:
-        """Polls thin out once only late news can come."""
+        """Return the time to the next poll, which grows once only late news can come."""
         assignment = self._claim.assignment
         quiet = timedelta(0) if assignment.is_open else now - assignment.updated_at
         return max(self._claim.poll_gap, min(quiet / 4, _LONGEST_GAP))
@@ -275,7 +284,7 @@ class Ordering:
         self._wait(due_at, now)
 
     def _wait(self, due_at: datetime, now: datetime) -> None:
-        """For an order that is not known to be placed. One in doubt is sought past its cut-off."""
+        """Schedule the next step for an unconfirmed order. One in doubt is sought past cut-off."""
         claim = self._claim
         if now < claim.assignment.cutoff:
             claim.again(min(due_at, claim.assignment.cutoff))
@@ -286,15 +295,15 @@ class Ordering:
             claim.again(due_at, teaches=False)
 
     def _abandon(self) -> None:
-        """No order was made, and none will be."""
+        """Give the assignment up and end its watch, since no order was made and none will be."""
         self._give_up("the order was not placed", never_arrived=True)
         self._claim.again(None)
 
-    def _give_up(self, told: str, never_arrived: bool) -> None:
+    def _give_up(self, why: str, never_arrived: bool) -> None:
         assignment = self._claim.assignment
         assignment.give_up(never_arrived)
         if assignment.status is AssignmentStatus.UNDELIVERABLE:
-            assignment.reason = ": ".join(filter(None, [told, self._state.error]))
+            assignment.reason = ": ".join(filter(None, [why, self._state.error]))
 
     def _note(self, failure: CallFailed) -> None:
         if str(failure) != self._state.error:
@@ -311,7 +320,7 @@ def _may_be_placed(assignment: Assignment, now: datetime) -> bool:
 
 
 def _is_needless(locked: LockedRequests, assignment: Assignment) -> bool:
-    """Until it is placed, an order can still be taken back."""
+    """Return whether no request needs an unplaced order, which can still be taken back."""
     carries = any(a.rides_on == assignment.id and a.is_open for a in locked.assignments.values())
     needed = carries or locked.requests[assignment.request_id].needs(assignment)
     return assignment.status is AssignmentStatus.SENT and not needed

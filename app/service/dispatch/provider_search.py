@@ -23,7 +23,7 @@ from ..context import Service
 
 FAILED = "its finder failed, so it was left out"
 
-_LANES = 8
+_SEARCHES_AT_ONCE = 8
 _MOST_SEARCHES = 1_000
 _MOST_CALLS = 10 * _MOST_SEARCHES
 _ABOUT_ONE_SEARCH = (400, 422)
@@ -33,9 +33,11 @@ _INSTANT = timedelta(seconds=1)
 
 @dataclass(frozen=True)
 class Answer:
+    """The windows that a planner's finder offered."""
+
     windows: list[FoundWindow]
     trouble: str | None
-    """Why some requests were left out."""
+    """Why some requests were left out, if any were."""
 
 
 async def search_provider(
@@ -46,7 +48,7 @@ async def search_provider(
     backlog: Backlog,
     rows: Ints,
 ) -> Answer:
-    """What the provider offers for these rows, as far as it answers by the finders' deadline."""
+    """Return what the provider offers for these rows, as far as it answers by the deadline."""
     timeout_s = service.config.finder_timeout_s
     api = LinkedApi(
         service.outbound, adapter.url, adapter.credentials, timeout_s, timeout_s, _MOST_CALLS
@@ -56,7 +58,7 @@ async def search_provider(
     except CallFailed as failure:
         return Answer([], f"{FAILED}: {failure}")
     alike: dict[str, list[int]] = defaultdict(list)
-    for row in _in_turn(backlog, rows, now):
+    for row in _search_order(backlog, rows, now):
         alike[json.dumps(_asking(product, offer, backlog, row))].append(row)
         if len(alike) == _MOST_SEARCHES:
             break
@@ -65,7 +67,7 @@ async def search_provider(
     answered: list[int] = []
     failures: list[str] = []
 
-    async def lane() -> None:
+    async def search_waiting() -> None:
         while waiting:
             asking = waiting.pop()
             try:
@@ -83,7 +85,7 @@ async def search_provider(
                 suitable = (each for each in found if _suits(each, backlog, row))
                 windows.extend(_window(each, backlog.id[row], offer) for each in suitable)
 
-    await asyncio.gather(*(lane() for _ in range(_LANES)))
+    await asyncio.gather(*(search_waiting() for _ in range(_SEARCHES_AT_ONCE)))
     if len(answered) == len(rows):
         return Answer(windows, None)
     why = failures[0] if failures else f"only {_MOST_SEARCHES:,} searches are made at a time"
@@ -93,8 +95,8 @@ async def search_provider(
     return Answer(windows, f"its finder left out {missed:,} of {len(rows):,} requests: {why}")
 
 
-def _in_turn(backlog: Backlog, rows: Ints, now: datetime) -> list[int]:
-    """The urgent first. The rest change places each time, so a slow search starves none."""
+def _search_order(backlog: Backlog, rows: Ints, now: datetime) -> list[int]:
+    """Put urgent rows first. The rest are shuffled each time, so a slow search starves none."""
     shuffled = np.random.default_rng(int(now.timestamp())).permutation(rows)
     return list(shuffled[np.argsort(~backlog.urgent[shuffled], kind="stable")].tolist())
 
@@ -108,7 +110,7 @@ def _asking(product: Product, offer: Offer, backlog: Backlog, row: int) -> dict[
 
 
 def _suits(opportunity: Opportunity, backlog: Backlog, row: int) -> bool:
-    """A provider that cannot filter by an angle may still state it."""
+    """Check the angles that an opportunity states, since its provider may not filter by them."""
     off_nadir_deg, sun_deg = opportunity.off_nadir_deg, opportunity.sun_elevation_deg
     too_oblique = off_nadir_deg and min(off_nadir_deg) > backlog.max_off_nadir_deg[row]
     too_dark = sun_deg and max(sun_deg) < backlog.min_sun_elevation_deg[row]

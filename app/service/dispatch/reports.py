@@ -32,6 +32,7 @@ class Outcomes(BaseModel):
 
 
 def report(service: Service, caller: Caller, assignment_id: str, body: Report) -> AssignmentView:
+    """Apply one report, and return the assignment as it then stands."""
     [outcome] = _take(service, caller, [(assignment_id, body)])
     if isinstance(outcome, Refusal):
         raise outcome
@@ -39,7 +40,7 @@ def report(service: Service, caller: Caller, assignment_id: str, body: Report) -
 
 
 def report_many(service: Service, caller: Caller, documents: Sequence[Any]) -> Outcomes:
-    """A bad report spoils only itself."""
+    """Apply many reports, and return an outcome for each. A bad report spoils only itself."""
     if len(documents) > limits.BULK_ITEMS:
         raise Invalid(f"is over the limit of {limits.BULK_ITEMS:,} reports")
     outcomes: dict[int, Assignment | Refusal] = {}
@@ -80,7 +81,7 @@ def _take(
                 outcomes.append(refusal)
         locked.save()
         # A planner's reports stand for an answer that was lost, and withdrawals wait for that.
-        carriers = {carrier for key in own if (carrier := locked.assignments[key].message_id)}
-        if caller.planner_id and outbox.close_reported(db, carriers, locked.now):
+        message_ids = {sent_in for key in own if (sent_in := locked.assignments[key].message_id)}
+        if caller.planner_id and outbox.close_reported(db, message_ids, locked.now):
             after_commit(db, service.outbox_changed.set)
     return outcomes

@@ -1,4 +1,8 @@
-"""One claimed watch, for as long as it takes to make its calls and record what they showed."""
+"""One claimed watch, for as long as it takes to make its calls and record what they showed.
+
+A watch is the stored reminder to follow up an assignment whose planner sends no reports. A replica
+claims it for a short time, so that no other does the same work.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,20 +20,22 @@ from ..context import Service
 from ..records.locked_requests import LockedRequests
 
 AFTER_TIME_OUT = timedelta(days=7)
-"""For how long a late completion is looked for."""
+"""How long after a time-out a late completion is still looked for."""
 _CALLS_PER_CLAIM = 2
 _CLAIM_SLACK = timedelta(seconds=5)
 
 
 class ClaimLost(Exception):
-    """The turn outlasted its claim, and another replica has the watch."""
+    """The work outlasted its claim, and another replica has the watch."""
 
 
 def claim_span(service: Service) -> timedelta:
+    """Return how long a claim lasts, which is enough for its calls and their recording."""
     return timedelta(seconds=_CALLS_PER_CLAIM * service.config.delivery_timeout_s) + _CLAIM_SLACK
 
 
 def api_at(service: Service, url: str, adapter: Credentials) -> LinkedApi:
+    """Return a client of a planner's API whose calls together fit within one claim."""
     timeout_s = service.config.delivery_timeout_s
     patience_s = _CALLS_PER_CLAIM * timeout_s
     return LinkedApi(service.outbound, url, adapter.credentials, timeout_s, patience_s)
@@ -37,11 +43,13 @@ def api_at(service: Service, url: str, adapter: Credentials) -> LinkedApi:
 
 @dataclass
 class ClaimedWatch:
+    """A watch that this replica has claimed, with its assignment and planner."""
+
     service: Service
     planner: Planner
     watch: Watch
     assignment: Assignment
-    """As it stood when last read."""
+    """The assignment as it stood when last read."""
     began_at: datetime
     move: Period | None
     """The move of the test clock that is under way, if any."""
@@ -52,7 +60,7 @@ class ClaimedWatch:
 
     @contextmanager
     def writing(self, claims_order: bool = False) -> Iterator[LockedRequests]:
-        """A transaction in which `assignment` and `watch` may be changed. Raises `ClaimLost`."""
+        """Open a transaction for changes to `assignment` and `watch`, or raise `ClaimLost`."""
         with self.service.database.write() as db:
             if not watches.hold(db, self.watch):
                 raise ClaimLost
@@ -65,7 +73,7 @@ class ClaimedWatch:
             locked.save()
 
     def again(self, due_at: datetime | None, teaches: bool = True) -> None:
-        """End the turn, within `writing`. None ends the watch.
+        """Release the claim until `due_at`, or end the watch if that is None. Use within `writing`.
 
         An assignment times out here, after a last look. Without `teaches` that look failed, so
         the time-out says nothing about the planner.
@@ -83,12 +91,12 @@ class ClaimedWatch:
         self.watch.due_at, self.watch.claimed_until = due_at, None
 
     def end(self) -> None:
-        """End the watch without a look, as when the planner has turned to reporting for itself."""
+        """End the watch without a look, as when the planner has begun to report for itself."""
         with self.writing():
             self.again(None)
 
     def next_poll_at(self, due_at: datetime) -> datetime:
-        """For a look that brought no news. Within one move of the test clock, such gaps double."""
+        """Return when to poll again after no change. Gaps double within a test clock's move."""
         if self.move is None:
             return due_at
         return max(due_at, min(self.began_at + (self.began_at - self.move.start), self.move.end))

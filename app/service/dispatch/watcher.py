@@ -49,7 +49,10 @@ def adopt(service: Service) -> None:
 
 
 class Watcher(ClaimLoop):
-    """One thread claims watches, and each claimed watch has a thread. Planners share no limit."""
+    """Follows up the watches that are due.
+
+    One thread claims watches, and each claimed watch has a thread. Planners share no limit.
+    """
 
     def __init__(self, service: Service) -> None:
         super().__init__(service, "watches", threading.Event(), _POLL_S)
@@ -73,12 +76,13 @@ class Watcher(ClaimLoop):
         return due_at is not None and due_at <= self._service.now()
 
     def next_stop(self, now: datetime) -> datetime | None:
-        """Where the test clock must stop. Polls wait for a stop that it makes anyway."""
+        """Return where the test clock must stop. Polls wait for a stop that it makes anyway."""
         with self._service.database.read() as db:
             return watches.first_due(db) and watches.next_placing(db, now)
 
     @contextmanager
     def moving(self, move: Period) -> Iterator[None]:
+        """Tell the watches that are claimed meanwhile about this move of the test clock."""
         self._move = move
         try:
             yield

@@ -80,12 +80,14 @@ def _fitted_on(planner: Planner) -> dict[str, Any]:
 
 
 def refit(service: Service, fleet: Iterable[Planner], now: datetime) -> dict[str, Estimators]:
-    """By planner id."""
+    """Fit each planner's estimators to its stored replies, and return them by planner id."""
     with service.database.read() as db:
         return {each.id: _fit(service, each, _training_rows(db, each), now) for each in fleet}
 
 
 def remember(db: Connection, fleet: Iterable[Planner], fitted: dict[str, Estimators]) -> None:
+    """Store the fitted estimators, for `recall` to use between iterations."""
+
     def written(planner: Planner) -> dict[str, Any]:
         models = (getattr(fitted[planner.id], model) for model in MODELS)
         listed = [[m.mean.tolist(), m.covariance.tolist(), m.weight] for m in models]
@@ -95,7 +97,7 @@ def remember(db: Connection, fleet: Iterable[Planner], fitted: dict[str, Estimat
 
 
 def recall(service: Service, fleet: Sequence[Planner], now: datetime) -> dict[str, Estimators]:
-    """The last iteration's estimators. A planner that is new, or has new beliefs, is fitted now."""
+    """Return the last iteration's estimators. A new planner, or one with new beliefs, is fitted."""
     with service.database.read() as db:
         stored = state.read(db, "estimators")
     known = {
@@ -110,6 +112,7 @@ def recall(service: Service, fleet: Sequence[Planner], now: datetime) -> dict[st
 
 
 def estimators(service: Service, caller: Caller, planner_id: str) -> EstimatorsView:
+    """Fit a planner's estimators afresh, and describe them."""
     planner = find(service, caller, planner_id)
     with service.database.read() as db:
         rows = _training_rows(db, planner)
@@ -141,6 +144,7 @@ def _view(model: str, fitted: Gaussian, rows: Rows) -> EstimatorView:
 def state_beliefs(
     service: Service, caller: Caller, planner_id: str, beliefs: Beliefs
 ) -> EstimatorsView:
+    """Replace the operator's beliefs about a planner, and return the estimators that follow."""
     written = beliefs.model_dump(mode="json")
     priors_of(json.dumps(written))
     with service.database.write() as db:

@@ -53,7 +53,7 @@ class PlannerView(PlannerBody):
     @model_validator(mode="wrap")
     @classmethod
     def _as_it_was_built(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
-        """A body's rules rest on what a view hides, such as its finder and its adapter's terms."""
+        """Skip validating a view, as a body's rules rest on what it hides, such as its finder."""
         return data if isinstance(data, cls) else validate(data)
 
 
@@ -71,7 +71,10 @@ class Retirement(Body):
 
 
 def _check_orbits(service: Service, body: PlannerBody, before: PlannerBody | None = None) -> None:
-    """A satellite that was already fed stays, so that its planner can be changed without a feed."""
+    """Refuse a new satellite that has only a catalogue number, if there is no feed of elements.
+
+    One that was already fed may stay, so that its planner can be changed without a feed.
+    """
 
     def only_fed(planner: PlannerBody) -> dict[str, int]:
         given = elements_of(planner)
@@ -103,10 +106,12 @@ def _orbits(service: Service, planner: Planner, now: datetime) -> list[OrbitView
 
 
 def visible_planners(service: Service, caller: Caller) -> list[Planner]:
+    """Return the planners that the caller may see. A planner sees only itself."""
     return [p for p in service.planners().values() if caller.planner_id in (None, p.id)]
 
 
 def find(service: Service, caller: Caller, id_or_name: str) -> Planner:
+    """Return the visible planner with this id, or else this name, or raise `NotFound`."""
     for planner in sorted(visible_planners(service, caller), key=lambda p: p.id != id_or_name):
         if id_or_name in (planner.id, planner.name):
             return planner
@@ -145,6 +150,7 @@ def listing(service: Service, caller: Caller, query: PlannerQuery) -> Page[Plann
 
 
 def create(service: Service, caller: Caller, body: PlannerBody) -> NewPlanner:
+    """Add a planner, and return it with its new key and signing secret."""
     _check_orbits(service, body)
     now = service.now()
     planner = Planner(
@@ -228,7 +234,7 @@ def _check_own_change(old: PlannerBody, new: PlannerBody, patch: dict[str, Any])
 
 
 def sign(service: Service, planner: Planner, body: str) -> dict[str, str]:
-    """Headers for a call to a planner that does not go through the outbox."""
+    """Return signed headers for a call to a planner that does not go through the outbox."""
     with service.database.read() as db:
         secrets = keys.signing_secrets(db, None, planner.id, service.real_now())
     return signed_headers(new_id("msg"), body, secrets, service.real_now())

@@ -15,7 +15,10 @@ Row = Annotated[dict[Label, Share], Field(max_length=1_000)]
 
 
 class QualityTable(RootModel[Annotated[dict[Label, Row], Field(max_length=10_000)]]):
-    """By target type, then sensor type. A sensor missing from a row cannot serve that type."""
+    """How well each sensor serves each type of target, by target type and then sensor type.
+
+    A sensor that is missing from a row cannot serve that type.
+    """
 
 
 def read(service: Service) -> QualityTable:

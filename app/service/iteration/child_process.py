@@ -17,7 +17,10 @@ Result = TypeVar("Result")
 
 
 def run_in_child_process(service: Service, work: Callable[[Service], Result]) -> Result:
-    """`work` must pickle. If the service stops, it is killed, and its transaction rolls back."""
+    """Return `work(service)` as run in a child process. `work` must pickle.
+
+    If the service stops, the child is killed, and its transaction rolls back.
+    """
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_child, args=(service.rebuild, work, sender), daemon=True)

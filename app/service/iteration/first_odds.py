@@ -1,4 +1,4 @@
-"""Recording the odds that each new request's user was told, to hold against what happens."""
+"""Recording the first odds of each new request, to compare later with what happens."""
 
 from datetime import datetime
 
@@ -19,6 +19,7 @@ _LONG_WINDOWS_AT_ONCE = 200
 def record(
     service: Service, now: datetime, backlog: Backlog, snapshot: Snapshot, remembered: State
 ) -> None:
+    """Work out and store the odds of the requests that have none yet."""
     new = np.isnan(backlog.first_probability)
     in_sight = backlog.end_s <= now.timestamp() + service.config.horizon_h * 3600
     near = np.flatnonzero(new & in_sight)

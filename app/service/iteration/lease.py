@@ -18,6 +18,8 @@ class LeaseBusy(Conflict):
 
 @dataclass(frozen=True)
 class Lease:
+    """This replica's hold on the lease. The token tells it apart from any later holder's."""
+
     service: Service
     token: int
 
@@ -33,7 +35,7 @@ def _expiry(service: Service) -> datetime:
 
 @contextmanager
 def hold_lease(service: Service, wait_s: float) -> Iterator[Lease]:
-    """Raises `LeaseBusy` if it does not come free in time. While held, it is renewed."""
+    """Hold the lease and keep renewing it. Raise `LeaseBusy` if it does not come free in time."""
     deadline = service.real_now() + timedelta(seconds=wait_s)
     while True:
         service.stop_if_asked()

@@ -74,6 +74,7 @@ def read(service: Service, iteration_id: str) -> IterationView:
 def store(
     db: Connection, record: IterationView, slot: datetime | None, problem: bytes | None = None
 ) -> None:
+    """Store an iteration's record, and its packed problem if it has one."""
     columns = {"id": record.id, "status": record.status, "started_at": record.started_at}
     iterations.add(db, slot=slot, record=record.model_dump(mode="json"), **columns)
     if problem is not None:
@@ -86,6 +87,7 @@ def describe(
     planned: Plan,
     published: Sequence[Assignment],
 ) -> None:
+    """Fill in an iteration's record from its plan and from what was published."""
     searched, built = plan_input.searched, plan_input.built
     snapshot, phases = built.snapshot, built.snapshot.phases
     record.requests, record.opportunities = len(snapshot.queue), len(snapshot.opportunities)

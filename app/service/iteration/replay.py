@@ -14,12 +14,13 @@ from .log import read
 
 
 def packed(iteration_id: str, searched: SearchResult, plan: Plan) -> bytes:
+    """Return the programs that a plan solved, as compressed JSON."""
     ids, names = searched.backlog.id.tolist(), [planner.name for planner in searched.fleet]
     return zlib.compress(write_saved(iteration_id, plan.idle, plan.rounds, ids, names), 1)
 
 
 def problem(service: Service, iteration_id: str) -> bytes:
-    """As JSON."""
+    """Return an iteration's saved problem as JSON, or raise `NotFound` if none is kept."""
     record = read(service, iteration_id)
     with service.database.read() as db:
         content = iterations.problem(db, iteration_id)

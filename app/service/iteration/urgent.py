@@ -22,12 +22,14 @@ from .publish import publish
 
 
 class UrgentPlanning:
+    """Plans each waiting urgent request once, between scheduled iterations."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._busy = service, threading.Lock()
         self._seen: set[tuple[str, int]] = set()
 
     def run(self, wait_s: float = 0) -> None:
-        """Plan those that are new, changed, or back in the queue since the last call."""
+        """Plan the urgent requests that are new, changed or queued again since the last call."""
         service = self._service
         with self._busy:
             waiting = self._waiting()
@@ -52,7 +54,7 @@ class UrgentPlanning:
 
 
 def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
-    """Nothing is recorded unless something is to be sent."""
+    """Plan and publish these requests alone. Nothing is recorded unless something is to be sent."""
     if not request_ids:
         return
     now, schedule = service.now(), service.config.schedule

@@ -21,9 +21,10 @@ from .views import status_entry, told
 
 
 class LockedRequests:
-    """Change the records, then `save`: riders, withdrawals, parents, money and messages follow.
+    """Requests and their assignments, locked for one transaction.
 
-    Beside the requests named, it holds their parents and those that share a scene with them.
+    Change the records, then `save`: riders, withdrawals, parents, money and messages follow. Beside
+    the requests named, it holds their parents and those that share a scene with them.
     """
 
     def __init__(self, service: Service, db: Connection, request_ids: Iterable[str]) -> None:
@@ -60,10 +61,11 @@ class LockedRequests:
             wanted = {each.request_id for each in loaded if each.scene and each.is_open}
 
     def own(self, caller: Caller, request_id: str) -> Request:
+        """Return a held request, or raise `NotFound` if the caller may not see it."""
         return visible(caller, self.requests.get(request_id))
 
     def open_parts(self, parents: Iterable[Request]) -> list[Request]:
-        """The unfinished parts of these, now held too."""
+        """Lock and return the unfinished parts of these parents."""
         ids = families.parts(self._db, [each.id for each in parents], unfinished=True)
         self.extend(ids)
         return [part for key in ids if (part := self.requests[key]).status in UNFINISHED]
@@ -81,6 +83,7 @@ class LockedRequests:
         self._events[request.id] = event
 
     def save(self) -> None:
+        """Write every change, with all that follows from it."""
         self._cancel_needless_parts()
         self._write()
         # Writing may have completed an area with parts to spare.
@@ -131,7 +134,7 @@ class LockedRequests:
         self._events.clear()
 
     def _pushed(self, listed: list[Assignment]) -> list[list[Assignment]]:
-        """By message, those whose planner takes webhooks now, however it first learned of them."""
+        """Group by message those whose planner takes webhooks, however it first learned of them."""
         planners = self._service.planners() if listed else {}
         groups = defaultdict(list)
         for each in listed:
@@ -157,7 +160,7 @@ class LockedRequests:
         return entries
 
     def _save_requests(self, touched: list[Assignment]) -> list[Message]:
-        """Write the requests that changed, parts first, with their history. Returns callbacks."""
+        """Write the changed requests, parts first, with their history, and return the callbacks."""
         names = self._service.planner_names() if touched or self.not_withdrawn else {}
         news = defaultdict(list)
         for each in touched:
@@ -210,7 +213,7 @@ class LockedRequests:
 
 
 def visible(caller: Caller, request: Request | None) -> Request:
-    """Another account's request looks just like one that does not exist."""
+    """Return the request, or raise `NotFound` alike for a missing one and another account's."""
     if request is None or caller.only_account not in (None, request.account):
         raise NotFound("there is no such request")
     return request

@@ -18,7 +18,10 @@ KEEP_TRYING = timedelta(hours=76)
 
 
 def assignments_sent(assignments: Sequence[Assignment], now: datetime) -> Message:
-    """For one planner and phase. It is tried until the cut-off."""
+    """Return the message for one planner and phase, and link the assignments to it.
+
+    It is tried until the cut-off.
+    """
     message = _to_planner(SENT, assignments, now, assignments[0].cutoff)
     for assignment in assignments:
         assignment.message_id = message.id
@@ -26,7 +29,7 @@ def assignments_sent(assignments: Sequence[Assignment], now: datetime) -> Messag
 
 
 def assignments_withdrawn(assignments: Sequence[Assignment], now: datetime) -> Message:
-    """For assignments of one message, which this one follows."""
+    """Return the withdrawal of some assignments of one message. It is delivered after that one."""
     until = max(assignments[0].report_by, now + timedelta(hours=1))
     return _to_planner(WITHDRAWN, assignments, now, until)
 
@@ -45,6 +48,7 @@ def _to_planner(
 
 
 def callback(event: str, request: Request, now: datetime) -> Message:
+    """Return the message that tells a request's callback URL of an event."""
     url = request.body["callback_url"]
     peer = f"{request.account} {urlsplit(url).netloc.lower()[:300]}"
     data = request_view(request)

@@ -130,11 +130,13 @@ class PhaseAssignments(BaseModel):
 def status_entry(
     request: Request, event: str, now: datetime, detail: str | None = None
 ) -> dict[str, Any]:
+    """Return a row for a request's status history."""
     entry = {"request_id": request.id, "status": request.status, "timestamp": now}
     return entry | {"event": event, "detail": detail}
 
 
 def told(assignment: Assignment, planner: str) -> str:
+    """Say in a few words how an assignment stands, for its request's history."""
     reason = f" ({assignment.reason[:200]})" if assignment.reason else ""
     spoiled = (
         ", but over the cloud limit" if assignment.clouded and not assignment.meets_request else ""

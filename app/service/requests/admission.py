@@ -16,7 +16,7 @@ _MOST_WARNINGS = 20
 
 
 class Admission:
-    """For one call. It reads the fleet at most once, however many requests it admits."""
+    """Checks the requests of one call. It reads the fleet at most once, however many they are."""
 
     def __init__(self, service: Service, caller: Caller | None) -> None:
         self._service = service
@@ -37,7 +37,7 @@ class Admission:
         return TileSizes([*self._service.planners().values()], quality.read(self._service).root)
 
     def admit(self, body: RequestBody, before: RequestBody | None = None) -> RequestBody:
-        """The request as it will be stored. `before` is the one that it replaces."""
+        """Return the request as it will be stored. `before` is the one that it replaces."""
         for field in ("allow_planners", "exclude_planners"):
             # A misspelt name would quietly let in the planner that was to be kept out.
             for index, name in enumerate(getattr(body, field)):
@@ -59,5 +59,6 @@ class Admission:
 
 
 def check_callback(service: Service, body: RequestBody) -> None:
+    """Raise `Invalid` if the request's callback URL is one that the service will not call."""
     if (url := body.callback_url) and (objection := service.outbound.objections([url]).get(url)):
         raise Invalid(objection, "#/callback_url")

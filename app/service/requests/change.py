@@ -21,7 +21,7 @@ from .rewrite import Rewriting
 
 
 class Selection(Body):
-    """Either `ids` or a `tag`."""
+    """The requests to act on, given either by `ids` or by a `tag`."""
 
     ids: list[Label] | None = Field(None, max_length=limits.BULK_ITEMS)
     tag: Label | None = None
@@ -41,6 +41,7 @@ class Cancelled(BaseModel):
 
 
 def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
+    """End a request's reservation, so that it is planned."""
     with service.database.write() as db:
         locked = LockedRequests(service, db, [request_id])
         request = _unfinished(locked, caller, request_id)
@@ -103,14 +104,18 @@ def _check_change(parent: Request | None, old: RequestBody, new: RequestBody) ->
 
 
 def _standing_orders(service: Service, locked: LockedRequests, ids: set[str]) -> list[str]:
+    """Return a warning for each planner whose order for these requests could not be withdrawn."""
+
     def is_own(request_id: str | None) -> bool:
         held = locked.requests.get(request_id or "")
         return request_id in ids or (held is not None and is_own(held.parent_id))
 
     planners = {each.planner_id for each in locked.not_withdrawn if is_own(each.request_id)}
     names = service.planner_names() if planners else {}
-    told = "an order with {} could not be withdrawn: it may still be collected, and its fee stands"
-    return sorted(told.format(names[each]) for each in planners)
+    warning = (
+        "an order with {} could not be withdrawn: it may still be collected, and its fee stands"
+    )
+    return sorted(warning.format(names[each]) for each in planners)
 
 
 def cancel(service: Service, caller: Caller, request_id: str) -> RequestView:

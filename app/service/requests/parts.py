@@ -17,6 +17,7 @@ from ..records.views import status_entry
 
 
 def store(db: Connection, new: Sequence[New], reason: str | None = None) -> None:
+    """Store new requests, each with the first entry of its history."""
     requests.add(db, new)
     requests.add_statuses(db, [status_entry(r, "submitted", r.created_at, reason) for r, _ in new])
 
@@ -25,11 +26,15 @@ _AT_ONCE = 200
 
 
 def horizon(service: Service) -> timedelta:
+    """Return how far ahead iterations plan, and so how early occurrences are created."""
     return timedelta(hours=service.config.horizon_h)
 
 
 def open_due(service: Service) -> None:
-    """Each is created once, since its series is locked and moves on in the same transaction."""
+    """Create the occurrences that have come within the horizon.
+
+    Each is created once, since its series is locked and moves on in the same transaction.
+    """
     by = service.now() + horizon(service)
     while True:
         with service.database.read() as db:
@@ -45,6 +50,7 @@ def open_due(service: Service) -> None:
 
 
 def extend(service: Service, db: Connection, locked: LockedRequests, series: Request) -> None:
+    """Store a locked series' occurrences that have come within the horizon."""
     if series.status in PLANNED:
         body, before = parse(RequestBody, series.body), families.count_parts(db, series.id)
         store(db, occurrences(series, body, locked.now, horizon(service), before))

@@ -26,6 +26,7 @@ class RequestFilter(Body):
     parts: bool | None = Field(None, description="False leaves parts out; true lists only parts.")
 
     def within(self, caller: Caller) -> requests.Filter:
+        """Return the store's filter for this query, confined to what the caller may see."""
         if caller.only_account is not None and self.account not in (None, caller.account):
             raise NotFound("there is no such account")
         account = caller.only_account or self.account
@@ -89,13 +90,15 @@ def request_page(service: Service, caller: Caller, query: RequestQuery) -> Page[
 def statuses(
     service: Service, caller: Caller, request_id: str, query: StatusQuery
 ) -> Page[StatusEntry]:
+    """Return a page of a request's status history."""
     find_request(service, caller, request_id)
     with service.database.read() as db:
         found, after = requests.statuses(db, request_id, query.since, query.status, query.span)
-    return page([StatusEntry(**row._mapping) for row in found], after)
+    return page([StatusEntry(**row._asdict()) for row in found], after)
 
 
 def results(service: Service, caller: Caller, request_id: str, paging: Paging) -> Page[ResultView]:
+    """Return a page of the results of a request and of its parts."""
     find_request(service, caller, request_id)
     with service.database.read() as db:
         own = assignments.of_requests(db, families.family(db, request_id))

@@ -16,15 +16,16 @@ from . import parts
 
 
 class Rewriting:
-    """It changes the docket, which the caller then saves."""
+    """Rewrites requests among some locked ones, which the caller then saves."""
 
     def __init__(self, service: Service, db: Connection, locked: LockedRequests) -> None:
-        self._service, self._db, self._docket = service, db, locked
+        self._service, self._db, self._locked = service, db, locked
 
     def rewrite(self, request: Request, old: RequestBody, new: RequestBody, event: str) -> None:
+        """Give a request its new body, supersede what cannot serve it, and update its parts."""
         reshaped = (new.geometry, new.tile_km) != (old.geometry, old.tile_km)
         pieces = splitting.cut(new) if reshaped and new.repeat is None else []
-        own = self._docket.of_request[request.id]
+        own = self._locked.of_request[request.id]
         names = self._service.planner_names() if own else {}
         for each in own:
             if pieces or not _still_serves(each, names[each.planner_id], old, new):
@@ -32,14 +33,14 @@ class Rewriting:
         if old.reserve_until and not new.reserve_until:
             request.status = RequestStatus.QUEUED
         request.rewrite(new)
-        requests.save_body(self._db, request, new, self._docket.now)
-        self._docket.note(request, event)
+        requests.save_body(self._db, request, new, self._locked.now)
+        self._locked.note(request, event)
         if request.kind is Kind.SERIES:
             self._series(request, old, new, event)
         elif pieces or (reshaped and request.kind is Kind.AREA):
             self._recut(request, new, pieces or [tiles.Tile(new.geometry, 1.0)])
         elif request.kind is Kind.AREA:
-            self._hand_down(request, old, new, self._docket.open_parts([request]), event)
+            self._hand_down(request, old, new, self._locked.open_parts([request]), event)
 
     def _hand_down(
         self, parent: Request, old: RequestBody, new: RequestBody, own: list[Request], event: str
@@ -57,14 +58,14 @@ class Rewriting:
             self.rewrite(part, was, was.model_copy(update=changes), event)
 
     def _recut(self, area: Request, body: RequestBody, pieces: Sequence[tiles.Tile]) -> None:
-        """The old parts keep their results and their cost, but count no more."""
+        """Replace an area's parts. The old ones keep their results and cost, but count no more."""
         old = [row.id for row in families.shares(self._db, area.id)]
-        self._docket.extend(old)
-        self._drop(self._docket.open_parts([area]))
+        self._locked.extend(old)
+        self._drop(self._locked.open_parts([area]))
         for key in old:
-            self._docket.requests[key].share = 0.0
+            self._locked.requests[key].share = 0.0
         area.kind, before = Kind.AREA, families.count_parts(self._db, area.id)
-        parts.store(self._db, splitting.area_parts(area, body, pieces, self._docket.now, before))
+        parts.store(self._db, splitting.area_parts(area, body, pieces, self._locked.now, before))
 
     def _drop(self, dropped: Sequence[Request]) -> None:
         for part in dropped:
@@ -72,9 +73,9 @@ class Rewriting:
 
     def _series(self, parent: Request, old: RequestBody, new: RequestBody, event: str) -> None:
         splitting.check_size(new, parts.horizon(self._service))
-        recurrence, now, kept = new.recurrence(), self._docket.now, []
+        recurrence, now, kept = new.recurrence(), self._locked.now, []
         paused = bool(new.repeat and new.repeat.paused)
-        for occurrence in self._docket.open_parts([parent]):
+        for occurrence in self._locked.open_parts([parent]):
             window = parse(RequestBody, occurrence.body).window
             number = recurrence.first_starting_from(window.start or now)
             moved = recurrence != old.recurrence() and (window.start, window.end) != (
@@ -93,20 +94,20 @@ class Rewriting:
         ends_s = [
             end_s
             for key, share, end_s in families.ends(self._db, parent.id)
-            if (self._docket.requests[key].share if key in self._docket.requests else share)
+            if (self._locked.requests[key].share if key in self._locked.requests else share)
         ]
         first = recurrence.first_unfinished(now)
         if ends_s:
             # Stored times are rounded, and the next occurrence may start as the last one ends.
             first = max(first, recurrence.first_starting_from(instant(max(ends_s) - 0.002)))
         parent.next_at = recurrence.start_if_any(first)
-        parts.extend(self._service, self._db, self._docket, parent)
+        parts.extend(self._service, self._db, self._locked, parent)
 
     def _hold(self, held: list[Request], paused: bool) -> None:
-        """While held, an occurrence is not planned, and is no miss if its time runs out."""
+        """Hold or release occurrences. A held one is not planned, and is no miss if it expires."""
         for occurrence in held:
             occurrence.share = float(not paused)
-        for request in (*held, *self._docket.open_parts(held)):
+        for request in (*held, *self._locked.open_parts(held)):
             request.status = RequestStatus.RESERVED if paused else RequestStatus.QUEUED
 
 

@@ -56,7 +56,7 @@ class Resubmission(Body):
 def prepare_submission(
     service: Service, caller: Caller, body: RequestBody
 ) -> Callable[[], RequestView]:
-    """Do what may be slow: look up the callback and cut an area. The function returned stores."""
+    """Do what may be slow, the callback's look-up and an area's cut. Return a function to store."""
     account, admission = caller.account or "", Admission(service, caller)
     try:
         check_callback(service, body)
@@ -154,7 +154,7 @@ def _read(
 
 
 def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmission) -> RequestView:
-    """A new request like a finished one, linked to it."""
+    """Submit a new request like a finished one, linked to it."""
     with service.database.write() as db:
         earlier = visible(caller, requests.get(db, request_id))
         if earlier.status in UNFINISHED:
@@ -180,7 +180,7 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
 
 
 def _repeat_again(body: RequestBody, window: Window, now: datetime) -> Repeat | None:
-    """A series is as long as it was."""
+    """Return the repeat of a resubmitted series, which lasts as long as the first did."""
     if body.repeat is None or body.repeat.until is None or body.window.start is None:
         return body.repeat
     until = (window.start or now) + (body.repeat.until - body.window.start)
@@ -202,7 +202,10 @@ def _store(
 
 
 def _check_room(service: Service, db: Connection, account: str, adding: int) -> None:
-    """Counting is slow, so it is skipped while all requests since the last count would fit."""
+    """Raise `TooMany` if the account would have too many open requests.
+
+    Counting is slow, so it is skipped while all requests since the last count would fit.
+    """
     limit, newest = service.config.max_open_requests, requests.last_seq(db)
     counted, newest_then = service.unfinished_counts.get(account, (0, 0))
     if adding <= _LARGEST_BATCH and counted + newest - newest_then + _RACING_SUBMISSIONS < limit:

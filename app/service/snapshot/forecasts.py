@@ -29,9 +29,10 @@ _one_at_a_time = threading.Lock()
 def cloud_percent(
     service: Service, now: datetime, cells: list[int], patience_s: float
 ) -> tuple[Floats, list[str]]:
-    """A row for each cell and a column for each of `hours(now)`, NaN where there is no forecast.
+    """Return the forecast cloud in percent, and any warnings.
 
-    Earlier cells are fetched first. Also returns any warning.
+    There is a row for each cell and a column for each of `hours(now)`, with NaN where there is no
+    forecast. Earlier cells are fetched first.
     """
     at_s = np.array(hours(now)) * 3600.0
     percent = np.full((len(cells), len(at_s)), np.nan)
@@ -72,7 +73,7 @@ def _refresh(service: Service, now: datetime, cells: list[int], patience_s: floa
 
 
 def _reserve(service: Service, now: datetime, wanted: int) -> int:
-    """Take calls from the quotas that all replicas share. Returns how many may be made."""
+    """Take calls from the quotas that all replicas share, and return how many may be made."""
     real_s = service.real_now().timestamp()
     with service.database.write() as db:
         use = state.lock(db, "forecast_use")

@@ -39,7 +39,10 @@ def ask_finders(
     quality: Quality,
     offers: Mapping[int, tuple[Planner, Offer]],
 ) -> tuple[list[Found], list[Notice]]:
-    """A finder that fails, or answers nonsense, is left out with a notice."""
+    """Return the opportunities that the planners' own finders give, and notices of any trouble.
+
+    A finder that fails, or answers nonsense, is left out with a notice.
+    """
     asked, request = {}, cache(partial(_request, backlog))
     calls: list[Callable[[], Awaitable[Answer | Reply]]] = []
     for index, (planner, offer) in offers.items():
@@ -99,17 +102,15 @@ def _wanted(
 ) -> dict[str, Any]:
     types = {sensor.type: sensor.key for asset in offer.planner.assets for sensor in asset.sensors}
     fitting = {
-        preferences_key: [
-            name for name, key in types.items() if np.isfinite(quality[key][preferences_key])
-        ]
-        for preferences_key in set(preferences.tolist())
+        column: [name for name, key in types.items() if np.isfinite(quality[key][column])]
+        for column in set(preferences.tolist())
     }
     first, last = map(instant, span_s(offer))
     edge = timedelta(minutes=30)  # So that a pass that straddles the first or last is seen whole.
     wanted = Wanted(period=Period(start=first - edge, end=last + edge), requests=[])
     listed = [
-        each | {"sensors": fitting[t]}
-        for each, t in zip(requests, preferences.tolist(), strict=True)
+        each | {"sensors": fitting[column]}
+        for each, column in zip(requests, preferences.tolist(), strict=True)
     ]
     return wanted.model_dump(mode="json") | {"requests": listed}
 
@@ -124,7 +125,7 @@ def _read(reply: Reply) -> Answer:
 
 
 def _windows(offered: Sequence[FoundWindow], rows: Mapping[str, int], offer: Offer) -> Found:
-    """A row for each window and each sensor that it may mean."""
+    """Return a row for each window and each sensor that it may mean."""
     meant: dict[tuple[str | None, str | None], list[tuple[int, int]]] = {}
     for a, asset in enumerate(offer.planner.assets):
         for s, sensor in enumerate(asset.sensors):
