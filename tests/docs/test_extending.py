@@ -1,11 +1,15 @@
-"""The guide's examples, pasted into a copy of the code, work on a database that is in use."""
+"""What the pages for developers say is so. The guide's examples are pasted into the code."""
 
+import json
 import re
 import shutil
 import textwrap
+from collections import Counter
 
 import pytest
 
+from app._released.moved import MOVED
+from tests.released.names import RELEASED
 from tests.support.service import at, request_body
 from tests.support.shared import ROOT
 from tests.support.stapi_client import StapiClient
@@ -79,3 +83,20 @@ def test_a_new_constraint_and_feature_keep_what_is_stored_and_reach_everything(
     placed = StapiClient(operator).order("sar", order | {"filter": chosen, "order_parameters": {}})
     assert placed["properties"]["search_parameters"]["filter"] == chosen
     assert operator.get(f"/requests/{placed['id']}")["constraints"] == {"look_side": "left"}
+
+
+def test_the_python_api_is_released_and_its_example_runs(capsys):
+    page = (ROOT / "docs" / "python.md").read_text()
+    listed = re.findall(r"^\| `(app\.[\w.]+)\.(\w+)`", page, re.M)
+    assert len(listed) >= 10
+    released = {
+        MOVED.get(old, old): names for old, names in json.loads(RELEASED.read_text()).items()
+    }
+    assert [name for module, name in listed if name not in released[module]] == []
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    assert int(capsys.readouterr().out.split()[0]) > 0
+
+
+def test_no_folder_holds_over_thirty_modules():
+    folders = Counter(path.parent for path in (ROOT / "app").rglob("*.py"))
+    assert [folder for folder, modules in folders.items() if modules > 30] == []

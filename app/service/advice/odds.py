@@ -21,6 +21,7 @@ from ...opportunities.tables import Found
 from ...planning.assembly.build import BuiltSnapshot
 from ...planning.assembly.request_odds import LOOKOUT, RequestOdds
 from ...planning.odds import Odds
+from ...planning.parent_odds import Family
 from ...store import requests
 from ..context import Service
 from ..requests.admission import Admission, check_callback
@@ -99,7 +100,7 @@ def probability(service: Service, caller: Caller, request_id: str) -> OddsView:
     return _view(service, service.now(), backlog)
 
 
-def _of_family(service: Service, now: datetime, family: parent_odds.Family) -> OddsView:
+def _of_family(service: Service, now: datetime, family: Family) -> OddsView:
     found = parent_odds.odds_of(service, now, family)
     middle, low, high = found.probability.tolist()
     view = OddsView(probability=0, interval=(0, 0), reasons=["none of its parts is open"])

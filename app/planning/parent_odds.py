@@ -1,0 +1,155 @@
+"""The odds of an area or a series, from those of a sample of its parts.
+
+Parts are taken to succeed independently, but no more of them than places and money allow.
+An occurrence that is not yet created is taken to fare as those that are. A chance here is three
+numbers: the chance itself, and then the two ends of its interval.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..domain.arrays import Floats
+from ..domain.backlog import Backlog
+from ..domain.records import Request
+from ..domain.requests import RequestBody
+from ..domain.statuses import UNFINISHED, Kind, RequestStatus
+from ..domain.values import parse
+from .assembly.request_odds import RequestOdds
+from .candidates import allowance, funds
+
+_DRAWS = 1_000
+
+
+@dataclass(frozen=True)
+class Family:
+    """An area or a series with its parts."""
+
+    parent: Request
+    parts_of: Callable[[str], Sequence[Any]]
+    """Gives the `id`, `kind`, `status` and `share` of each part that counts, for a parent's id."""
+    open_ids: list[str]
+    """The ids of the unfinished parts that have no parts of their own."""
+    sample: Backlog
+    """Some of those parts, evenly spread."""
+
+
+@dataclass(frozen=True)
+class FamilyOdds:
+    """What an area or a series may expect."""
+
+    probability: Floats
+    """The chance that it ends as completed, and the two ends of its interval."""
+    share: float
+    """The share of it that is expected to be completed."""
+    scenes: int
+    """How many scenes are still to be collected, in occurrences to come too."""
+    cost: float
+    hopeless: float
+    """The share of the open parts that have no chance."""
+    typical: Backlog
+    """The part in the middle by its odds, or none if no part is open."""
+
+
+def combined(
+    family: Family, sampled: RequestOdds | None, next_occurrence: Callable[[], FamilyOdds]
+) -> FamilyOdds:
+    """Combine the odds of the family's sample, which are None if no part is open.
+
+    `next_occurrence` is asked only for a series that has occurrences to come, and none open.
+    """
+    parent, body = family.parent, parse(RequestBody, family.parent.body)
+    upcoming = (parent.progress or {}).get("upcoming", 0)
+    chance, cost, typical, hopeless = np.zeros((3, 0)), 0.0, family.sample, 0.0
+    if sampled is not None:
+        chances, scale = sampled.chances, len(family.open_ids) / len(family.sample)
+        chance = np.array([chances.probability, chances.low, chances.high])
+        possible = min(1.0, _most_results(sampled, scale) / max(scale * chance[0].sum(), 1e-12))
+        typical = family.sample.take(np.argsort(chance[0], kind="stable")[[chance.shape[1] // 2]])
+        hopeless, cost = float((chance[0] == 0).mean()), possible * scale * sampled.cost.sum()
+        # Each open part has the odds of the sampled one nearest to it in order.
+        nearest = np.arange(len(family.open_ids)) * len(family.sample) // len(family.open_ids)
+        chance = possible * chance[:, nearest]
+    of_open_part = dict(zip(family.open_ids, chance.T, strict=True))
+    wanted = body.min_completed_share
+
+    def of_part(row: Any) -> Floats:
+        if row.status not in UNFINISHED:
+            return np.full(3, float(row.status is RequestStatus.COMPLETED))
+        if row.kind is None:
+            return of_open_part[row.id]
+        own = family.parts_of(row.id)
+        return _reaching(np.array([*map(of_part, own)]), [each.share for each in own], wanted or 1)
+
+    rows = family.parts_of(parent.id)
+    each, shares = np.array([*map(of_part, rows)]).reshape(-1, 3), [row.share for row in rows]
+    scenes, is_open = len(family.open_ids), np.array([r.status in UNFINISHED for r in rows], bool)
+    if upcoming:
+        if opened := int(is_open.sum()):
+            later = FamilyOdds(
+                each[is_open].mean(axis=0), 0, round(scenes / opened), cost / opened, 0, typical
+            )
+        else:
+            later = next_occurrence()
+        each = np.vstack([each, np.tile(later.probability, (upcoming, 1))])
+        shares, typical = shares + [1] * upcoming, later.typical
+        scenes, cost = scenes + upcoming * later.scenes, cost + upcoming * later.cost
+    if parent.kind is Kind.AREA:
+        wanted = wanted or 1
+    elif body.geometry.type != "Point":
+        wanted = None
+    if body.max_spend is not None and cost > (left := max(float(body.max_spend - parent.spent), 0)):
+        each[np.append(is_open, np.ones(upcoming, bool))] *= left / cost
+        cost = left
+    share = float(np.average(each[:, 0], weights=shares)) if shares else 0.0
+    return FamilyOdds(_reaching(each, shares, wanted or 0), share, scenes, cost, hopeless, typical)
+
+
+def _most_results(estimate: RequestOdds, scale: float) -> float:
+    """Return how many parts the places and money could complete, of `scale` times these."""
+    snapshot, chances = estimate.built.snapshot, estimate.chances
+    opportunities, count = snapshot.opportunities, len(snapshot.phases)
+    tries = np.bincount(opportunities.phase, chances.p_send, count)
+    taken = np.minimum(scale * tries, _places(estimate)) / np.maximum(tries, 1e-12)
+    sends = chances.p_send * taken[opportunities.phase]
+    results, paid = sends * chances.p_accept * chances.p_complete, opportunities.fee > 0
+    money = np.minimum(
+        funds(snapshot)[opportunities.phase], allowance(snapshot, slice(None), in_all=True)
+    )
+    affordable = min(1.0, money[paid].max(initial=0) / max(float(sends @ opportunities.fee), 1e-12))
+    flying = scale * float(chances.flight_p_accept @ chances.flight_p_complete)
+    return flying + float(results[~paid].sum() + affordable * results[paid].sum())
+
+
+def _places(estimate: RequestOdds) -> Floats:
+    """Return each phase's room. A provider's places come free again once it could collect."""
+    searched, snapshot = estimate.searched, estimate.built.snapshot
+    places, looks = snapshot.phases.room.astype(float), searched.looks
+    for index in np.unique(looks.offer).tolist():
+        body, own = searched.fleet[index].body, looks.take(looks.offer == index)
+        if body.takes_orders:
+            row = searched.open_phases.first_row(index)
+            from_s = np.maximum(searched.targets.start_s[own.target], snapshot.phases.start_s[row])
+            first = np.unique(own.target, return_index=True)[1]
+            wait_s = np.median((own.start_s - from_s)[first])
+            order_lasts_s = (body.lead_s or 0) + max(wait_s, 0) + snapshot.step_s
+            span_s = np.median(searched.targets.end_s[own.target] - from_s)
+            places[row] += body.capacity * max(span_s // order_lasts_s - 1, 0)
+    return places
+
+
+def _reaching(chance: Floats, shares: Sequence[float], wanted: float) -> Floats:
+    """Return the chance that one or more parts complete, and make up the `wanted` share."""
+    if wanted >= 1:
+        return np.asarray(chance.prod(axis=0))
+    if wanted <= 0 or not len(chance):
+        return np.asarray(1 - (1 - chance).prod(axis=0))
+    weights, random = np.array(shares) / sum(shares), np.random.default_rng(0)
+    reached = np.zeros((3, _DRAWS))
+    for first in range(0, len(weights), 1_000):
+        some = slice(first, first + 1_000)
+        luck = random.random((_DRAWS, len(weights[some])))
+        reached += [(luck < column) @ weights[some] for column in chance[some].T]
+    return np.asarray((reached >= wanted - 1e-9).mean(axis=1))
