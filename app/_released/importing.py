@@ -62,6 +62,8 @@ class _ModuleWithOldNames(ModuleType):
     """A module in which reading or patching an old name reaches the present one."""
 
     def __getattr__(self, name: str) -> Any:
+        if name == "__all__":
+            return [each for each in (*vars(self), *NAMES[self.__name__]) if each[0] != "_"]
         if name not in NAMES[self.__name__]:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
         return getattr(*self._present(name))

@@ -1,12 +1,15 @@
 """A request sent to a planner for a phase: how it changes, what it teaches and what it costs."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 from typing import Any
 
-from pydantic import TypeAdapter
+import shapely
+from pydantic import TypeAdapter, ValidationError
+from shapely.geometry import mapping
 
 from . import limits
 from .errors import Invalid
@@ -19,9 +22,17 @@ _GEOMETRY: TypeAdapter[Any] = TypeAdapter(Geometry)
 _OUTSIDE = "outside the scene's footprint"
 
 
-def _size(footprint: dict[str, Any]) -> tuple[float, str]:
-    """Return a key that orders footprints by area, and equal ones in a fixed way."""
-    return _AREA.validate_python(footprint).region.area, str(footprint)
+def _joined(*footprints: dict[str, Any]) -> dict[str, Any]:
+    """Return the ground that either of two footprints covers, whichever is given first."""
+    smaller, larger = sorted(
+        map(_AREA.validate_python, footprints), key=lambda each: (each.region.area, str(each))
+    )
+    if not larger.region.covers(smaller.region):
+        union = shapely.orient_polygons(shapely.normalize(larger.region.union(smaller.region)))
+        # Together they may have more vertices than a footprint may, and then the larger stands.
+        with suppress(ValidationError):
+            larger = _AREA.validate_python(mapping(union))
+    return dict(larger.model_dump())
 
 
 class Entry(StrEnum):
@@ -131,7 +142,7 @@ class Assignment:
     def _keep_results(self, report: Report) -> None:
         """Add a completion to any earlier ones, so that their order makes no difference.
 
-        Of what they state, the earliest time, the largest footprint and the least cloud count.
+        Of what they state, the earliest time, the least cloud and every footprint count.
         """
         known = {result["href"] for result in self.results}
         added = {r.href: r.model_dump() for r in report.results if r.href not in known}
@@ -142,7 +153,7 @@ class Assignment:
         self.collected_at = min(filter(None, times), default=None)
         if report.footprint is not None:
             stated = report.footprint.model_dump()
-            self.footprint = max(self.footprint, stated, key=_size) if self.footprint else stated
+            self.footprint = _joined(self.footprint, stated) if self.footprint else stated
         clouds = (each for each in (self.cloud_percent, report.cloud_percent) if each is not None)
         self.cloud_percent = min(clouds, default=None)
         self._judge_cloud()
@@ -188,16 +199,19 @@ class Assignment:
         if status is AssignmentStatus.COMPLETED and self._is_in(carrier.footprint):
             self.reason = None if self.reason == _OUTSIDE else self.reason
             self.results, self.footprint = carrier.results, carrier.footprint
-            self.collected_at, self.cloud_percent = carrier.collected_at, carrier.cloud_percent
-            self._judge_cloud()
+            self.collected_at = carrier.collected_at
+            if self.cloud_percent != carrier.cloud_percent:
+                self.cloud_percent = carrier.cloud_percent
+                self._judge_cloud()
         elif status is AssignmentStatus.COMPLETED:
             status, self.reason = AssignmentStatus.FAILED, _OUTSIDE
+            self.results, self.footprint, self.collected_at = [], None, None
         elif status is AssignmentStatus.FAILED and carrier.clouded:
             self.reason = CLOUD
         self.status, self.accepted = status, carrier.accepted
 
     def _is_in(self, footprint: dict[str, Any] | None) -> bool:
-        if footprint is None or self.status is AssignmentStatus.COMPLETED:
+        if footprint is None or footprint == self.footprint:
             return True
         own = _GEOMETRY.validate_python(self.terms["geometry"])
         return bool(_AREA.validate_python(footprint).holds(own))

@@ -86,6 +86,8 @@ class Repeat(Body):
 
 Sharing = Literal["none", "account", "any"]
 
+MOST_PLANNERS_NAMED = 100
+
 
 class RequestBody(Body):
     """A place or an area to observe, and when."""
@@ -112,9 +114,11 @@ class RequestBody(Body):
     )
     urgent: Flag = Field(False, description="Served before all requests that are not urgent.")
     allow_planners: list[Label] = Field(
-        default_factory=list, max_length=100, description="By name; any planner if empty."
+        default_factory=list,
+        max_length=MOST_PLANNERS_NAMED,
+        description="By name; any planner if empty.",
     )
-    exclude_planners: list[Label] = Field(default_factory=list, max_length=100)
+    exclude_planners: list[Label] = Field(default_factory=list, max_length=MOST_PLANNERS_NAMED)
     max_parallel: Annotated[int, Field(strict=True, ge=1, le=1_000)] | None = Field(
         None, description="The most assignments that may be open at once; for each part."
     )

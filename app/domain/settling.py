@@ -5,7 +5,7 @@ from datetime import datetime
 
 from .assignments import Assignment
 from .records import Request
-from .statuses import RequestStatus
+from .statuses import PLANNED, RequestStatus
 
 STOPS_ITS_PARTS = (RequestStatus.CANCELLED, RequestStatus.COMPLETED)
 """The unfinished parts of an area or a series are cancelled once it has one of these statuses."""
@@ -45,3 +45,23 @@ def settle(
         else:
             standing.append(each)
     return withdrawn, standing
+
+
+def is_needless(assignment: Assignment, request: Request, others: Iterable[Assignment]) -> bool:
+    """Return whether an assignment serves neither its own request nor a rider among `others`."""
+    carries = any(each.rides_on == assignment.id and each.is_open for each in others)
+    return not (carries or request.needs(assignment))
+
+
+def hold_back(part: Request, ancestors: Sequence[Request]) -> bool:
+    """Keep a part that has lost its completion from being planned, if it is no longer wanted.
+
+    `ancestors` are its parent, and that one's if it has one. Return whether it was held back.
+    """
+    replaced = any(each.share == 0 for each in (part, *ancestors))
+    if (ancestors[-1].body.get("repeat") or {}).get("paused") and ancestors[-1].status in PLANNED:
+        part.status = RequestStatus.RESERVED
+        [part, *ancestors][-2].share = 0.0  # A held occurrence is no miss if its time runs out.
+    elif replaced or any(each.status in STOPS_ITS_PARTS for each in ancestors):
+        part.status = RequestStatus.CANCELLED
+    return part.status not in PLANNED

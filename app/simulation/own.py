@@ -70,6 +70,11 @@ def own_world(planners: bytes, targets: bytes, setting: Setting) -> tuple[World,
     offers = [replace(o, ahead_s=(start.timestamp(), end.timestamp())) for o in query.offers]
     found, notices = find_opportunities(query.targets, query.quality, offers)
     warnings += [f"{bodies[n.offer].name}, {n.asset}: {n.detail}" for n in notices]
+    warnings += [
+        f"{body.name} finds its own opportunities, but here ours are used"
+        for body in bodies
+        if body.finds_its_own
+    ]
     fee = prices(query.targets, offers, found)
     if fee.any() and not setting.budget:
         warnings.append("planners with a fee get nothing, since there is no budget")

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from ..domain.arrays import Bools, Floats, Ints
+from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.statuses import AssignmentStatus, RequestStatus
 from ..domain.values import instant
 from ..planning.assembly.settings import DEFAULTS
@@ -13,6 +13,15 @@ from ..planning.snapshot import Rides
 from .baselines import POLICIES as POLICIES
 from .coordinator import Coordinator
 from .world import World
+
+
+@dataclass(frozen=True)
+class Images(Columns):
+    """The results that requests got, from their own sends or from rides."""
+
+    request: Ints
+    value: Floats
+    at_s: Floats
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,8 @@ class Run:
     """Whether each send was completed. By default, as the world's truth has it."""
     paid: Floats | None = None
     """What each send cost, less any refund. By default, its fee."""
+    images: Images | None = None
+    """The results as they were recorded. By default, as the world's opportunities have them."""
     targets: list[RequestStatus] = field(default_factory=list)
     """For a user's own files, how each point, area and series in them ended."""
 
@@ -41,11 +52,13 @@ class Run:
         return self.sends[by_truth if self.succeeded is None else self.succeeded]
 
     @property
-    def _served(self) -> Rides:
-        """The opportunity, the request and the value of each result, riders' included."""
-        results, world = self.results, self.world
-        own = Rides(results, world.opportunities.request[results], world.value[results])
-        return Rides.join([own, self.rides.take(np.isin(self.rides.opportunity, results))])
+    def _served(self) -> Images:
+        if self.images is not None:
+            return self.images
+        results, found = self.results, self.world.opportunities
+        own = Rides(results, found.request[results], self.world.value[results])
+        every = Rides.join([own, self.rides.take(np.isin(self.rides.opportunity, results))])
+        return Images(every.request, every.value, found.best_s[every.opportunity])
 
     @property
     def value(self) -> Floats:
@@ -58,7 +71,7 @@ class Run:
     def wait_s(self) -> Floats:
         """The time from the start of each request's window to its first result, or infinity."""
         first_s, served = np.full(len(self.world.requests), np.inf), self._served
-        np.minimum.at(first_s, served.request, self.world.opportunities.best_s[served.opportunity])
+        np.minimum.at(first_s, served.request, served.at_s)
         return np.asarray(first_s - self.world.requests.start_s)
 
     @property
@@ -121,6 +134,7 @@ def simulate(
     records, rows = coordinator.records, coordinator.rows
     sent = [records.assignments[key] for key in rows]
     riders = [each for each in records.assignments.values() if each.rides_on]
+    completed = [each for each in (*sent, *riders) if each.status is AssignmentStatus.COMPLETED]
     targets = []
     if world.own is not None:
         records.save(records.row_of, instant(world.start_s + count * world.step_s))
@@ -137,5 +151,10 @@ def simulate(
         ),
         succeeded=np.array([each.status is AssignmentStatus.COMPLETED for each in sent], bool),
         paid=np.array([float(each.spent) for each in sent]),
+        images=Images(
+            request=np.array([records.row_of[each.request_id] for each in completed], np.intp),
+            value=np.array([records.requests[each.request_id].worth(each) for each in completed]),
+            at_s=np.array([each.best_at.timestamp() for each in completed]),
+        ),
         targets=targets,
     )

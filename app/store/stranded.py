@@ -28,7 +28,7 @@ _IS_A_PASS = (_a.status == AssignmentStatus.ACCEPTED) & _a.adapter_kind.in_(
 def find(db: Connection, kinds: Mapping[str, str], now: datetime, limit: int) -> dict[str, str]:
     """Return such assignments' request ids, by their own. `kinds` has each planner's present kind.
 
-    They are the sends that cannot have arrived and still can, and systematic planners' passes.
+    They are unanswered sends that were never delivered and still can be, and systematic passes.
     """
     if not kinds:
         return {}

@@ -74,3 +74,10 @@ def test_a_rename_between_reading_the_fleet_and_the_requests_sends_nothing(opera
     operator.move(0.5)
     assert operator.all("/iterations")[0]["dropped"] == 1
     assert sent_to(operator) == set()
+
+
+def test_a_rename_that_would_overfill_a_list_is_refused(quick):
+    quick.planner("acme"), quick.planner("ACME")
+    request_id = quick.submit(exclude_planners=["acme"] * 100)
+    assert request_id in quick.patch("/planners/ACME", {"name": "zenith"}, 409)["detail"]
+    assert quick.get("/planners/ACME")["name"] == "ACME"

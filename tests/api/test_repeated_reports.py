@@ -106,3 +106,53 @@ def test_calibration_leaves_out_requests_whose_odds_were_for_something_else(oper
     operator.patch(f"/requests/{paused}", {"repeat": {"paused": True}})
     operator.move(12)
     assert operator.get("/calibration")["overall"]["count"] == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [
+        ("cancelled", "cancelled"),
+        ("enough", "cancelled"),
+        ("moved", "cancelled"),
+        ("paused", "reserved"),
+    ],
+)
+def test_a_part_that_is_no_longer_wanted_is_not_bought_again(quick, change, status):
+    quick.planner()
+    shape = {"geometry": box(0.05), "tile_km": 6}
+    if change == "paused":
+        shape = {"repeat": {"every": "P1D", "until": at(60)}}
+    elif change == "enough":
+        shape["min_completed_share"] = 0.2
+    parent = quick.submit(hours=2, **shape, **LIMIT)
+    quick.move(0.5)
+    first, *others = quick.all("/assignments")
+    done = [first, *others[: 2 * (change == "enough")]]
+    quick.post("/reports", [{"assignment_id": each["id"], "status": "completed"} for each in done])
+    if change == "cancelled":
+        quick.post(f"/requests/{parent}/cancel")
+    elif change == "moved":
+        quick.patch(f"/requests/{parent}", {"geometry": box(0.06)})
+    elif change == "paused":
+        quick.patch(f"/requests/{parent}", {"repeat": {"paused": True}})
+    quick.report(first, "completed", cloud_percent=95)
+    assert quick.status(first["request_id"]) == status
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(("covered", "status"), [(True, "completed"), (False, "queued")])
+def test_a_rider_is_served_by_any_footprint_of_its_scene(quick, covered, status, step):
+    sensors = [{"type": "optical", "swath_km": 30}]
+    quick.planner(assets=[{"kind": "other", "name": "crew", "sensors": sensors}])
+    quick.submit(lon=0, lat=0, hours=2, duration_s=10)
+    rider = quick.submit(lon=0.05, lat=0, hours=2)
+    quick.move(0.5)
+    [carrier] = [each for each in quick.all("/assignments") if not each["rides_on"]]
+    beside = {
+        "type": "Polygon",
+        "coordinates": [[[x + 0.05, y] for x, y in box(0.01)["coordinates"][0]]],
+    }
+    for footprint in [box(0.02), beside if covered else None][::step]:
+        quick.report(carrier, "completed", footprint=footprint, **image("a"))
+    assert quick.status(rider) == status
+    assert len(quick.all(f"/requests/{rider}/results")) == covered

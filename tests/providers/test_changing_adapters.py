@@ -96,3 +96,11 @@ def test_the_passes_of_a_planner_that_is_now_tasked_are_no_longer_awaited(quick)
     assert {each["status"] for each in assignments(quick, request_id)} == {"accepted"}
     switch(quick, {"kind": "poll"}, lead_s=3600)
     assert {each["status"] for each in assignments(quick, request_id)} == {"withdrawn"}
+
+
+def test_an_unplaced_order_that_is_no_longer_needed_is_refunded(quick, peer, provider):
+    vendor(quick, provider.adapter() | {"url": peer(lambda *_: 503).url})
+    request_id, inbox = sent_request(quick), peer()
+    quick.post(f"/requests/{request_id}/cancel")
+    switch(quick, webhook(inbox))
+    assert (fees(quick, request_id), inbox.received) == (["charge", "refund"], [])

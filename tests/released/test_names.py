@@ -68,6 +68,7 @@ def test_a_change_that_breaks_a_call_is_noticed(present, breaks):
 def test_an_old_path_is_the_present_module_and_an_old_name_can_be_patched(monkeypatch):
     old, new = import_module("app.service.iterating"), import_module("app.service.iteration.run")
     assert old is new
+    assert {"iterate_now", "APART_FROM_REQUESTS"} <= set(old.__all__)
     with monkeypatch.context() as patch:
         patch.setattr(old, "APART_FROM_REQUESTS", 7)
         assert new.CHILD_PROCESS_FROM_REQUESTS == 7

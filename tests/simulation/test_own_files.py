@@ -94,7 +94,7 @@ def test_a_provider_with_no_cycle_keeps_its_lead_its_capacity_and_its_rest():
     run = run_of([provider(capacity=4, fee=5)], sites(6, hours=48), days=2)
     made = sent(run)
     assert run.completed.any()
-    assert (made.end_s >= run.sent_s + 2 * HOUR_S).all()
+    assert (run.images.at_s >= run.sent_s[run.succeeded] + 2 * HOUR_S).all()
     assert (run.sent_s == run.sent_s[0]).sum() == 4
     gaps_s = np.concatenate([np.diff(run.sent_s[made.request == n]) for n in range(6)])
     assert len(gaps_s) > 0

@@ -1,8 +1,7 @@
 """The size of an area's parts, from the sensors that could serve it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import datetime
+from functools import cache, partial
 
 import numpy as np
 
@@ -33,9 +32,12 @@ class TileSizes:
         area = body.geometry
         if isinstance(area, Point) or body.tile_km is not None:
             return body, []
+        middle = cache(partial(_middle_of, body))
         for swath_km, planner, asset in self._fitting(body):
             served = planner.body.service_area
-            if (served is None or served.region.intersects(area.region)) and _reaches(asset, body):
+            if served is not None and not served.region.intersects(area.region):
+                continue
+            if not isinstance(asset, Aircraft) or _reaches(asset, middle(), area.extent.radius_km):
                 return body.model_copy(update={"tile_km": max(swath_km, _NARROWEST_KM)}), []
         guessed = (
             "no fitting sensor states its swath, so a scene is taken to be "
@@ -44,42 +46,38 @@ class TileSizes:
         return body.model_copy(update={"tile_km": DEFAULT_TILE_KM}), [guessed]
 
     def _fitting(self, body: RequestBody) -> list[tuple[float, Planner, Asset]]:
-        """Return the swaths of the sensors that suit the request anywhere, narrowest first."""
+        """Return each asset's narrowest swath that suits the request, narrowest first."""
         key = preferences_key_of(body), body.constraints.max_gsd_m
         if key not in self._known:
-            preferences, target = Preferences(_backlog_of(body)), _middle_of(body)
+            preferences, target = (
+                Preferences(Backlog.of_one(body, body.window.end)),
+                _middle_of(body),
+            )
             quality = preferences.sensor_quality(self._table, self._fleet)
             found = []
             for planner in self._fleet:
                 barred = preferences.barring(planner)
                 offer = Offer(planner.body, {}, range(0), (0, 0), barred, preferences.name_sensors)
                 if (fit.allowed(target, offer) & fit.asked_for(target, offer))[0]:
-                    found += [
-                        (sensor.swath_km, planner, asset)
-                        for asset in planner.body.assets
-                        for sensor in asset.sensors
-                        if sensor.swath_km
-                        if not np.isnan(fit.sensor_quality(target, quality, sensor)[0])
-                    ]
+                    for asset in planner.body.assets:
+                        swaths_km = [
+                            sensor.swath_km
+                            for sensor in asset.sensors
+                            if sensor.swath_km
+                            if not np.isnan(fit.sensor_quality(target, quality, sensor)[0])
+                        ]
+                        found += [(min(swaths_km), planner, asset)] if swaths_km else []
             self._known[key] = sorted(found, key=lambda each: each[0])
         return self._known[key]
 
 
-def _reaches(asset: Asset, body: RequestBody) -> bool:
-    """Return whether the asset may be able to get to any of the area."""
-    if not isinstance(asset, Aircraft):
-        return True
-    middle = _middle_of(body)
-    nearest_km = fit.distance_km(middle, asset) - body.geometry.extent.radius_km
-    return bool((nearest_km <= fit.range_km(middle, asset))[0])
-
-
-def _backlog_of(body: RequestBody) -> Backlog:
-    known_at: datetime = body.window.start or body.window.end
-    return Backlog.of_one(body, known_at)
+def _reaches(aircraft: Aircraft, middle: Targets, radius_km: float) -> bool:
+    """Return whether the aircraft can get to within this distance of an area's middle."""
+    return bool(fit.distance_km(middle, aircraft) - radius_km <= fit.range_km(middle, aircraft))
 
 
 def _middle_of(body: RequestBody) -> Targets:
-    """Return the request as a search would see it if it were a point at its middle."""
-    target = Targets.of(_backlog_of(body), preferences_key=np.zeros(1, np.intp))
-    return replace(target, side_km=np.zeros(1))
+    """Return the middle of the request's area as a target, with what decides if a sensor fits."""
+    place, gsd_m = body.geometry.extent, body.constraints.max_gsd_m or np.inf
+    line = [place.lon_deg, place.lat_deg, 0, 0, 0, body.duration_s, np.inf, -np.inf, gsd_m]
+    return Targets(*np.array(line)[:, None], preferences_key=np.zeros(1, np.intp))  # type: ignore[misc]

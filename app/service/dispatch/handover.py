@@ -1,7 +1,8 @@
 """What becomes of open assignments when their planner changes to another kind of adapter.
 
-One that cannot have arrived the old way is sent the new way, or refunded if there is none. One that
-may have arrived is left as it is, since sending it again could have it collected and billed twice.
+An unanswered one that was not delivered the old way is sent the new way, or refunded if there is
+none. One whose message or order may have arrived is left as it is, since sending it again could
+have it collected and billed twice.
 """
 
 from datetime import datetime
@@ -35,7 +36,7 @@ def hand_over(service: Service, now: datetime) -> bool:
             assignment.message_id, assignment.adapter_kind = None, new
             if not old.is_tasked:
                 assignment.withdraw()
-            elif ADAPTERS[new].is_tasked:
+            elif ADAPTERS[new].is_tasked and not locked.is_needless(assignment):
                 locked.send_again(assignment)
             else:
                 assignment.give_up(never_arrived=True)

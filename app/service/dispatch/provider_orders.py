@@ -88,7 +88,8 @@ class Ordering:
         product = self._described()
         with self._writing() as locked:
             assignment, now = claim.assignment, locked.now
-            if _is_needless(locked, assignment):
+            # Until it is placed, an order can still be taken back.
+            if assignment.status is AssignmentStatus.SENT and locked.is_needless(assignment):
                 assignment.withdraw()
             if product is None or not _may_be_placed(assignment, now):
                 self._abandon()
@@ -317,10 +318,3 @@ class Ordering:
 
 def _may_be_placed(assignment: Assignment, now: datetime) -> bool:
     return assignment.status is AssignmentStatus.SENT and now < assignment.cutoff
-
-
-def _is_needless(locked: LockedRequests, assignment: Assignment) -> bool:
-    """Return whether no request needs an unplaced order, which can still be taken back."""
-    carries = any(a.rides_on == assignment.id and a.is_open for a in locked.assignments.values())
-    needed = carries or locked.requests[assignment.request_id].needs(assignment)
-    return assignment.status is AssignmentStatus.SENT and not needed

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ...domain.errors import Conflict
-from ...domain.requests import RequestBody
+from ...domain.requests import MOST_PLANNERS_NAMED, RequestBody
 from ...store import requests
 from ...store.database import Connection
 from ..context import Service
@@ -25,6 +25,9 @@ def rename_in_requests(service: Service, db: Connection, old: str, new: str) -> 
         locked = LockedRequests(service, db, ids)
         for request in (changed := [locked.requests[key] for key in ids]):
             lists = {name: _renamed(request.body[name], old, new, still_used) for name in _LISTS}
+            if max(map(len, lists.values())) > MOST_PLANNERS_NAMED:
+                detail = f"{request.id} names it, and another planner that differs only in case"
+                raise Conflict(f"{detail}, and has no room for one more name", "#/name")
             request.body, request.updated_at = request.body | lists, locked.now
         requests.save_planner_lists(db, changed)
         done |= ids

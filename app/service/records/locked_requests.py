@@ -11,8 +11,8 @@ from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
 from ...domain.parents import follow_parts
 from ...domain.records import Caller, Message, Request
-from ...domain.settling import STOPS_ITS_PARTS, settle
-from ...domain.statuses import UNFINISHED, Kind, RequestStatus
+from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless, settle
+from ...domain.statuses import PLANNED, UNFINISHED, Kind, RequestStatus
 from ...store import assignments, families, money, outbox, requests
 from ...store.database import Connection, after_commit
 from ..context import Service
@@ -74,6 +74,11 @@ class LockedRequests:
         self.assignments[assignment.id] = assignment
         self.of_request[assignment.request_id].append(assignment)
 
+    def is_needless(self, assignment: Assignment) -> bool:
+        """Return whether neither its own request nor any rider could gain from an assignment."""
+        request = self.requests[assignment.request_id]
+        return is_needless(assignment, request, self.assignments.values())
+
     def send_again(self, assignment: Assignment) -> None:
         """Have an assignment that never arrived sent as if it were new."""
         self._unsent.append(assignment)
@@ -84,11 +89,24 @@ class LockedRequests:
 
     def save(self) -> None:
         """Write every change, with all that follows from it."""
+        completed = [
+            each
+            for each in self.requests.values()
+            if each.status is RequestStatus.COMPLETED and each.parent_id and not each.kind
+        ]
         self._cancel_needless_parts()
         self._write()
+        # A later report may have shown that a part's image will not do after all.
+        reopened = [each for each in completed if each.status in PLANNED]
+        if [each for each in reopened if hold_back(each, self._ancestors(each))]:
+            self._write()
         # Writing may have completed an area with parts to spare.
         while self._cancel_needless_parts():
             self._write()
+
+    def _ancestors(self, request: Request) -> list[Request]:
+        parent = self.requests.get(request.parent_id or "")
+        return [] if parent is None else [parent, *self._ancestors(parent)]
 
     def _cancel_needless_parts(self) -> bool:
         cancelled = False
