@@ -1,7 +1,10 @@
 """Modules that have moved. Each old path still imports, as the very same module."""
 
 MOVED = {
+    "app.domain.extents": "app.domain.geo.extents",
     "app.domain.finding": "app.domain.finder_protocol",
+    "app.domain.geometry": "app.domain.geo.geometry",
+    "app.domain.tiles": "app.domain.geo.tiles",
     "app.formats.angles": "app.formats.values.angles",
     "app.formats.cells": "app.formats.values.cells",
     "app.formats.columns": "app.formats.sources.columns",

@@ -47,7 +47,10 @@ NAMES: dict[str, dict[str, str]] = {
     "app.service.iteration.run": {"APART_FROM_REQUESTS": "CHILD_PROCESS_FROM_REQUESTS"},
     "app.service.iteration.urgent": {"Hurrier": "UrgentPlanning"},
     "app.service.records.locked_requests": {"Docket": "LockedRequests"},
-    "app.service.records.views": {"terms_of": "app._released.service:terms_of"},
+    "app.service.records.views": {
+        "told": "history_line",
+        "terms_of": "app._released.service:terms_of",
+    },
     "app.service.requests.admission": {
         "DEFAULT_TILE_KM": "app.planning.assembly.tile_size:DEFAULT_TILE_KM",
         "Swaths": "app._released.snapshot:Swaths",
@@ -106,7 +109,9 @@ MEMBERS: dict[str, dict[str, dict[str, str]]] = {
         "Preferences": {"quality": "app._released.snapshot:quality"}
     },
     "app.planning.assembly.request_odds": {"RequestOdds": {"surveyed": "built"}},
-    "app.planning.assembly.search": {"SearchResult": {"phasebook": "open_phases"}},
+    "app.planning.assembly.search": {
+        "SearchResult": {"phasebook": "open_phases", "told": "warning_of"}
+    },
     "app.planning.candidates": {"ClearSkyChances": {"ahead": "opportunities"}},
     "app.planning.rounds": {
         "SendChooser": {"outlook": "clear_sky", "stakes": "candidates", "settle": "choose"}

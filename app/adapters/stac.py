@@ -11,7 +11,7 @@ from shapely.affinity import translate
 
 from ..domain import limits
 from ..domain.adapters import SystematicAdapter
-from ..domain.geometry import Area
+from ..domain.geo.geometry import Area
 from ..domain.reports import Report
 from ..domain.statuses import ReportStatus
 from ..domain.values import Instant, Percent, time_text

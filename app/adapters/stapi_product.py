@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 from shapely.affinity import translate
 
 from ..domain.adapters import StapiAdapter
-from ..domain.geometry import Area
+from ..domain.geo.geometry import Area
 from ..domain.values import time_text
 from ..formats.stapi.filters import filter_of
 from .linked import CallFailed, Lenient, LinkedApi, Model

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..domain.geometry import Geometry
+from ..domain.geo.geometry import Geometry
 from ..domain.planners import Aircraft, PlannerBody
 from ..domain.requests import RequestBody
 from ..service.monitoring.ground_tracks import GroundTrack

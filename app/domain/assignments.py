@@ -13,7 +13,7 @@ from shapely.geometry import mapping
 
 from . import limits
 from .errors import Invalid
-from .geometry import Area, Geometry
+from .geo.geometry import Area, Geometry
 from .reports import CLOUD, Report
 from .statuses import OPEN, AssignmentStatus, ReportStatus, after_report
 

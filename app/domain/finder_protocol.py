@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from .geometry import Point
+from .geo.geometry import Point
 from .requests import Constraints
 from .values import Instant, Period, Share
 

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 from . import limits
 from .adapters import ADAPTERS, Adapter, AdapterFacts
 from .availability import Availability
-from .geometry import Area, Place
+from .geo.geometry import Area, Place
 from .phases import Cycle
 from .tariffs import Tariff
 from .values import Body, Flag, Label, Money, Number, Url, field_errors, storable

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from . import limits
-from .geometry import Area
+from .geo.geometry import Area
 from .statuses import ReportStatus
 from .values import Body, Instant, Label, Percent, Text, optional, storable
 

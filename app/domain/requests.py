@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from . import limits
 from .constraints import Constraints as Constraints
 from .errors import Invalid
-from .geometry import Geometry, Point
+from .geo.geometry import Geometry, Point
 from .series import Recurrence, step_of
 from .values import (
     Body,

@@ -5,9 +5,10 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from . import limits, tiles
+from . import limits
 from .errors import Invalid
-from .geometry import Point
+from .geo import tiles
+from .geo.geometry import Point
 from .parents import Tally, follow_parts
 from .records import Request, expiry
 from .requests import RequestBody, Window

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..domain.arrays import Bools, Floats
-from ..domain.earth import MEAN_RADIUS_KM
+from ..domain.geo.earth import MEAN_RADIUS_KM
 from ..domain.planners import Aircraft, Sensor
 from .phasing import span_s
 from .tables import Offer, Quality, Targets

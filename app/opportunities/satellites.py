@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Bools, Floats, Ints
-from ..domain.earth import MEAN_RADIUS_KM, WGS72_GM_KM3_S2
 from ..domain.elements import Elements
+from ..domain.geo.earth import MEAN_RADIUS_KM, WGS72_GM_KM3_S2
 from ..domain.planners import Satellite, Sensor
 from .fit import sensor_kind, sensor_quality
 from .hours import in_hours

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.backlog import Backlog
 from ..domain.constraints import CONSTRAINTS
-from ..domain.extents import directions
+from ..domain.geo.extents import directions
 from ..domain.limit_columns import WithLimits, none_stated, other_limits_of
 from ..domain.planners import Asset, PlannerBody, Sensor
 from .fit import EARTH_RADIUS_KM

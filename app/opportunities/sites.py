@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Floats
-from ..domain.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_KM
+from ..domain.geo.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_KM
 
 
 @dataclass(frozen=True)

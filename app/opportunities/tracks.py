@@ -18,8 +18,8 @@ from skyfield.api import load
 from skyfield.sgp4lib import theta_GMST1982
 
 from ..domain.arrays import Bools, Floats, Ints
-from ..domain.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from ..domain.elements import Elements
+from ..domain.geo.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from .sphere import SphereIndex
 
 WARN_AGE_DAYS = 7

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..domain.arrays import Columns, Floats, Ints
-from ..domain.earth import MEAN_RADIUS_KM, WGS84_GM_KM3_S2
+from ..domain.geo.earth import MEAN_RADIUS_KM, WGS84_GM_KM3_S2
 from .world import HOUR_S, Requests
 
 WEST_DEG, EAST_DEG, SOUTH_DEG, NORTH_DEG = -110.0, -100.0, 35.0, 40.0

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..domain.arrays import Floats
-from ..domain.extents import directions
+from ..domain.geo.extents import directions
 from ..domain.requests import pairing_value
 from ..opportunities.fit import EARTH_RADIUS_KM
 from ..opportunities.scenes import Scenes, Sensors, SharingRequests, all_riders

@@ -54,7 +54,7 @@ class Records:
             for assignment in withdrawn:
                 assignment.updated_at = now
             for request in changed:
-                self._book(request, now)
+                self._charge_and_follow(request, now)
             changed = self._with_companions(self._follow_parents(changed, now))
 
     def _is_withdrawable(self, planner_id: str) -> bool:
@@ -69,7 +69,7 @@ class Records:
             known |= new
         return [self.requests[key] for key in listed]
 
-    def _book(self, request: Request, now: datetime) -> None:
+    def _charge_and_follow(self, request: Request, now: datetime) -> None:
         own = self._of_request[request.id]
         for assignment in own:
             if entry := assignment.next_entry():

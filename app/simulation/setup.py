@@ -10,7 +10,7 @@ import numpy as np
 from ..domain.arrays import Ints
 from ..domain.backlog import Backlog
 from ..domain.elements import Elements
-from ..domain.geometry import Point
+from ..domain.geo.geometry import Point
 from ..domain.planners import PlannerBody
 from ..domain.records import Planner, Request
 from ..domain.requests import RequestBody, Window

@@ -19,8 +19,8 @@ from sqlalchemy import (
 )
 
 from ..domain.arrays import Floats
-from ..domain.earth import MEAN_RADIUS_KM
-from ..domain.extents import directions
+from ..domain.geo.earth import MEAN_RADIUS_KM
+from ..domain.geo.extents import directions
 from ..domain.statuses import UNFINISHED
 from .tables import requests
 

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from pystac.validation import validate_dict
 from shapely.geometry import shape
 
-from app.domain.geometry import Area
+from app.domain.geo.geometry import Area
 from app.formats.stapi.stac_items import bbox_of, cut_at_180
 from tests.support.service import START, at
 

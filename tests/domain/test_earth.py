@@ -2,7 +2,7 @@ import pytest
 from pyproj import Geod
 from sgp4.earth_gravity import wgs72
 
-from app.domain import earth
+from app.domain.geo import earth
 
 
 def test_wgs84_is_the_ellipsoid_that_proj_knows():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.domain.errors import Invalid
-from app.domain.geometry import Polygon
+from app.domain.geo.geometry import Polygon
 from app.domain.values import parse
 
 

@@ -9,7 +9,7 @@ import shapely
 
 from ...domain import limits
 from ...domain.errors import TooLarge
-from ...domain.geometry import polygons_in
+from ...domain.geo.geometry import polygons_in
 from ..text import quoted
 
 MAX_FILE_VERTICES = 2_000_000

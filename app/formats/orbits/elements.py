@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from ...domain import limits
-from ...domain.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from ...domain.elements import Elements
 from ...domain.errors import Invalid
+from ...domain.geo.earth import WGS72_EQUATORIAL_RADIUS_KM, WGS72_GM_KM3_S2
 from ...domain.values import EARLIEST, LATEST, printable
 from ..text import NOT_UNICODE, decode, numbered_lines, quoted, tidy
 from . import omm, tle

@@ -1,7 +1,7 @@
 """The reader of named places, from any file that import takes."""
 
 from ...domain.errors import Fault, Invalid
-from ...domain.geometry import Geometry, Point
+from ...domain.geo.geometry import Geometry, Point
 from ...domain.values import Body, Name
 from ..text import quoted
 from ..values.options import ImportOptions

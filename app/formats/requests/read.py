@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from ...domain.errors import Fault, Invalid
-from ...domain.geometry import Point
+from ...domain.geo.geometry import Point
 from ...domain.requests import RequestBody, Window
 from ...domain.values import parse
 from ..values.headers import FIELDS

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import shapely
 from pydantic import BaseModel
 
-from ...domain.geometry import MultiPolygon, Point, Polygon
+from ...domain.geo.geometry import MultiPolygon, Point, Polygon
 from ...domain.values import optional
 from .links import Link
 

@@ -51,14 +51,14 @@ class SearchResult(SearchQuery):
     looks: Found
     """For each order in `found`, the best window of each day on which it could be collected."""
 
-    def told(self, notice: Notice) -> str:
+    def warning_of(self, notice: Notice) -> str:
         """Return a notice as a warning that names its planner and asset."""
         about = [self.fleet[notice.offer].name, notice.asset]
         return f"{', '.join(filter(None, about))}: {notice.detail}"
 
     @property
     def warnings(self) -> list[str]:
-        return [*map(self.told, self.notices), *filter(None, [self.cluster_failure])]
+        return [*map(self.warning_of, self.notices), *filter(None, [self.cluster_failure])]
 
 
 def query_of(

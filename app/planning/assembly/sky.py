@@ -10,8 +10,8 @@ from scipy.special import betaincc
 from ...allocation.program import ranks
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.backlog import Backlog
-from ...domain.earth import MEAN_RADIUS_KM
-from ...domain.extents import directions
+from ...domain.geo.earth import MEAN_RADIUS_KM
+from ...domain.geo.extents import directions
 from ...opportunities.row_runs import heads
 from ...opportunities.tables import Found
 from .facts import SkyFacts, SkyReport

@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from ...domain.backlog import Backlog, preferences_key_of
-from ...domain.geometry import Point
+from ...domain.geo.geometry import Point
 from ...domain.planners import Aircraft, Asset
 from ...domain.records import Planner
 from ...domain.requests import RequestBody

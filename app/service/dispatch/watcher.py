@@ -132,7 +132,7 @@ class Watcher(ClaimLoop):
             self._follow(claim)
         except (ClaimLost, Unavailable) as reason:
             # Whoever claims it next carries on from what was stored.
-            log.warning("a watch's turn was not recorded: %r", reason)
+            log.warning("a look at a watched assignment was not recorded: %r", reason)
         finally:
             with self._progress:
                 del self._threads[threading.current_thread()]
@@ -149,7 +149,7 @@ class Watcher(ClaimLoop):
         except (ClaimLost, Unavailable):
             raise
         except Exception:
-            log.exception("a watch's turn failed unexpectedly")
+            log.exception("a look at a watched assignment failed unexpectedly")
             claim.watch.claimed_until = claimed_until
             with claim.writing() as locked:
                 with self._service.database.read() as db:

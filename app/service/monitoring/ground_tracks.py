@@ -7,8 +7,8 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from ...domain.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_KM
 from ...domain.elements import Elements
+from ...domain.geo.earth import WGS84_ECCENTRICITY_SQUARED, WGS84_EQUATORIAL_RADIUS_KM
 from ...domain.records import Planner
 from ...opportunities.tracks import WARN_AGE_DAYS, health, track
 from ..context import Service

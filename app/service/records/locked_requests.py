@@ -17,7 +17,7 @@ from ...store import assignments, families, money, outbox, requests
 from ...store.database import Connection, after_commit
 from ..context import Service
 from . import messages
-from .views import status_entry, told
+from .views import history_line, status_entry
 
 
 class LockedRequests:
@@ -182,7 +182,7 @@ class LockedRequests:
         names = self._service.planner_names() if touched or self.not_withdrawn else {}
         news = defaultdict(list)
         for each in touched:
-            news[each.request_id].append(told(each, names[each.planner_id]))
+            news[each.request_id].append(history_line(each, names[each.planner_id]))
         for each in self.not_withdrawn:
             news[each.request_id].append(f"{names[each.planner_id]}: could not be withdrawn")
         with_results = {each.request_id for each in touched if self._gained_results(each)}

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ...domain.assignments import Assignment
-from ...domain.geometry import Geometry
+from ...domain.geo.geometry import Geometry
 from ...domain.records import Caller, Planner, Request, Role
 from ...domain.reports import Result
 from ...domain.requests import Constraints, RequestBody
@@ -135,7 +135,7 @@ def status_entry(
     return entry | {"event": event, "detail": detail}
 
 
-def told(assignment: Assignment, planner: str) -> str:
+def history_line(assignment: Assignment, planner: str) -> str:
     """Say in a few words how an assignment stands, for its request's history."""
     reason = f" ({assignment.reason[:200]})" if assignment.reason else ""
     spoiled = (

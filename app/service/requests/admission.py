@@ -4,7 +4,7 @@ from functools import cached_property
 
 from ...domain.allowances import Allowance
 from ...domain.errors import Invalid
-from ...domain.geometry import Point
+from ...domain.geo.geometry import Point
 from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.values import unknown_name

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from ...domain import limits
 from ...domain.errors import Conflict, Invalid, NotFound
-from ...domain.geometry import Point
+from ...domain.geo.geometry import Point
 from ...domain.records import Caller, Request
 from ...domain.requests import RequestBody
 from ...domain.statuses import UNFINISHED, Kind, RequestStatus

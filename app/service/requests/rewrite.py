@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from ...domain import splitting, tiles
+from ...domain import splitting
 from ...domain.assignments import Assignment
+from ...domain.geo import tiles
 from ...domain.records import Request
 from ...domain.requests import Constraints, RequestBody
 from ...domain.statuses import Kind, RequestStatus

@@ -16,7 +16,7 @@ from ...domain.arrays import Ints
 from ...domain.backlog import Backlog
 from ...domain.errors import Invalid
 from ...domain.finder_protocol import FinderAnswer, FoundWindow, Wanted, WantedRequest
-from ...domain.geometry import Point
+from ...domain.geo.geometry import Point
 from ...domain.records import Planner
 from ...domain.requests import Constraints
 from ...domain.values import Period, faults_of, instant, printable

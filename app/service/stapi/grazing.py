@@ -6,9 +6,9 @@ from datetime import datetime
 
 import numpy as np
 
-from ...domain.earth import WGS72_GM_KM3_S2, WGS84_POLAR_RADIUS_KM
 from ...domain.elements import Elements
-from ...domain.geometry import Point
+from ...domain.geo.earth import WGS72_GM_KM3_S2, WGS84_POLAR_RADIUS_KM
+from ...domain.geo.geometry import Point
 from ...domain.requests import RequestBody
 from ...domain.values import instant
 from ...opportunities.search import Look, search

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from ...domain.errors import Invalid
-from ...domain.geometry import Point
+from ...domain.geo.geometry import Point
 from ...domain.planners import Satellite
 from ...domain.records import Caller
 from ...domain.requests import RequestBody

@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 
 from ...domain import limits
 from ...domain.errors import NotFound
-from ...domain.geometry import Area, MultiPolygon, Polygon
+from ...domain.geo.geometry import Area, MultiPolygon, Polygon
 from ...domain.records import Caller
 from ...domain.values import time_text
 from ...formats.stapi.links import GEOJSON, Address

@@ -13,8 +13,8 @@ import shapely
 from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
-from . import limits
-from .errors import Invalid
+from .. import limits
+from ..errors import Invalid
 from .extents import area_km2, earth
 from .geometry import MultiPolygon, Point, Polygon, polygons_in
 

@@ -9,9 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
-from . import limits
+from .. import limits
+from ..values import Body, Number, field_errors, printable
 from .extents import Extent, extent_of
-from .values import Body, Number, field_errors, printable
 
 
 def _on_earth(position: list[float]) -> list[float]:

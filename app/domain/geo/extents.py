@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from .arrays import Floats
+from ..arrays import Floats
 from .earth import MEAN_RADIUS_KM
 
 
