@@ -102,7 +102,7 @@ def _old_member(new: str) -> Any:
 
 
 def _taking_old(function: Callable[..., Any], renamed: Mapping[str, str]) -> Callable[..., Any]:
-    """The function, taking its arguments by either name. Its signature shows the released one."""
+    """Wrap a function to take its arguments by either name. Its signature shows the old ones."""
 
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:

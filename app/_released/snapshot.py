@@ -23,7 +23,7 @@ from ..planning.snapshot import Purses, Queue
 from ..service.context import Service
 from ..service.fleet import quality as quality_table
 from ..service.snapshot import facts
-from ..store import accounts, open_orders, requests
+from ..store import accounts, assignments, open_orders, requests
 from ..store.database import Connection
 
 
@@ -97,7 +97,7 @@ def survey(
 
 def room(self: OpenPhases, db: Connection, now: datetime) -> Ints:
     providers = [planner.id for planner in self._fleet if planner.body.takes_orders]
-    return self.room_left(facts.read_loads(db, now), open_orders.count(db, providers))
+    return self.room_left(assignments.loads(db, now), open_orders.count(db, providers))
 
 
 def quality(self: Preferences, service: Service, fleet: Iterable[Planner]) -> Quality:

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..domain.assignments import Assignment
 from ..domain.statuses import AssignmentStatus
+from ..domain.summaries import SkyReport
 from ..estimation import features
 from ..estimation.estimators import DEFAULT_PRIORS, SEND_FEATURES, SEND_ROWS, Estimators, Rows
 from ..estimation.fitting import Replies, fit_estimators, sample_of, training_rows
 from ..planning.assembly import sky
-from ..planning.assembly.facts import Forecast, SkyFacts, SkyReport
+from ..planning.assembly.facts import Forecast, SkyFacts
 
 _NO_SENDS = Rows(np.zeros((0, len(SEND_FEATURES))), np.zeros(0, dtype=bool), np.zeros(0))
 

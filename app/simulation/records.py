@@ -15,7 +15,8 @@ from ..domain.parents import Tally, follow_parts
 from ..domain.records import Budget, Request
 from ..domain.settling import STOPS_ITS_PARTS, settle
 from ..domain.statuses import PLANNED, UNFINISHED, AssignmentStatus, RequestStatus
-from ..planning.assembly.facts import Load, Parent, SeriesCollection
+from ..domain.summaries import PhaseLoad, SeriesCollection
+from ..planning.assembly.facts import Parent
 from .setup import Setup
 
 
@@ -121,10 +122,10 @@ class Records:
         owns[[self.row_of[a.request_id] for a in self._current if a.scene and a.is_open]] = True
         return self.backlog(owns & ~queued)
 
-    def loads(self, now: datetime) -> list[Load]:
+    def loads(self, now: datetime) -> list[PhaseLoad]:
         sent = (each for each in self._current if each.phase_end > now and not each.rides_on)
         counts = Counter((each.planner_id, each.phase_start, each.phase_end) for each in sent)
-        return [Load(*phase, count) for phase, count in counts.items()]
+        return [PhaseLoad(*phase, count) for phase, count in counts.items()]
 
     def open_orders(self) -> dict[str, int]:
         sent = Counter(a.planner_id for a in self._current if a.is_open and not a.rides_on)

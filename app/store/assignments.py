@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Select, case, func, select
 
 from ..domain.assignments import Assignment, Entry
 from ..domain.statuses import OPEN, AssignmentStatus
+from ..domain.summaries import PhaseLoad, SkyReport
 from . import families, rows
 from .tables import assignments, requests
 
@@ -41,24 +42,6 @@ class Reply(NamedTuple):
     accepted: bool
     completed: bool | None
     sent_at: datetime
-
-
-class PhaseLoad(NamedTuple):
-    """The number of sends for one phase of a planner."""
-
-    planner_id: str
-    phase_start: datetime
-    phase_end: datetime
-    sent: int
-
-
-class SkyReport(NamedTuple):
-    """Whether cloud spoiled a collection at one place and time."""
-
-    lon_deg: float
-    lat_deg: float
-    best_at: datetime
-    clouded: bool
 
 
 class RecordedOdds(NamedTuple):

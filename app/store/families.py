@@ -10,6 +10,7 @@ from sqlalchemy import CompoundSelect, Connection, case, func, or_, select, type
 
 from ..domain.parents import Tally
 from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
+from ..domain.summaries import SeriesCollection
 from . import rows, state
 from .tables import Millionths, assignments, requests
 
@@ -48,14 +49,6 @@ class Ancestor(NamedTuple):
     max_spend: float | None
     spent: Decimal
     min_gap_h: float | None
-
-
-class SeriesCollection(NamedTuple):
-    """The time of a collection for a series, or its window while that time is not known."""
-
-    series_id: str
-    start: datetime
-    end: datetime
 
 
 def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:

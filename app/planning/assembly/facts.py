@@ -16,6 +16,7 @@ from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.elements import Elements
 from ...domain.records import Budget, Planner
+from ...domain.summaries import PhaseLoad, SeriesCollection, SkyReport
 from ...estimation.estimators import Estimators
 
 QualityTable = Mapping[str, Mapping[str, float]]
@@ -37,32 +38,6 @@ class Parent(NamedTuple):
     max_spend: float | None
     spent: Decimal
     min_gap_h: float | None
-
-
-class SeriesCollection(NamedTuple):
-    """The time of an image that was collected, or is ordered, for a series."""
-
-    series_id: str
-    start: datetime
-    end: datetime
-
-
-class Load(NamedTuple):
-    """How many assignments were sent for one phase of a planner."""
-
-    planner_id: str
-    phase_start: datetime
-    phase_end: datetime
-    sent: int
-
-
-class SkyReport(NamedTuple):
-    """A place and time at which a planner collected an image, or was kept from it by cloud."""
-
-    lon_deg: float
-    lat_deg: float
-    at: datetime
-    clouded: bool
 
 
 @dataclass(frozen=True)
@@ -105,7 +80,7 @@ class Facts:
     """The backlog's assignments that are open or in a phase that is not over. Others may be too."""
     scene_owners: Backlog
     """The requests outside the backlog for which an open scene in `sent` was ordered."""
-    loads: Sequence[Load]
+    loads: Sequence[PhaseLoad]
     """The load of every phase that is not over, whoever its assignments are for."""
     open_orders: Mapping[str, int]
     """How many orders each provider with no cycle has open, by planner id."""

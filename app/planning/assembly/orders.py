@@ -23,7 +23,7 @@ def held_back(orders: Iterable[Assignment], now: datetime) -> dict[tuple[str, st
 
 
 def _was_tried(order: Assignment) -> bool:
-    """An order proves nothing if it never arrived, or was for an older form of the request."""
+    """Return whether an order reached the provider, and was for the request as it is now."""
     unseen = order.never_arrived and order.status is not AssignmentStatus.REJECTED
     taken_back = order.withdrawn and order.reason != CALLED_OFF
     return (order.meets_request or order.clouded) and not (unseen or taken_back)

@@ -10,8 +10,8 @@ from ...domain.arrays import Ints
 from ...domain.phases import Cycle, Schedule
 from ...domain.planners import PlannerBody
 from ...domain.records import Planner
+from ...domain.summaries import PhaseLoad
 from ..snapshot import Phases
-from .facts import Load
 
 ORDER_LOOKOUT = timedelta(days=7)
 """An order is placed once the provider could collect within this much of its earliest start."""
@@ -81,7 +81,7 @@ class OpenPhases:
         last = min(cycle.number_at(end - _INSIDE), numbers.stop - 1)
         return range(first + shift, last + shift + 1)
 
-    def room_left(self, loads: Iterable[Load], orders: Mapping[str, int]) -> Ints:
+    def room_left(self, loads: Iterable[PhaseLoad], orders: Mapping[str, int]) -> Ints:
         """Return each phase's capacity less its load, or less its provider's open `orders`."""
         free = [
             0 if p.body.is_systematic else p.body.capacity - orders.get(p.id, 0)

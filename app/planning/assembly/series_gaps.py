@@ -8,7 +8,8 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from ...domain.backlog import Backlog
-from .facts import Parent, SeriesCollection
+from ...domain.summaries import SeriesCollection
+from .facts import Parent
 
 
 class SeriesGaps:

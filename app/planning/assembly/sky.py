@@ -12,9 +12,10 @@ from ...domain.arrays import Bools, Floats, Ints
 from ...domain.backlog import Backlog
 from ...domain.geo.earth import MEAN_RADIUS_KM
 from ...domain.geo.extents import directions
+from ...domain.summaries import SkyReport
 from ...opportunities.row_runs import heads
 from ...opportunities.tables import Found
-from .facts import SkyFacts, SkyReport
+from .facts import SkyFacts
 
 GRID_DEG = 0.5
 """The side of a cell of the grid on which forecasts are fetched."""

@@ -6,7 +6,7 @@ from ...planning.assembly.plan_input import PlanInput
 from ...planning.assembly.sends import Proposal, Standing
 from ...planning.assembly.series_gaps import SeriesGaps
 from ...planning.plan import Plan
-from ...store import money
+from ...store import assignments, money
 from ...store.database import Connection
 from ..context import Service
 from ..records.locked_requests import LockedRequests
@@ -29,7 +29,7 @@ def publish(
     left_today = {name: most - spent_today[name] for name, most in daily_limits.items()}
     parents = facts.read_parents(db, searched.backlog)
     collections = facts.read_series_collections(db, searched.backlog, parents)
-    loads, orders = facts.read_loads(db, locked.now), facts.read_open_orders(db, searched.fleet)
+    loads, orders = assignments.loads(db, locked.now), facts.read_open_orders(db, searched.fleet)
     standing = Standing(
         now=locked.now,
         requests=locked.requests,

@@ -44,7 +44,7 @@ class Calibration(BaseModel):
     planners: list[PlannerCurve] = Field(description="Assignments' odds when they were sent.")
 
 
-def _curve(rows: Sequence[Any]) -> dict[str, Any]:
+def _curve(rows: Sequence[tuple[float, str]]) -> dict[str, Any]:
     """Return the fields of a `Curve` from pairs of a probability and a final status."""
     if not rows:
         return {}

@@ -9,17 +9,11 @@ from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.phases import midnight
 from ...domain.records import Planner
+from ...domain.summaries import SeriesCollection
 from ...domain.values import instant
 from ...estimation.estimators import Estimators
 from ...planning.assembly import sky
-from ...planning.assembly.facts import (
-    Facts,
-    Load,
-    Parent,
-    SeriesCollection,
-    SkyFacts,
-    SkyReport,
-)
+from ...planning.assembly.facts import Facts, Parent, SkyFacts
 from ...store import accounts, assignments, families, money, open_orders, requests
 from ...store.database import Connection
 from ..context import Service
@@ -42,7 +36,7 @@ def read_facts(
             now=now,
             sent=sent,
             scene_owners=requests.backlog_of(db, [*owners.difference(backlog.id)]),
-            loads=read_loads(db, now),
+            loads=assignments.loads(db, now),
             open_orders=read_open_orders(db, [*service.roster.read(db).values()]),
             budget=money.read(db),
             daily_limits=daily_limits,
@@ -51,10 +45,6 @@ def read_facts(
             sky=read_sky(service, now, patience_s),
             estimators=estimators,
         )
-
-
-def read_loads(db: Connection, now: datetime) -> list[Load]:
-    return [Load(*row) for row in assignments.loads(db, now)]
 
 
 def read_open_orders(db: Connection, fleet: Sequence[Planner]) -> dict[str, int]:
@@ -86,12 +76,12 @@ def read_series_collections(
     if not gaps_h:
         return []
     since = instant(max(backlog.start_s.min() - 3600 * max(gaps_h.values()), 0))
-    return [SeriesCollection(*row) for row in families.collections(db, gaps_h, since)]
+    return families.collections(db, gaps_h, since)
 
 
 def read_sky(service: Service, now: datetime, patience_s: float) -> SkyFacts:
     with service.database.read() as db:
         clouded, attempts = assignments.cloud_share(db, sky.LATEST_ATTEMPTS)
-        reports = [SkyReport(*row) for row in assignments.sky_reports(db, now - sky.REPORTS_KEPT)]
+        reports = assignments.sky_reports(db, now - sky.REPORTS_KEPT)
     forecast = partial(forecasts.cloud_percent, service, now, patience_s=patience_s)
     return SkyFacts(forecast if service.config.forecast_url else None, reports, attempts, clouded)

@@ -1,0 +1,30 @@
+"""What planning is told of assignments other than those of the requests that it plans."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+
+class PhaseLoad(NamedTuple):
+    """The number of sends for one phase of a planner."""
+
+    planner_id: str
+    phase_start: datetime
+    phase_end: datetime
+    sent: int
+
+
+class SkyReport(NamedTuple):
+    """Whether cloud spoiled a collection at one place and time."""
+
+    lon_deg: float
+    lat_deg: float
+    best_at: datetime
+    clouded: bool
+
+
+class SeriesCollection(NamedTuple):
+    """The time of a collection for a series, or its window while that time is not known."""
+
+    series_id: str
+    start: datetime
+    end: datetime
