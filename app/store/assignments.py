@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cache
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Select, case, func, select
+from sqlalchemy import Connection, Select, bindparam, case, func, select
 
 from ..domain.assignments import Assignment, Entry
 from ..domain.statuses import OPEN, AssignmentStatus
@@ -20,6 +20,11 @@ _IS_SENT = _c.rides_on.is_(None)
 """The condition that leaves out riders. Planners know nothing of those, so they take no place and
 say nothing about a planner.
 """
+_OVERDUE = (
+    select(_c.request_id)
+    .where(_c.status.in_(OPEN), _c.report_by <= bindparam("now"), _IS_SENT)
+    .limit(bindparam("limit"))
+)
 
 
 @dataclass(frozen=True)
@@ -128,8 +133,7 @@ def overdue_requests(db: Connection, now: datetime, limit: int) -> list[str]:
 
     Riders are left out. One times out with its carrier, which may first be given a last look.
     """
-    query = select(_c.request_id).where(_c.status.in_(OPEN), _c.report_by <= now, _IS_SENT)
-    return list(db.scalars(query.limit(limit)))
+    return list(db.scalars(_OVERDUE, {"now": now, "limit": limit}))
 
 
 def current(db: Connection, now: datetime) -> list[Assignment]:

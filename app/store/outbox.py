@@ -4,7 +4,16 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, exists, func, select, update
+from sqlalchemy import (
+    BindParameter,
+    ColumnElement,
+    Connection,
+    bindparam,
+    exists,
+    func,
+    select,
+    update,
+)
 
 from ..domain.records import Message, MessageStatus
 from . import rows
@@ -26,7 +35,7 @@ def add(db: Connection, new: Iterable[Message]) -> None:
     rows.add(db, messages, [rows.values(each) for each in new])
 
 
-def _ready(now: datetime) -> list[ColumnElement[bool]]:
+def _ready(now: datetime | BindParameter[datetime]) -> list[ColumnElement[bool]]:
     """Return the conditions that a message is due, and not behind an earlier one of its stream.
 
     A withdrawal waits until its assignments are delivered or given up. A callback waits only while
@@ -42,13 +51,24 @@ def _ready(now: datetime) -> list[ColumnElement[bool]]:
     return [_PENDING, _c.due_at <= now, _c.expires_at > now, ~blocked]
 
 
-def _unclaimed(real_now: datetime) -> ColumnElement[bool]:
+def _unclaimed(real_now: datetime | BindParameter[datetime]) -> ColumnElement[bool]:
     return _c.claimed_until.is_(None) | (_c.claimed_until < real_now)
+
+
+# These are asked all the time, so they are built once.
+_NOW: BindParameter[datetime] = bindparam("now")
+_ANY_READY = select(_c.seq).where(*_ready(_NOW)).limit(1)
+_LAPSED = (
+    select(_c.id)
+    .where(_PENDING, _c.due_at <= _NOW, _c.expires_at <= _NOW, _unclaimed(bindparam("real_now")))
+    .order_by(_c.seq)
+    .limit(bindparam("limit"))
+)
 
 
 def any_ready(db: Connection, now: datetime) -> bool:
     """Return whether a message is being tried, or is about to be."""
-    return db.scalar(select(_c.seq).where(*_ready(now)).limit(1)) is not None
+    return db.scalar(_ANY_READY, {"now": now}) is not None
 
 
 def waiting_peers(db: Connection, now: datetime, real_now: datetime) -> list[WaitingPeer]:
@@ -103,8 +123,7 @@ def close_reported(db: Connection, ids: Iterable[str], now: datetime) -> bool:
 
 def lapsed(db: Connection, now: datetime, real_now: datetime, limit: int) -> list[str]:
     """Return the ids of messages whose time is over and that nobody is trying."""
-    query = select(_c.id).where(_PENDING, _c.due_at <= now, _c.expires_at <= now)
-    return list(db.scalars(query.where(_unclaimed(real_now)).order_by(_c.seq).limit(limit)))
+    return list(db.scalars(_LAPSED, {"now": now, "real_now": real_now, "limit": limit}))
 
 
 def next_due(db: Connection, after: datetime) -> datetime | None:

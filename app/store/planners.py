@@ -13,6 +13,7 @@ from . import rows
 from .tables import planners, send_rows
 
 _SELECT = rows.select_as(Planner, planners)
+_REVISIONS = select(planners.c.id, planners.c.revision).order_by(planners.c.seq)
 _NAME_TAKEN = "is the name of another planner"
 
 
@@ -35,8 +36,7 @@ class Roster:
 
     def read(self, db: Connection, hold: bool = False) -> dict[str, Planner]:
         """Return the planners by id. With `hold`, none can change until the transaction ends."""
-        query = select(planners.c.id, planners.c.revision).order_by(planners.c.seq)
-        revisions = db.execute(query.with_for_update(read=True) if hold else query).all()
+        revisions = db.execute(_REVISIONS.with_for_update(read=True) if hold else _REVISIONS).all()
         known = dict(self._known)
         stale = [key for key, rev in revisions if key not in known or known[key].revision != rev]
         for chunk in rows.chunks(stale):

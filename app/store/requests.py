@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, case, delete, func, select, true, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    bindparam,
+    case,
+    delete,
+    func,
+    select,
+    true,
+    update,
+)
 
 from ..domain.backlog import Backlog, planners_named, planning_columns, preferences_key_in
 from ..domain.records import Request
@@ -18,6 +28,15 @@ from .tables import request_statuses, request_tags, requests
 _SELECT = rows.select_as(Request, requests)
 _HAS_NO_PARTS = requests.c.kind.is_(None)
 _LAST_SEQ = select(func.max(requests.c.seq))
+_LAPSED = (
+    select(requests.c.id)
+    .where(requests.c.status.in_((RequestStatus.RESERVED, RequestStatus.QUEUED)))
+    .where(requests.c.expires_at <= bindparam("now"))
+    .limit(bindparam("limit"))
+)
+_URGENT = select(requests.c.id, requests.c.revision, requests.c.expires_at).where(
+    requests.c.urgent == true(), requests.c.status == RequestStatus.QUEUED, _HAS_NO_PARTS
+)
 
 
 @dataclass(frozen=True)
@@ -155,9 +174,7 @@ def ids(db: Connection, wanted: Filter) -> list[str]:
 
 def lapsed(db: Connection, now: datetime, limit: int) -> list[str]:
     """Return the ids of requests whose time is over and that wait for no report."""
-    idle = requests.c.status.in_((RequestStatus.RESERVED, RequestStatus.QUEUED))
-    query = select(requests.c.id).where(idle, requests.c.expires_at <= now)
-    return list(db.scalars(query.limit(limit)))
+    return list(db.scalars(_LAPSED, {"now": now, "limit": limit}))
 
 
 def backlog(db: Connection, now: datetime) -> Backlog:
@@ -175,11 +192,7 @@ def backlog_of(db: Connection, request_ids: Sequence[str]) -> Backlog:
 
 def urgent_waiting(db: Connection, now: datetime) -> set[tuple[str, int]]:
     """Return the id and revision of each urgent request that has nothing open."""
-    query = select(requests.c.id, requests.c.revision, requests.c.expires_at)
-    query = query.where(
-        requests.c.urgent == true(), requests.c.status == RequestStatus.QUEUED, _HAS_NO_PARTS
-    )
-    return {(row.id, row.revision) for row in db.execute(query) if row.expires_at > now}
+    return {(row.id, row.revision) for row in db.execute(_URGENT) if row.expires_at > now}
 
 
 def record_first_odds(

@@ -23,6 +23,11 @@ _NEVER_ORDERED = ~exists().where(
 _IS_A_PASS = (_a.status == AssignmentStatus.ACCEPTED) & _a.adapter_kind.in_(
     [kind for kind, model in ADAPTERS.items() if not model.is_tasked]
 )
+_KINDS_IN_USE = (
+    select(_a.planner_id, _a.adapter_kind)
+    .where((_a.status == AssignmentStatus.SENT) | _IS_A_PASS, _a.adapter_kind.is_not(None))
+    .distinct()
+)
 
 
 def find(db: Connection, kinds: Mapping[str, str], now: datetime, limit: int) -> dict[str, str]:
@@ -30,7 +35,8 @@ def find(db: Connection, kinds: Mapping[str, str], now: datetime, limit: int) ->
 
     They are unanswered sends that were never delivered and still can be, and systematic passes.
     """
-    if not kinds:
+    # This is asked every few seconds, and nearly always no planner has changed.
+    if all(kinds.get(planner_id) == kind for planner_id, kind in db.execute(_KINDS_IN_USE)):
         return {}
     unsent = (_a.status == AssignmentStatus.SENT) & (_a.cutoff > now)
     query = select(_a.id, _a.request_id).where(

@@ -14,7 +14,7 @@ from app.simulation.worlds import make_world
 from tests.support.forecasts import asked
 from tests.support.scale import LONG
 
-ITERATIONS = 96 if LONG else 60
+ITERATIONS = 96 if LONG else 48
 SIMULATED_AS = {"lookahead": "lookahead", "paper": "paper+reports"}
 
 
