@@ -1,7 +1,12 @@
 """Odds, beliefs and calibration."""
 
+import threading
+from collections import Counter
+from functools import partial
+
 import pytest
 from scipy.special import expit
+from sqlalchemy import event
 
 from tests.support.service import at, request_body
 
@@ -145,3 +150,20 @@ def test_value_halves_with_each_half_life_until_collection(quick):
     quick.move(0.5)
     crew.report(crew.all("/assignments")[0], "completed", collected_at=at(1))
     assert quick.get(f"/requests/{request}")["value"] == pytest.approx(0.8 / 4)
+
+
+def test_odds_hold_one_connection_at_a_time(quick):
+    """Calls that each hold one and wait for a second could empty the pool between them."""
+    quick.planner()
+    quick.submit(hours=2)
+    held, most = Counter(), []
+
+    def change(step, *_):
+        held[threading.get_ident()] += step
+        most.append(held[threading.get_ident()])
+
+    pool = quick.service.database._engine.pool
+    event.listen(pool, "checkout", partial(change, 1))
+    event.listen(pool, "checkin", partial(change, -1))
+    quick.post("/feasibility", request_body(hours=2))
+    assert max(most) == 1

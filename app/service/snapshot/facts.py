@@ -29,6 +29,7 @@ def read_facts(
     patience_s: float,
 ) -> Facts:
     """Read the rest of the facts. `patience_s` is how long to wait for the forecast feed."""
+    sky_facts = read_sky(service, now, patience_s)
     with service.database.read() as db:
         owners = {each.request_id for each in sent if each.scene and each.is_open}
         daily_limits, spent_today = read_daily_spending(db, now)
@@ -42,7 +43,7 @@ def read_facts(
             daily_limits=daily_limits,
             spent_today=spent_today,
             parents=read_parents(db, backlog),
-            sky=read_sky(service, now, patience_s),
+            sky=sky_facts,
             estimators=estimators,
         )
 

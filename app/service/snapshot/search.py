@@ -38,8 +38,9 @@ def search(
         if planner.status == "active"
         for name, detail in known[planner.id].troubles.items()
     ]
+    table = quality.read(service).root
     with service.database.read() as db:
-        parents, table = read_parents(db, backlog), quality.read(service).root
+        parents = read_parents(db, backlog)
         collections = read_series_collections(db, backlog, parents)
         allowances = accounts.limited(db)
     facts = SearchFacts(now, fleet, orbits, backlog, table, allowances, parents, collections)
