@@ -64,12 +64,14 @@ class Backlog(WithLimits):
     def of(cls, rows: Sequence[Sequence[Any]]) -> "Backlog":
         """Make a backlog of stored rows, whose values are in the order of the fields."""
         names = [f.name for f in fields(cls)]
+        if rows and len(rows[0]) == len(names) - 1:
+            names.remove("other_limits")  # A row may leave it out.
         columns = zip(*rows, strict=True) if rows else [()] * len(names)
         arrays: dict[str, Any] = {
             name: other_limits_of(column)
             if name == "other_limits"
             else np.array(column, dtype=_TYPES.get(name, float))
-            for name, column in zip(names, columns, strict=False)
+            for name, column in zip(names, columns, strict=True)
         }
         for name, loose in _ABSENT.items():
             arrays[name][np.isnan(arrays[name])] = loose

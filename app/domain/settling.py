@@ -61,7 +61,8 @@ def hold_back(part: Request, ancestors: Sequence[Request]) -> bool:
     replaced = any(each.share == 0 for each in (part, *ancestors))
     if (ancestors[-1].body.get("repeat") or {}).get("paused") and ancestors[-1].status in PLANNED:
         part.status = RequestStatus.RESERVED
-        [part, *ancestors][-2].share = 0.0  # A held occurrence is no miss if its time runs out.
+        occurrence = [part, *ancestors][-2]
+        occurrence.share = 0.0  # A held occurrence is no miss if its time runs out.
     elif replaced or any(each.status in STOPS_ITS_PARTS for each in ancestors):
         part.status = RequestStatus.CANCELLED
     return part.status not in PLANNED

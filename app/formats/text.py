@@ -81,10 +81,10 @@ def decode(data: bytes, encoding: str | None = None, warnings: list[str] | None 
     A byte-order mark, UTF-16 and UTF-32 win over `encoding`, which wins over an XML declaration.
     A file that names no encoding and is not Unicode is read as Windows-1252, with a warning.
     """
-    form = unicode_form(data)
+    form: str | None
     if data.startswith(codecs.BOM_UTF8):
         form = "utf-8"  # Even with a stray byte, which is then refused.
-    elif form in (None, "utf_8"):
+    elif (form := unicode_form(data)) in (None, "utf_8"):
         form = encoding or _declared(data) or form
     try:
         text = data.decode(form) if form else data.decode("cp1252", "replace")

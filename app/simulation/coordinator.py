@@ -26,7 +26,7 @@ from . import baselines
 from .baselines import Policy
 from .learning import PlannerHistory, SkyHistory
 from .records import Records
-from .replies import Replies
+from .replies import SimulatedReplies
 from .setup import setup_of
 from .windows import Windows
 from .world import World
@@ -46,7 +46,7 @@ class Coordinator:
         """Each request's odds at submission, where they were recorded."""
         self._position = {planner.id: index for index, planner in enumerate(setup.fleet)}
         self._windows = Windows(world, setup, policy.offered(world))
-        self._replies = Replies(world, names_cloud=policy.sky in ("forecast", "reports"))
+        self._replies = SimulatedReplies(world, names_cloud=policy.sky in ("forecast", "reports"))
         self._histories = {planner.id: PlannerHistory() for planner in setup.fleet}
         self._feature = baselines.ForecastFeature(world) if policy.sky == "feature" else None
         self._sky, self._state = SkyHistory(), State()

@@ -1,6 +1,5 @@
 """The replies of simulated planners, kept as the facts from which the service learns."""
 
-from collections import deque
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
@@ -64,7 +63,7 @@ class SkyHistory:
 
     def __init__(self) -> None:
         self._sent: list[Assignment] = []
-        self._recent: deque[tuple[Assignment, float, float]] = deque()
+        self._recent: list[tuple[Assignment, float, float]] = []
 
     def add(self, assignment: Assignment, lon_deg: float, lat_deg: float) -> None:
         if assignment.needs_clear_sky:
@@ -73,7 +72,7 @@ class SkyHistory:
 
     def facts(self, now: datetime, forecast: Forecast | None) -> SkyFacts:
         since = now - sky.REPORTS_KEPT
-        self._recent = deque(each for each in self._recent if each[0].phase_end > since)
+        self._recent = [each for each in self._recent if each[0].phase_end > since]
         reports = [
             SkyReport(lon_deg, lat_deg, each.best_at, each.clouded)
             for each, lon_deg, lat_deg in self._recent

@@ -15,7 +15,7 @@ _REPORTS = {status: Report(status=status) for status in ReportStatus}
 _CLOUDED = Report(status=ReportStatus.FAILED, reason=CLOUD)
 
 
-class Replies:
+class SimulatedReplies:
     """The reports that planners will make, by the iteration that first sees them.
 
     A planner accepts or rejects within an iteration, and reports a result once the phase is over.

@@ -153,15 +153,12 @@ def drafts_of(
     searched, snapshot = plan_input.searched, plan_input.built.snapshot
     sends, windows = snapshot.opportunities.take(plan.sends), plan_input.built.windows(plan.sends)
     accept, complete = outcomes(snapshot, sends)
-    drafts = drafts_for(searched, windows, accept * complete * (1 - sends.cloud), now)
+    # A planner's adapter or time to report may have changed since the search.
+    current = replace(searched, fleet=[willing.get(each.id, each) for each in searched.fleet])
+    drafts = drafts_for(current, windows, accept * complete * (1 - sends.cloud), now)
     for place, (send, drafted) in enumerate(zip(plan.sends.tolist(), drafts, strict=True)):
         if (planner := willing.get(drafted.planner_id)) is None:
             continue
-        # These may have changed since the search, and the change leaves the plan standing.
-        drafted.adapter_kind = planner.body.adapter.kind
-        delay = timedelta(seconds=planner.body.report_within_s)
-        drafted.report_by = max(drafted.phase_end, drafted.window_end) + delay
-
         asset = planner.body.assets[windows.asset[place]]
         sensor, row = asset.sensors[windows.sensor[place]], windows.target[place]
         drafted.id = new_id("asg")
