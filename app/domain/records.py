@@ -206,16 +206,20 @@ class Budget:
     """What has left the wallet for orders that are not yet paid for."""
     credits: Credits = ()
     """The parts of the wallet that are one planner's, or that expire."""
+    reserve: Decimal = Decimal(0)
+    """Only urgent requests take the wallet below this."""
+    approve_above: Decimal | None = None
+    """A dearer order waits for an operator."""
 
     @property
     def spendable(self) -> Decimal:
         return Decimal(0) if self.paused else max(self.wallet, Decimal(0))
 
     def ceiling(self, schedule: Schedule) -> Decimal:
-        """Return the wallet at which income stops: `max_wallet`, or else a day's income."""
+        """Return where income stops: at `max_wallet`, or a day's income above the reserve."""
         if self.max_wallet is not None:
             return self.max_wallet
-        return min(self.per_iteration * schedule.slots_per_day, MAX_MONEY)
+        return min(self.reserve + self.per_iteration * schedule.slots_per_day, MAX_MONEY)
 
     def income(self, schedule: Schedule, slots: int) -> Decimal:
         """Return what so many slots add to the wallet's plain money, as far as its ceiling."""

@@ -33,6 +33,13 @@ class AssignmentStatus(StrEnum):
     UNDELIVERABLE = "undeliverable"
 
 
+class ApprovalStatus(StrEnum):
+    PENDING = "pending"
+    APPROVED = "approved"
+    DECLINED = "declined"
+    LAPSED = "lapsed"
+
+
 class ReportStatus(StrEnum):
     ACCEPTED = "accepted"
     REJECTED = "rejected"

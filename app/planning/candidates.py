@@ -118,10 +118,11 @@ def _out_of_reach(snapshot: Snapshot) -> Floats:
 def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats:
     """Return what the emptiest purse of each opportunity's request holds when its phase is due.
 
-    With `in_all`, it is the most that they can have paid by then, over every refill.
+    With `in_all`, it is the most that they can have paid by then, over every refill. For a request
+    that is not urgent, the money above the reserve counts as one of them.
     """
     opportunities = snapshot.opportunities
-    if snapshot.purses is None:
+    if snapshot.purses is None and not snapshot.reserve:
         return np.full(len(opportunities.request[rows]), np.inf)
     request, phase = opportunities.request[rows], opportunities.phase[rows]
     # A phase that is due is paid for out of what the purses hold now.
@@ -133,6 +134,10 @@ def allowance(snapshot: Snapshot, rows: Ints | slice, *, in_all: bool) -> Floats
 def allowed_by(snapshot: Snapshot, request: Ints, at_s: Floats, *, in_all: bool) -> Floats:
     """Return the same for some requests, each at its own time."""
     least = np.full(len(request), np.inf)
+    if snapshot.reserve:
+        least = np.where(
+            snapshot.queue.urgent[request], least, _above_reserve(snapshot, at_s, in_all)
+        )
     if snapshot.purses is None or snapshot.queue.purses is None:
         return least
     for column in snapshot.queue.purses.T:
@@ -142,11 +147,31 @@ def allowed_by(snapshot: Snapshot, request: Ints, at_s: Floats, *, in_all: bool)
     return least
 
 
+def _above_reserve(snapshot: Snapshot, at_s: Floats, in_all: bool) -> Floats:
+    """Return what the wallet, with its income, holds above the reserve at each time."""
+    iterations = np.maximum(at_s - snapshot.now_s, 0) / snapshot.step_s
+    wallet = snapshot.wallet + snapshot.income * iterations
+    if not in_all:
+        wallet = np.minimum(wallet, max(snapshot.wallet, snapshot.max_wallet))
+    return np.maximum(wallet * (1 + 1e-12) - snapshot.reserve, 0)
+
+
+def within_reserve(snapshot: Snapshot, rows: Ints | slice) -> Bools:
+    """Mark the opportunities whose fee only the reserve could pay, and that are not urgent."""
+    opportunities = snapshot.opportunities
+    due_s = snapshot.now_s + snapshot.step_s * iterations_until(snapshot)
+    spare = _above_reserve(snapshot, due_s, in_all=False)[opportunities.phase[rows]]
+    routine = ~snapshot.queue.urgent[opportunities.request[rows]]
+    return np.asarray(routine & (opportunities.fee[rows] > spare))
+
+
 def usable(snapshot: Snapshot) -> Bools:
     """Mark the opportunities whose phase has room, and whose fee the wallet and caps allow."""
     opportunities, queue = snapshot.opportunities, snapshot.queue
     most = np.where(snapshot.phases.room > 0, dearest_payable(snapshot), -1.0)
     able = np.asarray(opportunities.fee <= most[opportunities.phase])
+    if snapshot.reserve:
+        able &= ~within_reserve(snapshot, slice(None))
     if queue.parallel is not None and (full := queue.parallel < 1).any():
         able &= ~(full[opportunities.request] & snapshot.phases.due[opportunities.phase])
     if snapshot.purses is not None and queue.purses is not None:

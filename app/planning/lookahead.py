@@ -186,7 +186,7 @@ def _money_price(
     """
     saved = snapshot.income * max(_SAVINGS_S / snapshot.step_s, 1)
     # Money must be nearly free before the wallet overflows, or it would be saved only to be lost.
-    saved = min(saved, (snapshot.max_wallet - snapshot.income) / 4)
+    saved = min(saved, (snapshot.max_wallet - snapshot.reserve - snapshot.income) / 4)
     fees = fees[fees > 0]
     if not len(fees) or saved <= 0:
         return 0.0

@@ -79,6 +79,7 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
             with_riders(snapshot, clear_sky, riders) if riders else (snapshot, clear_sky)
         )
 
+    left = left.for_routine(snapshot)
     prices: Floats = np.zeros(len(phases))
     if options.policy == "lookahead":
         candidates, prices, state = look_ahead(snapshot, clear_sky, state, left.room, left.wallet)

@@ -48,6 +48,15 @@ class Supplies:
         room = self.room - np.bincount(opportunities.phase[rows], minlength=len(self.room))
         return Supplies(room, max(0.0, self.wallet - float(cost.sum()) - kept), funds)
 
+    def for_routine(self, snapshot: Snapshot) -> "Supplies":
+        """Return what is left without the money and the places that are for urgent requests."""
+        left = self
+        if snapshot.reserve:
+            left = replace(left, wallet=max(round(left.wallet - snapshot.reserve, 6), 0.0))
+        if snapshot.displaceable is not None:
+            left = replace(left, room=np.maximum(left.room - snapshot.displaceable, 0))
+        return left
+
     def keeping(self, snapshot: Snapshot, rows: Ints, most: float) -> "Supplies":
         """Return what is left once planners' credit keeps up to `most` for these later sends."""
         kept = np.zeros(len(self.funds) + 1)

@@ -127,7 +127,7 @@ class _Block:
         )
         self._ordinary = ~snapshot.queue.urgent[self._request]
         self._funds = funds(snapshot)[self._phase]
-        if snapshot.purses is not None:
+        if snapshot.purses is not None or snapshot.reserve:
             self._funds = np.minimum(self._funds, allowance(snapshot, rows, in_all=True))
 
         sent_at = iterations_until(snapshot).astype(np.intp)

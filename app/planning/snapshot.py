@@ -182,6 +182,10 @@ class Snapshot:
     """For the odds, 1 for each opportunity that is known to be sent, 0 for one that is known not to
     be, and NaN for the rest.
     """
+    reserve: float = 0
+    """Only urgent requests take the wallet below this."""
+    displaceable: Ints | None = None
+    """The part of each phase's room that routine orders would give up, to urgent requests only."""
 
     def only(self, rows: Ints) -> "Snapshot":
         """Return the snapshot of some of its requests, given in rising order, without rides.

@@ -175,6 +175,7 @@ class Coordinator:
             requests=involved,
             assignments=records.assignments,
             wallet=records.budget.spendable,
+            reserve=records.budget.reserve,
             room=plan_input.built.snapshot.phases.room,
             spending=Spending(involved, {}),
             gaps=SeriesGaps(searched.backlog, records.parents(), records.series_collections()),

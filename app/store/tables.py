@@ -26,11 +26,11 @@ from sqlalchemy import (
     false,
 )
 
-from ..domain.assignments import Entry
+from ..domain.assignments import Assignment, Entry
 from ..domain.money.credits import Credits
 from ..domain.money.tariffs import PayOn
 from ..domain.records import MessageStatus, Role
-from ..domain.statuses import AssignmentStatus, Kind, RequestStatus
+from ..domain.statuses import ApprovalStatus, AssignmentStatus, Kind, RequestStatus
 from ..domain.values import MONEY_PLACES
 
 
@@ -91,6 +91,20 @@ class TiedCredits(TypeDecorator[Credits]):
 
     def process_result_value(self, value: Any, dialect: Dialect) -> Credits:
         return self._json.validate_python(value) if value else ()
+
+
+class Drafts(TypeDecorator[list[Assignment]]):
+    """Assignments that are not yet made, as JSON."""
+
+    impl = JSON
+    cache_ok = True
+    _json = TypeAdapter(list[Assignment])
+
+    def process_bind_param(self, value: list[Assignment] | None, dialect: Dialect) -> Any:
+        return self._json.dump_python(value or [], mode="json", exclude_defaults=True)
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> list[Assignment]:
+        return self._json.validate_python(value)
 
 
 metadata = MetaData(
@@ -154,6 +168,8 @@ budget = Table(
     *_required(Utc, "accrued_at"),
     Column("held", Millionths, nullable=False, server_default="0"),
     *_nullable(TiedCredits, "credits"),
+    Column("reserve", Millionths, nullable=False, server_default="0"),
+    *_nullable(Millionths, "approve_above"),
 )
 
 documents = Table(
@@ -351,6 +367,22 @@ ledger = Table(
     Index(None, "timestamp"),
     Index(None, "account", "timestamp"),
     Index(None, "request_id"),
+)
+
+approvals = Table(
+    "approvals",
+    metadata,
+    _seq(),
+    _id(),
+    *_required(Choice(ApprovalStatus), "status"),
+    _link("planner_id", "planners.id"),
+    *_required(Text, "iteration_id"),
+    *_required(Drafts, "drafts"),
+    *_required(Json, "revisions"),
+    *_required(Utc, "created_at", "expires_at"),
+    *_nullable(Utc, "decided_at"),
+    *_nullable(Text, "decided_by", "reason"),
+    Index(None, "status", "expires_at"),
 )
 
 # A watch is kept for each assignment whose planner sends no reports, so that we follow it up.

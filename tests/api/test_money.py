@@ -30,6 +30,7 @@ def test_the_wallet_gains_once_a_slot_up_to_its_ceiling(serve, database_url):
         "max_wallet": "120",
         "currency": "USD",
         "paused": False,
+        "reserve": "0",
         "wallet": "0",
         "held": "0",
         "credits": [],

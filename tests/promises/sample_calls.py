@@ -321,6 +321,7 @@ def sample(route, operator, side):
             call.path = {"id": operator.user("spare").id}
         case ["PATCH", "/budget"]:
             call.body = {"per_iteration": "5", "max_wallet": 50, "currency": "USD", "paused": False}
+            call.body |= {"reserve": "0.5"}
         case ["POST", "/budget/credits"]:
             call.body = {"amount": "2.5", "planner": side.planner_name, "expires_at": at(999)}
         case ["POST", "/ledger/corrections"]:

@@ -33,6 +33,7 @@ ACTS = {
     "lower capacity": (planner_patch({"capacity": 1}), 1),
     "harmless": (planner_patch({"report_within_s": 60}), 3),
     "budget paused": (lambda operator, request: operator.patch("/budget", {"paused": True}), 0),
+    "reserve": (lambda operator, request: operator.patch("/budget", {"reserve": 8}), 2),
     "cut-off": (pass_the_cutoff, 0),
 }
 

@@ -19,6 +19,7 @@ pages = Pages()
 _BUDGET = table(
     Field("per_iteration", "Income per iteration", MONEY, required=True),
     Field("max_wallet", "Income stops at", MONEY, "Clear it for a day's worth."),
+    Field("reserve", "Reserve", MONEY, "Only urgent requests take the wallet below it."),
     Field("currency", "Currency", required=True),
     Field("paused", "Pause spending: send nothing that has a fee", FLAG),
 )

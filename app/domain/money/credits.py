@@ -67,9 +67,10 @@ class Funds:
         self.shared = wallet - sum(self._own.values())
         """What is left that is no planner's own. It is negative if the wallet is overdrawn."""
 
-    def left_for(self, planner_id: str) -> Decimal:
-        """Return the most that an order with this planner may cost."""
-        return min(self._wallet, self._own[planner_id] + max(self.shared, Decimal(0)))
+    def left_for(self, planner_id: str, reserve: Decimal = Decimal(0)) -> Decimal:
+        """Return the most that an order with this planner may cost, if it must leave a reserve."""
+        spare = max(self._wallet - reserve, min(self._wallet, Decimal(0)))
+        return min(spare, self._own[planner_id] + max(self.shared, Decimal(0)))
 
     def pay(self, planner_id: str, amount: Decimal) -> None:
         """Take an amount from the planner's own credit, and the rest from what is shared."""

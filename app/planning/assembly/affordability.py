@@ -134,3 +134,8 @@ class Means(NamedTuple):
         yield price.whole, "the wallet, with its income until the deadline,", held + income
         fullest = held + budget.income(self.schedule, slots)
         yield price.one_order, "the wallet, whose income stops at max_wallet,", fullest
+        if budget.reserve and not body.urgent:
+            name = "the wallet above its reserve, which only urgent requests may spend,"
+            spare = budget.wallet - budget.reserve
+            yield price.whole, name, spare + income
+            yield price.one_order, name, spare + budget.income(self.schedule, slots)

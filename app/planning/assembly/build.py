@@ -165,6 +165,7 @@ def build_snapshot(
         in_flight=in_flight,
         purses=purses,
         tied=_tied(budget, searched),
+        reserve=float(budget.reserve),
     )
     return BuiltSnapshot(
         snapshot,

@@ -45,6 +45,7 @@ def with_faster_tiers(
     cheapest, least, latest_s = priced(own)
     funds = Funds(budget.spendable, budget.credits)
     money = np.array([float(funds.left_for(planner.id)) for planner in searched.fleet])
+    above_reserve = np.minimum(money, float(budget.spendable - budget.reserve))
     urgent, half_life_s = backlog.urgent[cheapest.target], backlog.half_life_s[cheapest.target]
     chosen, best = np.full(len(cheapest), -1), np.zeros(len(cheapest))
     for tier in np.unique(own.tier).tolist():
@@ -57,6 +58,8 @@ def with_faster_tiers(
         cost = least.copy()
         cost[at[better]] = price[better]
         better &= _affordable(cheapest, cost, money, queue, purses)[at]
+        if budget.reserve:
+            better &= (urgent | _affordable(cheapest, cost, above_reserve, queue, None))[at]
         chosen[at[better]], best[at[better]] = tier, gain[better]
 
     wanted = chosen[np.searchsorted(pairs(cheapest), pairs(own))]

@@ -41,6 +41,7 @@ class Standing:
     gaps: SeriesGaps
     credits: Credits = ()
     """The parts of the wallet that have conditions, and have not lapsed."""
+    reserve: Decimal = Decimal(0)
 
 
 class Proposal:
@@ -119,11 +120,12 @@ class Proposal:
             # A send is dropped for a lower capacity only once the room is gone.
             planned_for = searched.fleet[opportunities.planner[send]].body.capacity
             lowered = max(planned_for - self._planners[drafted.planner_id].body.capacity, 0)
+            kept = Decimal(0) if backlog.urgent[row] else standing.reserve
             if (
                 still_wanted(row, drafted.planner_id)
                 and room[phase] > lowered
                 and drafted.cutoff > standing.now
-                and drafted.fee <= funds.left_for(drafted.planner_id)
+                and drafted.fee <= funds.left_for(drafted.planner_id, kept)
                 and keeps_gap(row, drafted)
                 and standing.spending.pay(drafted.request_id, drafted.fee)
             ):

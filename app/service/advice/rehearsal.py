@@ -181,6 +181,7 @@ def _outcome(plan_input: PlanInput, planned: Plan, request_id: str) -> Rehearsed
     due = np.flatnonzero(own[opportunities.request] & phases.due[opportunities.phase])
     room = phases.room - np.bincount(opportunities.phase[sends], minlength=len(phases))
     left = Supplies.of(snapshot).less(snapshot, sends, opportunities.fee[sends])
+    left = left if snapshot.queue.urgent[own].any() else left.for_routine(snapshot)
     credit = np.append(left.funds, np.inf)[credit_purses(snapshot, due)]
     payable = credit.min(axis=1, initial=left.wallet)
     return RehearsedOutcome(

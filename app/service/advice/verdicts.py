@@ -20,7 +20,7 @@ from ...opportunities.tiers import TierTable
 from ...planning.assembly.build import BuiltSnapshot
 from ...planning.assembly.request_odds import RequestOdds
 from ...planning.assembly.search import SearchResult
-from ...planning.candidates import allowance, dearest_payable, usable
+from ...planning.candidates import allowance, dearest_payable, usable, within_reserve
 from ...planning.snapshot import Snapshot
 from ..context import Service
 from .rehearsal import RehearsedOutcome
@@ -317,6 +317,12 @@ def no_send(snapshot: Snapshot, index: int) -> Reason | None:
     opportunities = snapshot.opportunities
     rows = np.flatnonzero((opportunities.request == 0) & (opportunities.planner == index))
     fee, phase = opportunities.fee[rows], opportunities.phase[rows]
+    if snapshot.reserve and within_reserve(snapshot, rows).all():
+        return "out_of_money", (
+            f"the wallet cannot pay its fee of {_cheapest(fee)} and keep the "
+            f"{_cheapest(np.array(snapshot.reserve))} that is for urgent requests "
+            "or for orders that await approval"
+        )
     if (fee > allowance(snapshot, rows, in_all=False)).all():
         caps = _short_caps(snapshot, fee.min())
         return "over_limit", f"its fee is over what is left of {caps}; it costs {_cheapest(fee)}"

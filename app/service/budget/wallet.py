@@ -39,9 +39,12 @@ from ..paging import Page, Paging, page
 
 class BudgetBody(Body):
     per_iteration: Money = Field(Decimal(0), description="What the wallet gains with each slot.")
-    max_wallet: Money | None = Field(None, description="Income stops here. Null: a day's worth.")
+    max_wallet: Money | None = Field(
+        None, description="Income stops here. Null: a day's worth above the reserve."
+    )
     currency: Label = "USD"
     paused: Flag = Field(False, description="While true, nothing with a fee is sent.")
+    reserve: Money = Field(Decimal(0), description="Only urgent requests take the wallet below it.")
 
 
 class CreditView(BaseModel):
@@ -55,6 +58,7 @@ class BudgetView(BaseModel):
     max_wallet: Amount
     currency: str
     paused: bool
+    reserve: Amount = Decimal(0)
     wallet: Amount = Field(description="What is left to spend. Held money has left it.")
     held: Amount = Field(
         Decimal(0), description="Set aside for orders that are paid on acceptance or delivery."
@@ -126,6 +130,7 @@ def _view(service: Service, budget: Budget) -> BudgetView:
         max_wallet=budget.ceiling(service.config.schedule),
         currency=budget.currency,
         paused=budget.paused,
+        reserve=budget.reserve,
         wallet=budget.wallet,
         held=budget.held,
         credits=[

@@ -37,6 +37,7 @@ def publish(
         assignments=locked.assignments,
         wallet=budget.spendable,
         credits=budget.credits,
+        reserve=budget.reserve,
         room=searched.open_phases.room_left(loads, orders),
         spending=Spending(locked.requests, left_today, read_caps(db, locked.now)),
         gaps=SeriesGaps(searched.backlog, parents, collections),
