@@ -1,10 +1,9 @@
 """The opportunities of targets with planners: the best window of each phase."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -44,6 +43,18 @@ def find_opportunities(
     shares = [targets.take(slice(offset, offset + _TASK_TARGETS)) for offset in offsets]
     parts = executor.map(task, shares, offsets) if executor else map(task, shares, offsets)
     return Found.empty().followed_by(parts), notices
+
+
+def every_window(targets: Targets, quality: Quality, offers: Sequence[Offer]) -> Found:
+    """Return the windows among which `find_opportunities` chooses, for a caller to keep."""
+    return Found.join(
+        [Found.empty(), *_windows(quality, offers, flights(targets, offers)[0], targets)]
+    )
+
+
+def best_windows(targets: Targets, offers: Sequence[Offer], windows: Found) -> Found:
+    """Choose among such windows as `find_opportunities` does. They must lie in the phases."""
+    return _fillable(targets, offers, _best(targets, offers, _sendable(targets, offers)(windows)))
 
 
 def may_serve(targets: Targets, quality: Quality, offer: Offer) -> Bools:
@@ -106,23 +117,33 @@ def from_finder(
 def _find(
     quality: Quality, offers: list[Offer], fleet: list[Flight], targets: Targets, offset: int
 ) -> Found:
-    served = [takes(targets, offer) for offer in offers]
-    sources = [satellite_windows(targets, quality, offers, served, fleet)]
-    for index, offer in enumerate(offers):
-        sources.append(terrestrial_windows(targets, quality, offer, index, served[index]))
     pending, rows, limit = [Found.empty()], 0, _PENDING_ROWS
-    for looks in map(_sendable(targets, offers), chain(*sources)):
+    for looks in map(_sendable(targets, offers), _windows(quality, offers, fleet, targets)):
         pending.append(looks)
         rows += len(pending[-1])
         if rows > limit:
             pending = [_best(targets, offers, Found.join(pending))]
             rows = len(pending[0])
             limit = max(limit, 2 * rows)
-    found = _best(targets, offers, Found.join(pending))
+    found = _fillable(targets, offers, _best(targets, offers, Found.join(pending)))
+    return replace(found, target=found.target + offset)
+
+
+def _windows(
+    quality: Quality, offers: Sequence[Offer], fleet: list[Flight], targets: Targets
+) -> Iterator[Found]:
+    served = [takes(targets, offer) for offer in offers]
+    yield from satellite_windows(targets, quality, offers, served, fleet)
+    for index, offer in enumerate(offers):
+        yield from terrestrial_windows(targets, quality, offer, index, served[index])
+
+
+def _fillable(targets: Targets, offers: Sequence[Offer], found: Found) -> Found:
+    """Drop the free passes that miss some of an area which no other pass could image."""
     if targets.side_km.any() and any(offer.planner.is_systematic for offer in offers):
         to_fill = passes_to_fill(targets, offers, found.target, found.offer, found.best_s)
-        found = found.take(to_fill > 0)
-    return replace(found, target=found.target + offset)
+        return found.take(to_fill > 0)
+    return found
 
 
 def _sendable(targets: Targets, offers: Sequence[Offer]) -> Callable[[Found], Found]:

@@ -11,7 +11,7 @@ import numpy as np
 from ..domain.arrays import Bools
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
-from ..domain.money.ledger import lines_due
+from ..domain.money.ledger import lines_due, move_credit
 from ..domain.parents import Tally, follow_parts
 from ..domain.records import Budget, Request
 from ..domain.settling import STOPS_ITS_PARTS, settle
@@ -73,7 +73,8 @@ class Records:
 
     def _charge_and_follow(self, request: Request, now: datetime) -> None:
         own = self._of_request[request.id]
-        self.budget.wallet += sum(line.kind.sign * line.amount for line in lines_due(own))
+        move_credit(self.budget, lines := lines_due(own), now)
+        self.budget.wallet += sum(line.kind.sign * line.amount for line in lines)
         request.follow(own, now)
         row = self.row_of[request.id]
         self._planned[row], self._backlog.spent[row] = request.status in PLANNED, request.spent
