@@ -1,5 +1,6 @@
 """A request sent to a planner for a phase: how it changes, what it teaches and what it costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -10,6 +11,7 @@ from . import limits
 from .adapters import ADAPTERS
 from .completions import Completion, Delivery, Wanted, completions_in, judge, merged
 from .errors import Invalid
+from .geo.geometry import Area
 from .money.credits import Credits
 from .money.tariffs import PayOn, rounded
 from .reports import CLOUD, UNUSABLE, Report
@@ -93,8 +95,9 @@ class Assignment:
     footprint: dict[str, Any] | None = None
     results: list[dict[str, Any]] = field(default_factory=list)
     scene: dict[str, Any] | None = None
-    """What is certain of its scene, for other requests to ride on. A rider's holds only `foreign`,
-    which says whether its carrier is another account's.
+    """What is certain of its scene, for other requests to ride on. A rider's holds `foreign`,
+    which says whether its carrier is another account's. One that began on delivery also has the
+    area that was `ordered`, which is believed while no footprint is reported.
     """
     rides_on: str | None = None
     """The id of the assignment whose scene this one shares, if it is a rider."""
@@ -153,6 +156,8 @@ class Assignment:
             return None
         if self.superseded:
             return "it is for the request as it was before a change"
+        if self._leaves_out_request:
+            return "its footprint leaves out some or all of this request's ground"
         if not self.clouded:
             return self.mismatch or self.reason
         said = f"it has {self.cloud_percent or 0:g}% cloud, over the limit of "
@@ -162,6 +167,12 @@ class Assignment:
         return f"{said} that holds for a free scene unless max_cloud_percent is given"
 
     @property
+    def _leaves_out_request(self) -> bool:
+        """Whether it met an order over several requests, and still missed its own."""
+        missed = not (self.meets_request or self.superseded or self.is_systematic)
+        return missed and self.meets_order and self.footprint is not None
+
+    @property
     def meets_order(self) -> bool:
         """Whether it delivered what was ordered, even if its request has changed since."""
         return self.status is AssignmentStatus.COMPLETED and not (self.clouded or self.mismatch)
@@ -169,7 +180,8 @@ class Assignment:
     @property
     def is_for_request(self) -> bool:
         """Whether it was a try at its request as that is now, whatever it delivered."""
-        return self.meets_request or bool(self.mismatch and not self.superseded)
+        missed = bool(self.mismatch and not self.superseded) or self._leaves_out_request
+        return self.meets_request or missed
 
     @property
     def is_open(self) -> bool:
@@ -268,18 +280,42 @@ class Assignment:
         stated = {name: getattr(self, name) for name in _STATED}
         return [Completion(**stated)] if any(v is not None for v in stated.values()) else []
 
-    def _check(self, completions: list[Completion], wanted: Wanted | None) -> Delivery:
+    def _check(
+        self, completions: list[Completion], wanted: Wanted | None, beside: Sequence[Area] = ()
+    ) -> Delivery:
         """Judge some completions together, and keep them with what they amount to."""
-        limit = self.cloud_limit_percent if self.needs_clear_sky else 100
         wanted = wanted or Wanted(self.window_start, self.window_end)
         if self.superseded:
             # A change to the request is not held against a planner that did as it was told.
             start, end = min(wanted.start, self.window_start), max(wanted.end, self.window_end)
             wanted = wanted._replace(start=start, end=end)
-        delivery = judge(completions, self.terms, wanted, limit)
+        is_wider = not self.superseded and wanted.geometry not in (None, self.terms["geometry"])
+        holds_own = not is_wider or self._judge(completions, wanted, wanted.geometry).holds_place
+        of_order = wanted._replace(share=1.0) if is_wider else wanted
+        delivery = self._judge(completions, of_order, self.terms["geometry"], beside)
         self.completions = [each.model_dump(mode="json") for each in completions] or None
         self._keep(delivery)
+        self.meets_request &= holds_own
         return delivery
+
+    def _judge(
+        self, completions: list[Completion], wanted: Wanted, place: Any, beside: Sequence[Area] = ()
+    ) -> Delivery:
+        limit = self.cloud_limit_percent if self.needs_clear_sky else 100
+        believed = (self.scene or {}).get("ordered") if self.rides_on else None
+        return judge(completions, {"geometry": place}, wanted, limit, believed, beside)
+
+    def pieces(self, wanted: Wanted) -> Sequence[Area]:
+        """Return its image's footprints, if they serve some of its request's area but not all."""
+        if self.status is not AssignmentStatus.COMPLETED or self.superseded or self.is_systematic:
+            return ()
+        place = wanted.geometry or self.terms["geometry"]
+        return self._judge(self._completions(), wanted, place).pieces
+
+    def check_beside(self, others: Sequence[Area], wanted: Wanted, at: datetime) -> None:
+        """Hold this rider's piece of an area, with the `others`, against the whole area."""
+        self._check(self._completions(), wanted, others)
+        self.delivered_at = at if self.meets_order else None
 
     def _keep(self, delivery: Delivery) -> None:
         self.collected_at, self.footprint = delivery.collected_at, delivery.footprint
@@ -293,7 +329,7 @@ class Assignment:
         self.superseded, self.meets_request = True, False
 
     def ride(self, request_id: str, quality: float, foreign: bool) -> "Assignment":
-        """Return another request's free ride on this open assignment, with no id or terms yet."""
+        """Return another request's free ride on this assignment, with no id or terms yet."""
         return replace(
             self,
             id="",
@@ -308,6 +344,9 @@ class Assignment:
             paid_from=(),
             meets_request=True,
             superseded=False,
+            withdrawn=False,
+            withdrawn_at=None,
+            delivered_at=None,
             accept_label=None,
             complete_label=None,
             reported_at=None,
@@ -338,10 +377,11 @@ class Assignment:
         self._date_delivery(carrier.reported_at)
 
     def _shares_image(self, carrier: "Assignment", wanted: Wanted | None) -> bool:
-        """Hold its carrier's image against this rider's terms. Return whether it is in it."""
+        """Hold its carrier's image against this rider's terms. Return whether it is of use."""
         if self.status is AssignmentStatus.COMPLETED and carrier.completions is None:
             return True  # Nothing has been stated since it was judged.
-        return self._check(carrier._completions(), wanted).holds_place
+        delivery = self._check(carrier._completions(), wanted)
+        return delivery.holds_place or bool(delivery.pieces)
 
     def withdraw(self) -> None:
         self.status, self.withdrawn = AssignmentStatus.WITHDRAWN, True

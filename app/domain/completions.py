@@ -44,6 +44,8 @@ class Wanted(NamedTuple):
     start: datetime
     end: datetime
     share: float = 1.0
+    geometry: dict[str, Any] | None = None
+    """The request's own ground, which an order over several requests goes beyond."""
 
     def objection(self, taken: datetime | None) -> str | None:
         """Return why an image of this time does not count, if it does not."""
@@ -108,6 +110,8 @@ class Delivery:
     mismatch: str | None = None
     """Why it is not what was ordered, if the place or the time is at fault."""
     holds_place: bool = True
+    pieces: Sequence[Area] = ()
+    """Where it covers only some of an area, the footprints that can add up with other images."""
 
     @property
     def collected_at(self) -> datetime | None:
@@ -131,34 +135,43 @@ def judge(
     terms: Mapping[str, Any],
     wanted: Wanted,
     cloud_limit_percent: float,
+    believed: Mapping[str, Any] | None = None,
+    beside: Sequence[Area] = (),
 ) -> Delivery:
     """Say what some completions amount to for an order with these terms, and mark the strays.
 
     An image of another place says nothing of the time, and one of another time covers no ground.
+    While none states a footprint, it is the `believed` area, or else the whole place. `beside` is
+    the ground that other images have covered.
     """
-    place = _GEOMETRY.validate_python(terms["geometry"]) if _footprints(completions) else None
+    is_stated = bool(_footprints(completions))
+    unstated = [_AREA.validate_python(believed)] if believed and not is_stated else []
+    place = _GEOMETRY.validate_python(terms["geometry"]) if is_stated or unstated else None
 
-    def share_in(some: Sequence[Completion]) -> float:
-        stated = _footprints(some)
-        return _share_covered(place, stated) if place and stated else 1.0
+    def share_in(some: Sequence[Completion], others: Sequence[Area] = ()) -> float:
+        ground = _footprints(some) or unstated
+        return _share_covered(place, [*ground, *others]) if place and ground else 1.0
 
     elsewhere = "its footprint is of another place"
     for each in completions:
         each.stray = wanted.objection(each.collected_at) if share_in([each]) else elsewhere
     here = [each for each in completions if each.stray != elsewhere]
-    if place and not _footprints(here):
+    if place and not (_footprints(here) or (unstated and share_in([]))):
         return Delivery(completions, _least_cloud(completions), elsewhere, holds_place=False)
     timely = [each for each in here if not each.stray]
     if len(timely) < len(here) and not any(each.collected_at for each in timely):
         first = min((each for each in here if each.stray), key=lambda each: str(each.collected_at))
         return Delivery(here, _least_cloud(here), first.stray)
     enough = wanted.share * (1 - _LEFT_OUT)
-    if (share := share_in(timely)) < enough:
-        partly = f"it covers only {max(share, 0.01):.0%} of the area"
-        return Delivery(timely, _least_cloud(timely), partly, holds_place=False)
     cloudy = [each for each in timely if (each.cloud_percent or 0) > cloud_limit_percent]
     clear = [each for each in timely if (each.cloud_percent or 0) <= cloud_limit_percent]
-    needs_cloudy = bool(cloudy) and share_in(clear) < enough
+    if (share := share_in(timely, beside)) < enough:
+        share = share_in(timely) if beside else share
+        partly, least = f"it covers only {max(share, 0.01):.0%} of the area", _least_cloud(timely)
+        is_of_use = share > _LEFT_OUT and (least or 0) <= cloud_limit_percent
+        pieces = (_footprints(clear) or unstated) if is_of_use else []
+        return Delivery(timely, least, partly, holds_place=False, pieces=pieces)
+    needs_cloudy = bool(cloudy) and share_in(clear, beside) < enough
     return Delivery(timely, _least_cloud(cloudy if needs_cloudy else timely))
 
 
@@ -173,16 +186,20 @@ def _least_cloud(completions: Sequence[Completion]) -> float | None:
 
 def _share_covered(place: Geometry, footprints: Sequence[Area]) -> float:
     """Return the share of a place that footprints cover, taking one that nearly does as whole."""
-    narrowing = max(math.cos(math.radians(place.extent.lat_deg)), 1e-3)
 
     def flat(shape: Any) -> Any:
         """Put a shape on a map in kilometres that is true to scale at the place."""
+        narrowing = max(math.cos(math.radians(place.extent.lat_deg)), 1e-3)
         return scale(shape, _KM_PER_DEG * narrowing, _KM_PER_DEG, origin=(0, 0))
 
     ground = shapely.union_all([each.region for each in footprints])
     if isinstance(place, Point):
+        if shapely.intersects_xy(ground, place.lon_deg, place.lat_deg):
+            return 1.0
         spots = shapely.MultiPoint([(place.lon_deg + t, place.lat_deg) for t in (-360, 0, 360)])
         return float(flat(ground).distance(flat(spots)) <= EDGE_TOLERANCE_KM)
+    if ground.covers(place.region):
+        return 1.0
     inside = shapely.MultiPolygon(polygons_in(place.region.intersection(ground)))
     if inside.is_empty:
         return 0.0

@@ -92,9 +92,11 @@ class Request:
 
     @property
     def wanted(self) -> Wanted:
-        """When an image counts for it, and the share of its area that will do."""
+        """When an image counts for it, its ground, and the share of that which will do."""
         start, end = (datetime.fromisoformat(self.body["window"][n]) for n in ("start", "end"))
-        return Wanted(start, end, self.body.get("min_completed_share") or 1.0)
+        return Wanted(
+            start, end, self.body.get("min_completed_share") or 1.0, self.body["geometry"]
+        )
 
     def welcomes(self, planner: str) -> bool:
         """Return whether it may be sent to the planner of this name."""

@@ -28,9 +28,8 @@ def settle(
     requests = list(requests)
     assignments = {each.id: each for request in requests for each in of_request[request.id]}
     for request in requests:
-        for rider in of_request[request.id]:
-            if carrier := assignments.get(rider.rides_on or ""):
-                rider.follow(carrier, request.wanted)
+        if any(each.rides_on for each in of_request[request.id]):
+            _follow_carriers(request, of_request[request.id], assignments, now)
 
     needless = []
     for request in requests:
@@ -55,6 +54,23 @@ def settle(
         if each.withdrawn and each.cancellation and each.withdrawn_at is None:
             each.withdrawn_at = now
     return withdrawn, standing
+
+
+def _follow_carriers(
+    request: Request, own: Sequence[Assignment], carriers: Mapping[str, Assignment], now: datetime
+) -> None:
+    """Give a request's rides their outcomes. Those that each hold a piece of its area add up."""
+    riders, wanted = [each for each in own if each.rides_on], request.wanted
+    delivered_at = {each.id: each.delivered_at for each in riders}
+    for rider in riders:
+        if carrier := carriers.get(rider.rides_on or ""):
+            rider.follow(carrier, wanted)
+    if len(own) == 1 or request.body["geometry"]["type"] == "Point":
+        return
+    pieces = {each.id: each.pieces(wanted) for each in own}
+    for rider in (each for each in riders if pieces[each.id]):
+        others = [piece for key, listed in pieces.items() if key != rider.id for piece in listed]
+        rider.check_beside(others, wanted, delivered_at[rider.id] or now)
 
 
 def is_needless(assignment: Assignment, request: Request, others: Iterable[Assignment]) -> bool:

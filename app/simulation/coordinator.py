@@ -78,7 +78,7 @@ class Coordinator:
     def _take_reports(self, iteration: int) -> None:
         reports, now = self._replies.take(iteration), self._time_of(iteration)
         for assignment, report in reports:
-            assignment.take(report, now)
+            assignment.take(report, now, self.records.requests[assignment.request_id].wanted)
             assignment.updated_at = now
             self._histories[assignment.planner_id].answered(assignment)
             if self._feature:

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
 from ..domain.arrays import Bools
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
+from ..domain.footprints import Footprints, Reach
 from ..domain.money.ledger import lines_due, move_credit
 from ..domain.parents import Tally, follow_parts
 from ..domain.records import Budget, Request
@@ -37,6 +39,8 @@ class Records:
             self._parts[request.parent_id].append(request)
         self._parents, self._current = setup.parents, list[Assignment]()
         self._planners = {planner.id: planner.body for planner in setup.fleet}
+        self._fleet = {planner.id: planner for planner in setup.fleet}
+        self._quality_table, self._stated = setup.quality_table, dict[str, Any]()
         self._backlog = replace(setup.backlog, spent=np.zeros(len(setup.requests)))
         self._planned = np.array([each.status in PLANNED for each in setup.requests], dtype=bool)
 
@@ -50,6 +54,10 @@ class Records:
 
     def save(self, request_ids: Iterable[str], now: datetime) -> None:
         """Work out all that follows from changes to these requests or to their assignments."""
+        request_ids = list(request_ids)
+        for order in [each for key in request_ids for each in self._of_request[key]]:
+            if order.status is AssignmentStatus.COMPLETED:
+                self._share_image(order, now)
         changed = self._with_companions(request_ids)
         while changed:
             withdrawn, _ = settle(changed, self._of_request, self._is_withdrawable, now)
@@ -58,6 +66,32 @@ class Records:
             for request in changed:
                 self._charge_and_follow(request, now)
             changed = self._with_companions(self._follow_parents(changed, now))
+
+    def _share_image(self, order: Assignment, now: datetime) -> None:
+        """Give a ride to each request that an order's image serves, if more is known of it."""
+        if self._stated.get(order.id, False) == order.completions:
+            return
+        self._stated[order.id] = order.completions
+        if (reach := Reach.of(order)) is None:
+            return
+        backlog, (first_s, last_s) = self._backlog, reach.span_s
+        known = backlog.known_s <= now.timestamp()
+        rows = np.flatnonzero(known & (backlog.start_s <= last_s) & (backlog.end_s >= first_s))
+        near = reach.may_touch(
+            backlog.lon_deg[rows], backlog.lat_deg[rows], backlog.radius_km[rows]
+        )
+        footprints = Footprints(
+            self.requests,
+            self._of_request,
+            self._fleet,
+            self._quality_table,
+            lambda key, _: [each for each in self.series_collections() if each.series_id == key],
+            now,
+        )
+        sharing = sorted(self._companions.get(order.request_id, ()))
+        riders = [a for key in sharing for a in self._of_request[key] if a.rides_on == order.id]
+        for ride in footprints.rides(order, riders, backlog.id[rows[near]]):
+            self.add(ride)
 
     def _is_withdrawable(self, planner_id: str) -> bool:
         return self._planners[planner_id].withdrawable

@@ -22,7 +22,7 @@ def outcomes(operator, status, reports):
     """How a request and its assignment stand after these reports, for each order of them."""
     operator.planner(capacity=10)
     orders = list(permutations(reports))
-    ids = [operator.submit(lon=0, lat=0, hours=2, **LIMIT) for _ in orders]
+    ids = [operator.submit(lon=0, lat=0, hours=2, sharing="none", **LIMIT) for _ in orders]
     operator.move(0.5)
     found = []
     for request_id, order in zip(ids, orders, strict=True):

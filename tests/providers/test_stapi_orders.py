@@ -235,3 +235,17 @@ def test_an_outline_that_would_cost_more_than_its_polygons_is_not_ordered(quick,
     assert (sent["fee"], sent["status"], sent["spent"]) == ("2.46", "rejected", "0")
     assert "would cost 7.39" in sent["reason"]
     assert provider.orders == {}
+
+
+def test_the_area_of_a_completed_order_completes_the_requests_within_it(quick, provide):
+    provider, user = provide(), quick.user()
+    vendor(quick, provider.adapter(), capacity=1)
+    ring = [[4, 51.9], [4.1, 51.9], [4.1, 51.98], [4, 51.98], [4, 51.9]]
+    user.submit(geometry={"type": "Polygon", "coordinates": [ring]})
+    quick.post("/iterations")
+    inside, outside = user.submit(), user.submit(lon=4.11)
+    [theirs] = provider.orders.values()
+    provider.advance(theirs.id, "completed", results=[SCENE])
+    quick.move(minutes=10)
+    assert (user.status(inside), user.status(outside)) == ("completed", "queued")
+    assert [each["href"] for each in user.all(f"/requests/{inside}/results")] == [SCENE]

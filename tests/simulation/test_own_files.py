@@ -160,3 +160,11 @@ def test_a_tariff_is_charged_at_the_tier_that_the_window_needs():
     planner = provider(lead_s=4 * HOUR_S, tariff={"per_scene": 10, "tiers": RUSH})
     for hours, price in ((3, 20), (12, 10)):
         assert set(run_of([planner], sites(5, hours=hours)).paid) == {price}
+
+
+def test_a_delivered_area_completes_the_requests_within_it():
+    area = request_body(geometry=square(0.05), hours=12, priority=1)
+    unwanted = [request_body(lon, 0.01, 12, priority=0.01, max_spend="0") for lon in (0.01, 0.06)]
+    run = run_of([crew(fee="1")], [area, *unwanted])
+    assert run.completed.tolist() == [True, True, False]
+    assert run.rides.request.tolist() == [1]

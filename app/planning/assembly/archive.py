@@ -46,7 +46,7 @@ def search_for(request: Request, body: RequestBody, free: FreeSensor, now: datet
         best_at=end,
         asset=free.asset.name,
         sensor=free.sensor.type,
-        needs_clear_sky=free.sensor.needs_clear_sky,
+        needs_clear_sky=free.asset.needs_clear_sky(free.sensor),
         terms=request.terms,
         fee=Decimal(0),
         refundable=False,

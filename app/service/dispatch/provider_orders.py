@@ -81,8 +81,11 @@ class Ordering:
             self._place()
 
     @contextmanager
-    def _writing(self, claims_order: bool = False) -> Iterator[LockedRequests]:
-        with self._claim.writing(claims_order) as locked:
+    def _writing(
+        self, claims_order: bool = False, news: Sequence[Progress] = ()
+    ) -> Iterator[LockedRequests]:
+        reports = [report for progress in news for report in progress.reports]
+        with self._claim.writing(claims_order, reports) as locked:
             yield locked
             self._claim.watch.state = self._state.model_dump(mode="json", exclude_defaults=True)
 
@@ -174,7 +177,8 @@ class Ordering:
         claim, state = self._claim, self._state
         reply, order = asyncio.run(self._orders.post(state.body))
         objection = self._orders.objection(reply)
-        with self._writing(claims_order=order is not None) as locked:
+        news = [] if order is None else [self._last_of(order)]
+        with self._writing(claims_order=order is not None, news=news) as locked:
             now, state.posting, state.taken = locked.now, False, was_taken(reply)
             if reply.refused and not state.taken:
                 state.doubted_until = None
@@ -190,7 +194,7 @@ class Ordering:
     def _look(self, doubted_until: datetime) -> None:
         claim, state = self._claim, self._state
         listed, failure = asyncio.run(self._candidates())
-        with self._writing(claims_order=True) as locked:
+        with self._writing(claims_order=True, news=[*map(self._last_of, listed)]) as locked:
             now, state.posting = locked.now, False
             try:
                 order = self._own(listed)
@@ -250,9 +254,12 @@ class Ordering:
             raise CallFailed("an order just like it is being placed")
         return None
 
+    def _last_of(self, order: Order) -> Progress:
+        return self._orders.progress_of(order.id, [order.status] if order.status else [])
+
     def _keep(self, order: Order, now: datetime, first_poll: datetime) -> None:
         self._state = _State(order_id=order.id, url=self._adapter.url, body=self._state.body)
-        progress = self._orders.progress_of(order.id, [order.status] if order.status else [])
+        progress = self._last_of(order)
         self._follow(progress, now)
         # An order shows only its last status, so the history is read even if that is final.
         self._claim.again(now if progress.over else first_poll)
@@ -268,7 +275,7 @@ class Ordering:
                 due_at = claim.next_poll_at(locked.now + max(self._gap(locked.now), asked))
                 claim.again(due_at, teaches=False)
             return
-        with self._writing() as locked:
+        with self._writing(news=[progress]) as locked:
             before, self._state.url = claim.assignment.status, self._adapter.url
             self._follow(progress, locked.now)
             if progress.over or claim.assignment.status in _ENDED:

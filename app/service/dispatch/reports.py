@@ -69,7 +69,8 @@ def _take(
     outcomes: list[Assignment | Refusal] = []
     with service.database.write() as db:
         own = assignments.requests_of(db, {key for key, _ in reports}, caller.planner_id)
-        locked = LockedRequests(service, db, own.values())
+        known = [(key, body) for key, body in reports if key in own]
+        locked = LockedRequests(service, db, own.values(), known)
         for key, body in reports:
             try:
                 if key not in own:

@@ -4,7 +4,7 @@ A watch is the stored reminder to follow up an assignment whose planner sends no
 claims it for a short time, so that no other does the same work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -14,6 +14,7 @@ from ...domain.adapters import Credentials
 from ...domain.assignments import Assignment
 from ...domain.completions import Wanted
 from ...domain.records import Planner
+from ...domain.reports import Report
 from ...domain.values import Period
 from ...store import state, watches
 from ...store.watches import Watch
@@ -62,14 +63,20 @@ class ClaimedWatch:
         return timedelta(seconds=self.service.config.poll_s)
 
     @contextmanager
-    def writing(self, claims_order: bool = False) -> Iterator[LockedRequests]:
-        """Open a transaction for changes to `assignment` and `watch`, or raise `ClaimLost`."""
+    def writing(
+        self, claims_order: bool = False, reports: Sequence[Report] = ()
+    ) -> Iterator[LockedRequests]:
+        """Open a transaction for changes to `assignment` and `watch`, or raise `ClaimLost`.
+
+        Give the `reports` that are to be taken, so that their image can complete other requests.
+        """
         with self.service.database.write() as db:
             if not watches.hold(db, self.watch):
                 raise ClaimLost
             if claims_order:
                 state.lock(db, "orders")
-            locked = LockedRequests(self.service, db, [self.assignment.request_id])
+            own = [(self.assignment.id, each) for each in reports]
+            locked = LockedRequests(self.service, db, [self.assignment.request_id], own)
             self.assignment = locked.assignments[self.assignment.id]
             self.wanted = locked.requests[self.assignment.request_id].wanted
             yield locked

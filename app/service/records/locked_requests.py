@@ -9,12 +9,14 @@ from typing import Any
 
 from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
+from ...domain.footprints import Footprints, Reach
 from ...domain.money.ledger import Correction, Line, lines_due, move_credit
 from ...domain.parents import follow_parts
 from ...domain.records import Budget, Caller, Message, Request
+from ...domain.reports import Report
 from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless, settle
-from ...domain.statuses import PLANNED, UNFINISHED, Kind, RequestStatus
-from ...store import assignments, families, money, outbox, requests
+from ...domain.statuses import PLANNED, UNFINISHED, Kind, ReportStatus, RequestStatus
+from ...store import assignments, families, money, nearby, outbox, requests, state
 from ...store.database import Connection, after_commit
 from ..context import Service
 from . import messages
@@ -28,7 +30,17 @@ class LockedRequests:
     the requests named, it holds their parents and those that share a scene with them.
     """
 
-    def __init__(self, service: Service, db: Connection, request_ids: Iterable[str]) -> None:
+    def __init__(
+        self,
+        service: Service,
+        db: Connection,
+        request_ids: Iterable[str],
+        reports: Iterable[tuple[str, Report]] = (),
+    ) -> None:
+        """Lock the requests. Give the `reports` that are to be taken, each with its order's id.
+
+        The requests that their images may complete are then locked too, in the one order.
+        """
         self._service, self._db = service, db
         self.requests: dict[str, Request] = {}
         self.assignments: dict[str, Assignment] = {}
@@ -41,7 +53,12 @@ class LockedRequests:
         self._stopped: set[str] = set()
         self._unsent: list[Assignment] = []
         self._corrections: list[Line] = []
-        families.take_turn(db, named := set(request_ids))
+        completions = defaultdict(list)
+        for key, report in reports:
+            if report.status is ReportStatus.COMPLETED:
+                completions[key].append(report)
+        self._near = nearby.within_reach(db, completions)
+        families.take_turn(db, named := set(request_ids).union(*self._near.values()))
         self.extend(named)
         # Read after any wait for the locks, so that a request's history never runs backwards.
         self.now = service.now()
@@ -100,6 +117,7 @@ class LockedRequests:
             for each in self.requests.values()
             if each.status is RequestStatus.COMPLETED and each.parent_id and not each.kind
         ]
+        self._share_images()
         self._cancel_needless_parts()
         self._write()
         # A later report may have shown that a part's image will not do after all.
@@ -109,6 +127,30 @@ class LockedRequests:
         # Writing may have completed an area with parts to spare.
         while self._cancel_needless_parts():
             self._write()
+
+    def _share_images(self) -> None:
+        """Give a ride to each request that a newly reported image serves."""
+        orders = [self.assignments[key] for key in self._near]
+        if not (orders := [each for each in orders if self._has_news(each) and Reach.of(each)]):
+            return
+        riders = defaultdict(list)
+        for each in self.assignments.values():
+            riders[each.rides_on].append(each)
+        footprints = Footprints(
+            self.requests,
+            self.of_request,
+            self._service.planners(),
+            state.read(self._db, "quality"),
+            cache(lambda series_id, since: families.collections(self._db, [series_id], since)),
+            self.now,
+        )
+        for order in orders:
+            for ride in footprints.rides(order, riders[order.id], self._near[order.id]):
+                self.add(ride)
+
+    def _has_news(self, order: Assignment) -> bool:
+        before = self._assignments_before[order.id]
+        return (order.status, order.completions) != (before.status, before.completions)
 
     def _ancestors(self, request: Request) -> list[Request]:
         parent = self.requests.get(request.parent_id or "")

@@ -1,5 +1,6 @@
 """Looking up requests, their history and results, and assignments."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -109,8 +110,27 @@ def results(service: Service, caller: Caller, request_id: str, paging: Paging) -
     with service.database.read() as db:
         own = assignments.of_requests(db, families.family(db, request_id))
     planners = service.planners()
-    found = [view for each in own for view in _results_of(each, planners[each.planner_id].name)]
+    listed = _each_image_once(own, request_id)
+    found = [view for each in listed for view in _results_of(each, planners[each.planner_id].name)]
     return page_of(found, paging)
+
+
+def _each_image_once(own: Sequence[Assignment], request_id: str) -> list[Assignment]:
+    """Keep one assignment for each request and image, preferring one that meets the request.
+
+    A parent does not list an image again for each part that it only reaches into.
+    """
+    best: dict[tuple[str, str], Assignment] = {}
+    for each in own:
+        key = each.request_id, each.rides_on or each.id
+        if key not in best or each.meets_request > best[key].meets_request:
+            best[key] = each
+    shown = {a.rides_on or a.id for a in best.values() if a.meets_request or not a.rides_on}
+    return [
+        each
+        for each in best.values()
+        if each.meets_request or each.request_id == request_id or each.rides_on not in shown
+    ]
 
 
 def _results_of(assignment: Assignment, planner: str) -> list[ResultView]:
