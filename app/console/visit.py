@@ -32,6 +32,8 @@ _NOTICES = {
     "ran": "The iteration has run.",
     "pinged": "The planner took the ping.",
     "saved": "Saved.",
+    "approved": "The order is placed.",
+    "declined": "The order is declined.",
     "credited": "The credit is in the wallet.",
     "revoked": "Revoked, and its sessions have ended.",
 }

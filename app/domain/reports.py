@@ -19,6 +19,9 @@ UNUSABLE = "unusable"
 CALLED_OFF = "cancelled by the customer at the provider"
 """The reason that an order is given when someone cancels it with the provider directly."""
 
+DISPLACED = "its place went to an urgent request"
+"""The reason that an order is given when it is withdrawn from a full provider."""
+
 
 class Result(Body):
     """A link to something that was collected."""

@@ -1,6 +1,7 @@
 """What planning is told of assignments other than those of the requests that it plans."""
 
 from datetime import datetime
+from decimal import Decimal
 from typing import NamedTuple
 
 from .statuses import RequestStatus
@@ -40,3 +41,15 @@ class RequestFate(NamedTuple):
 
     status: RequestStatus
     revision: int
+
+
+class RoutineOrder(NamedTuple):
+    """An order that could give up its place with a provider to an urgent one."""
+
+    planner_id: str
+    assignment_id: str | None
+    """None for one that only waits for approval."""
+    worth: float
+    """What it and its riders are expected to earn."""
+    forfeit: Decimal
+    """What it would cost all the same."""

@@ -23,7 +23,7 @@ from ..planning.assembly.series_gaps import SeriesGaps
 from ..planning.assembly.settings import Settings
 from ..planning.odds import odds
 from ..planning.plan import Plan, State
-from . import baselines
+from . import baselines, full_providers
 from .baselines import Policy
 from .learning import PlannerHistory, SkyHistory
 from .records import Records
@@ -123,6 +123,11 @@ class Coordinator:
                 key: history.fitted if simple else history.refit(now, settings.half_life)
                 for key, history in self._histories.items()
             },
+            routine_orders=(
+                ()
+                if simple
+                else full_providers.routine_orders(records, setup.fleet, query.backlog, now)
+            ),
         )
         return assemble(facts, query.answered(found), settings.schedule), rows
 
@@ -181,6 +186,7 @@ class Coordinator:
             gaps=SeriesGaps(searched.backlog, records.parents(), records.series_collections()),
         )
         published, passes = proposal.confirm(str(iteration), standing)
+        published = full_providers.make_room(records, plan_input, published, now)
         for assignment in (*published, *passes):
             records.add(assignment)
         records.save((each.request_id for each in (*published, *passes)), now)

@@ -142,6 +142,12 @@ def current(db: Connection, now: datetime) -> list[Assignment]:
     return [Assignment(*row) for row in db.execute(query.order_by(_c.seq))]
 
 
+def open_with(db: Connection, planner_ids: Sequence[str]) -> list[Assignment]:
+    """Return these planners' open assignments, riders included."""
+    query = _SELECT.where(_c.status.in_(OPEN), _c.planner_id.in_(planner_ids))
+    return [Assignment(*row) for row in db.execute(query.order_by(_c.seq))] if planner_ids else []
+
+
 def loads(db: Connection, now: datetime) -> list[PhaseLoad]:
     """Count the sends for each phase that is not over."""
     phase = (_c.planner_id, _c.phase_start, _c.phase_end)

@@ -154,6 +154,11 @@ def get(db: Connection, request_id: str) -> Request | None:
     return None if row is None else Request(*row)
 
 
+def get_many(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
+    chunks = (_SELECT.where(requests.c.id.in_(chunk)) for chunk in rows.chunks(set(ids)))
+    return {row.id: Request(*row) for chunk in chunks for row in db.execute(chunk)}
+
+
 def lock(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
     """Lock these requests in order of id, and return them by id."""
     found: dict[str, Request] = {}

@@ -31,6 +31,7 @@ def test_the_wallet_gains_once_a_slot_up_to_its_ceiling(serve, database_url):
         "currency": "USD",
         "paused": False,
         "reserve": "0",
+        "approve_above": None,
         "wallet": "0",
         "held": "0",
         "credits": [],

@@ -27,6 +27,8 @@ class Books:
         self.ledger = operator.all("/ledger")
         self.stats = operator.get("/stats")
         self.budget = operator.get("/budget")
+        self.approvals = operator.all("/approvals", status="pending,approved,declined,lapsed")
+        self.approved = [each for each in self.approvals if each["status"] == "approved"]
         self.of_request = grouped(self.assignments.values(), "request_id")
         self._entries = grouped(self.ledger, "assignment_id")
         self._check_plans()
@@ -44,13 +46,21 @@ class Books:
         return sum(Decimal(each["amount"]) for each in self.ledger if each["kind"] in kinds)
 
     def loads(self):
-        return Counter((a["planner"], a["phase"]["start"]) for a in self.assignments.values())
+        """The sends for each phase, and the open orders of each provider with no cycle."""
+        return Counter(
+            (each["planner"], cycle and each["phase"]["start"])
+            for each in self.assignments.values()
+            if (cycle := self.planners[each["planner"]].get("cycle") is not None)
+            or each["status"] in OPEN
+        )
 
     def _check_plans(self):
         slots = [each["slot"] for each in self.iterations if each["slot"]]
         assert len(slots) == len(set(slots)), "a slot was planned twice"
         assert [each for each in self.iterations if each["status"] != "completed"] == []
-        assert sum(each["sent"] for each in self.iterations) == len(self.assignments)
+        sent = sum(each["sent"] for each in self.iterations) + len(self.approved)
+        assert sent == len(self.assignments)
+        assert sum(each["awaiting_approval"] for each in self.iterations) == len(self.approvals)
         for (planner, _), load in self.loads().items():
             assert load <= self.planners[planner]["capacity"], f"{planner} is over its capacity"
         live = Counter(
@@ -71,7 +81,8 @@ class Books:
         spent = self.total(*GIVES_BACK) - self.total("refund", "release")
         assert spent == Decimal(self.stats["spent"])
         ordered = sum(Decimal(each["amount"]) for each in orders.values())
-        assert ordered == sum(Decimal(each["spent"]) for each in self.iterations)
+        planned = sum(Decimal(each["spent"]) for each in self.iterations)
+        assert ordered == planned + sum(Decimal(each["fee"]) for each in self.approved)
         held = sum(Decimal(each["held"]) for each in self.assignments.values())
         assert held == self.total("hold") - self.total("release") == Decimal(self.budget["held"])
         self._check_credit()

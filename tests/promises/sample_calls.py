@@ -249,6 +249,18 @@ def full_planner(side):
     )
 
 
+def waiting_order(operator):
+    """An order that waits for approval, with a vendor of its own."""
+    name, before = f"dear-{next(_numbers)}", operator.get("/budget")
+    operator.planner(name, sensor=name, cycle=None, lead_s=0, fee=2000)
+    operator.post("/budget/credits", {"amount": "2000"})
+    operator.patch("/budget", {"approve_above": 1999, "reserve": 0, "paused": False})
+    request = operator.submit(hours=240, sensors=[name], priority=1, urgent=True)
+    operator.post("/iterations")
+    operator.patch("/budget", {"approve_above": before["approve_above"]})
+    return next(each for each in operator.all("/approvals") if each["request_id"] == request)
+
+
 def sample(route, operator, side):
     """A call that succeeds for this side, and names every field that the route takes."""
     call = Call(route)
@@ -321,11 +333,14 @@ def sample(route, operator, side):
             call.path = {"id": operator.user("spare").id}
         case ["PATCH", "/budget"]:
             call.body = {"per_iteration": "5", "max_wallet": 50, "currency": "USD", "paused": False}
-            call.body |= {"reserve": "0.5"}
+            call.body |= {"reserve": "0.5", "approve_above": "900"}
         case ["POST", "/budget/credits"]:
             call.body = {"amount": "2.5", "planner": side.planner_name, "expires_at": at(999)}
         case ["POST", "/ledger/corrections"]:
             call.body = {"assignment_id": side.completed["id"], "amount": "-0.01", "note": "tax"}
+        case ["POST", "/approvals/{id}/approve" | "/approvals/{id}/decline" as path]:
+            call.path = {"id": waiting_order(operator)["id"]}
+            call.body = {"reason": "too dear"} if "decline" in path else None
         case ["POST", "/clock"]:
             call.body = {"now": operator.get("/capabilities")["now"]}
         case [_, "/iterations/{id}" | "/iterations/{id}/problem"]:

@@ -1,4 +1,4 @@
-"""Routes for projects, and for what has been spent."""
+"""Routes for projects, approvals, and what has been spent."""
 
 from typing import Annotated
 
@@ -8,7 +8,8 @@ from ...domain.allowances import ProjectLimits
 from ...domain.money.ledger import Correction
 from ...domain.records import Role
 from ...service.access import projects
-from ...service.budget import wallet
+from ...service.budget import approvals, wallet
+from ...service.iteration import deciding
 from ...service.month_end import invoices, summary
 from ...service.paging import Page
 from ..calls import OR_CSV, Admitted, csv_download
@@ -73,3 +74,33 @@ def list_differences(
 def add_correction(call: Admitted, body: Correction) -> Response:
     """Correct what an order cost. A positive amount goes back into the wallet."""
     return call.once(lambda: invoices.correct(call.service, call.caller, body), 201)
+
+
+@routes.get("/approvals", openapi_extra=OPERATOR)
+def list_approvals(
+    call: Admitted, query: Annotated[approvals.ApprovalQuery, Query()]
+) -> Page[approvals.ApprovalView]:
+    """List the orders that wait for approval, oldest first. `status` lists others."""
+    return approvals.listing(call.service, query)
+
+
+@routes.post(
+    "/approvals/{id}/approve", response_model=approvals.ApprovalView, openapi_extra=OPERATOR
+)
+def approve_order(call: Admitted, id: str) -> Response:
+    """Place a waiting order now, at no more than its price.
+
+    It gets 409, and goes on waiting, if the money or a place is lacking.
+    """
+    return call.once(lambda: deciding.approve(call.service, call.caller, id), one_transaction=False)
+
+
+@routes.post(
+    "/approvals/{id}/decline", response_model=approvals.ApprovalView, openapi_extra=OPERATOR
+)
+def decline_order(call: Admitted, id: str, body: deciding.Declining | None = None) -> Response:
+    """Refuse a waiting order. Its planner is not asked again unless the request is changed."""
+    given = body or deciding.Declining()
+    return call.once(
+        lambda: deciding.decline(call.service, call.caller, id, given), one_transaction=False
+    )

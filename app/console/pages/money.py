@@ -6,7 +6,8 @@ from starlette.responses import Response
 
 from ...domain.values import parse
 from ...service.access import accounts
-from ...service.budget import wallet
+from ...service.budget import approvals, wallet
+from ...service.iteration import deciding
 from ...service.monitoring import prices, trends
 from ...service.month_end import summary
 from ...service.paging import Paging
@@ -20,6 +21,12 @@ _BUDGET = table(
     Field("per_iteration", "Income per iteration", MONEY, required=True),
     Field("max_wallet", "Income stops at", MONEY, "Clear it for a day's worth."),
     Field("reserve", "Reserve", MONEY, "Only urgent requests take the wallet below it."),
+    Field(
+        "approve_above",
+        "Approve above",
+        MONEY,
+        "A dearer order waits for an operator. Blank: none does.",
+    ),
     Field("currency", "Currency", required=True),
     Field("paused", "Pause spending: send nothing that has a fee", FLAG),
 )
@@ -38,6 +45,7 @@ def show(visit: Visit) -> Response:
         "money",
         days=days,
         budget=budget,
+        waiting=approvals.listing(service, approvals.ApprovalQuery()),
         planners=sorted(service.planner_names().values()),
         prices=prices.prices(service),
         balances=trends.balances(service, timedelta(days=days)),
@@ -59,6 +67,18 @@ def credit(visit: Visit) -> Response:
     body = parse(wallet.Credit, visit.posted.document(_CREDIT.values()))
     wallet.credit(visit.service, visit.caller, body)
     return visit.go("/money", "credited")
+
+
+@pages.post("/money/approvals/{id}/approve", back=show)
+def approve(visit: Visit) -> Response:
+    deciding.approve(visit.service, visit.caller, visit.id)
+    return visit.go("/money", "approved")
+
+
+@pages.post("/money/approvals/{id}/decline", back=show)
+def decline(visit: Visit) -> Response:
+    deciding.decline(visit.service, visit.caller, visit.id, deciding.Declining())
+    return visit.go("/money", "declined")
 
 
 @pages.get("/money/ledger.csv")

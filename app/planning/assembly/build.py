@@ -19,11 +19,13 @@ from ...opportunities.tables import Found
 from ..snapshot import InFlight, Opportunities, Planner, Snapshot, TiedMoney
 from . import free_passes
 from .caps import capped_queue
+from .displacement import with_displacement
 from .facts import Facts
 from .faster_tiers import with_faster_tiers
 from .orders import held_back
 from .search import SearchResult
 from .sky import Sky
+from .waiting import withheld
 from .weather import Weather
 
 _BLOCK = 500_000
@@ -65,6 +67,10 @@ class BuiltSnapshot:
         if self._spared[own].any():
             return "its fee is spared while a free pass is expected to serve this"
         return None
+
+    def pairs_withheld(self, *reasons: str) -> list[tuple[int, int]]:
+        """Return each request and planner between which no order may pass, for these reasons."""
+        return [pair for pair, why in self._held.items() if why in reasons]
 
     def found_rows(self) -> Ints:
         """Return, for each of the snapshot's opportunities, its row among the search's windows."""
@@ -168,7 +174,7 @@ def build_snapshot(
         reserve=float(budget.reserve),
     )
     return BuiltSnapshot(
-        snapshot,
+        with_displacement(snapshot, facts.routine_orders, searched.fleet, backlog),
         flying,
         weather.sky,
         too_cloudy,
@@ -238,7 +244,7 @@ class _Sent:
         self.held = {
             (row_of[request_id], phases.position[planner_id]): why
             for (request_id, planner_id), why in reasons.items()
-        }
+        } | withheld(facts.approvals, searched.fleet, searched.backlog, row_of)
         """By request row and planner position, why a provider may not be given another order."""
 
         in_cycles = self._in_cycles(self.open)
@@ -261,7 +267,12 @@ class _Sent:
         ]
 
     def _of_providers(self, pairs: Iterable[tuple[int, int]]) -> list[int]:
-        return [row * self._phases.size + self._phases.first_row(planner) for row, planner in pairs]
+        phases = self._phases
+        return [
+            row * phases.size + phases.first_row(planner) + later
+            for row, planner in pairs
+            for later in range(len(phases.numbers[planner]))
+        ]
 
 
 def _in_flight(

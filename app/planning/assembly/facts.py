@@ -11,12 +11,13 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ...domain.allowances import Allowance, Cap
+from ...domain.approvals import Approval
 from ...domain.arrays import Floats
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.elements import Elements
 from ...domain.records import Budget, Planner
-from ...domain.summaries import PhaseLoad, SeriesCollection, SkyReport
+from ...domain.summaries import PhaseLoad, RoutineOrder, SeriesCollection, SkyReport
 from ...estimation.cloud_reports import Attempts
 from ...estimation.estimators import Estimators
 
@@ -107,3 +108,7 @@ class Facts:
     """Each planner's fitted estimators, by planner id."""
     caps: Sequence[Cap] = ()
     """The monthly caps of accounts, and the caps of their projects."""
+    approvals: Sequence[Approval] = ()
+    """The orders that wait for an operator, and those that were declined."""
+    routine_orders: Sequence[RoutineOrder] = ()
+    """The orders that the backlog's urgent requests could displace."""

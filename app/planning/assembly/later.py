@@ -26,6 +26,7 @@ from ...opportunities.tracks import MAX_AGE_DAYS
 from ..candidates import allowed_by
 from .request_odds import LOOKOUT, LaterOdds, RequestOdds, days_to_search
 from .search import SearchResult
+from .waiting import DECLINED, WAITS, WAITS_ELSEWHERE
 
 _STRETCH_EDGES_DAYS = (0, 32, 64, 96, 141, 186, 231, 276, 321, 366, np.inf)
 _FURTHEST_IN_DAYS = 15
@@ -75,6 +76,8 @@ class RestOfWindow:
             if ends_early[index] and reach_s[index] > snapshot.now_s and _suits_any(searched, index)
         ]
         self._from_s = np.maximum(counted_s, backlog.start_s[:, None])
+        for row, index in near.built.pairs_withheld(DECLINED, WAITS, WAITS_ELSEWHERE):
+            self._from_s[row, index] = np.inf
         self._takes_orders = np.array([body.takes_orders for body in bodies], bool)
         self._keeps_fee = np.array([not body.is_paid_by_result for body in bodies], bool)
         hazards, fees = _by_planner(near)

@@ -29,9 +29,10 @@ from .suggestions import Subject, Suggestion, percent, suggest
 from .verdicts import NO_GAP, FutureVerdicts, of_history, rarely_imaged, when
 
 _TELLING = (
-    *("completed", "accepted", "riding", "sent", "archive", "planned", "held", "free_pass"),
-    *("outbid", "out_of_money", "over_limit", "waiting", "partial", "fell_short", "rejected"),
-    *("failed", "cloud", "later", "timed_out", "undeliverable", "not_in_archive"),
+    *("completed", "accepted", "riding", "sent", "awaits_approval", "archive", "planned", "held"),
+    *("free_pass", "outbid", "declined", "out_of_money", "over_limit", "waiting", "partial"),
+    *("fell_short", "rejected", "failed", "cloud", "later"),
+    *("timed_out", "undeliverable", "not_in_archive"),
 )
 """The codes that say most of a request's fate, in order. Others come after them."""
 _HOPEFUL = _TELLING[: _TELLING.index("outbid")]

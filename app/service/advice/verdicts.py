@@ -20,6 +20,7 @@ from ...opportunities.tiers import TierTable
 from ...planning.assembly.build import BuiltSnapshot
 from ...planning.assembly.request_odds import RequestOdds
 from ...planning.assembly.search import SearchResult
+from ...planning.assembly.waiting import DECLINED, WAITS
 from ...planning.candidates import allowance, dearest_payable, usable, within_reserve
 from ...planning.snapshot import Snapshot
 from ..context import Service
@@ -290,7 +291,7 @@ def no_opportunity(searched: SearchResult, built: BuiltSnapshot, index: int) -> 
     if planner.status == "paused":
         return "paused", "it is paused"
     if why := built.why_withheld(0, index):
-        return "held_back", why
+        return {WAITS: "awaits_approval", DECLINED: "declined"}.get(why, "held_back"), why
     if index in searched.found.offer[built.too_cloudy]:
         return "cloud", "the forecast is so far over the cloud limit that no pass is worth its fee"
     if index in searched.found.offer:

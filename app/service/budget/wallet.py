@@ -45,6 +45,9 @@ class BudgetBody(Body):
     currency: Label = "USD"
     paused: Flag = Field(False, description="While true, nothing with a fee is sent.")
     reserve: Money = Field(Decimal(0), description="Only urgent requests take the wallet below it.")
+    approve_above: Money | None = Field(
+        None, description="A dearer order waits for an operator. Null: none does."
+    )
 
 
 class CreditView(BaseModel):
@@ -59,6 +62,7 @@ class BudgetView(BaseModel):
     currency: str
     paused: bool
     reserve: Amount = Decimal(0)
+    approve_above: Amount | None = None
     wallet: Amount = Field(description="What is left to spend. Held money has left it.")
     held: Amount = Field(
         Decimal(0), description="Set aside for orders that are paid on acceptance or delivery."
@@ -131,6 +135,7 @@ def _view(service: Service, budget: Budget) -> BudgetView:
         currency=budget.currency,
         paused=budget.paused,
         reserve=budget.reserve,
+        approve_above=budget.approve_above,
         wallet=budget.wallet,
         held=budget.held,
         credits=[

@@ -9,7 +9,7 @@ from ...domain.values import instant
 from ...store import assignments, outbox, planners, requests, retention, watches
 from ...store.database import Connection
 from .. import audit
-from ..budget import wallet
+from ..budget import approvals, wallet
 from ..context import Service
 from ..fleet.planners import SILENCED
 from ..records import messages
@@ -35,6 +35,7 @@ def expire(service: Service) -> None:
         hand_over(service, now) or _give_up_messages(service, now) or _close_overdue(service, now)
     ):
         service.stop_if_asked()
+    approvals.lapse_overtaken(service)
 
 
 def _give_up_messages(service: Service, now: datetime) -> bool:

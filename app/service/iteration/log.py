@@ -45,6 +45,7 @@ class IterationView(BaseModel):
     sent: int = 0
     rides: int = Field(0, description="Requests that were put on another's scene, at no cost.")
     dropped: int = Field(0, description="Planned, but overtaken by a change or by a cut-off.")
+    awaiting_approval: int = Field(0, description="Orders that it put before the operators.")
     spent: Amount = Decimal(0)
     objective: float = 0
     bound: float = 0
@@ -88,14 +89,17 @@ def describe(
     plan_input: PlanInput,
     planned: Plan,
     published: Sequence[Assignment],
+    waiting: int = 0,
 ) -> None:
-    """Fill in an iteration's record from its plan and from what was published."""
+    """Fill in an iteration's record from its plan, what was published, and the orders that wait."""
     searched, built = plan_input.searched, plan_input.built
     snapshot, phases = built.snapshot, built.snapshot.phases
     record.requests, record.opportunities = len(snapshot.queue), len(snapshot.opportunities)
     record.rides = sum(each.rides_on is not None for each in published)
     record.sent = len(published) - record.rides
-    record.dropped = len(planned.sends) - record.sent
+    record.awaiting_approval, record.dropped = waiting, len(planned.sends) - record.sent - waiting
+    if waiting:
+        record.warnings.append(f"orders that now wait for approval: {waiting:,}; see /v1/approvals")
     record.spent = sum((each.fee for each in published), Decimal(0))
     record.objective, record.bound = planned.objective, planned.bound
     added = planned.bound - planned.idle

@@ -15,7 +15,7 @@ from ...estimation.estimators import FEATURES_VERSION, SEND_ROWS
 from ...estimation.fitting import sample_of
 from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
-from ...store import iterations, planners, requests, state
+from ...store import approvals, iterations, planners, requests, state
 from ...store.database import Connection
 from .. import audit
 from ..budget import wallet
@@ -142,7 +142,8 @@ def _run(
             state.write(db, "policy", remembered)
             estimators.remember(db, fleet, fitted)
             _keep_send_rows(db, searched, planned)
-        iteration_log.describe(record, plan_input, planned, published)
+        waiting = approvals.count_asked_by(db, record.id)
+        iteration_log.describe(record, plan_input, planned, published, waiting)
         iteration_log.store(db, record, record.slot, problem)
         if caller is not None:
             audit.note(service, caller, "iteration.run", record.id)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ...domain.values import new_id
 from ...planning.assembly.caps import allowed_now
 from ...planning.assembly.phases import anything_due
-from ...store import accounts, requests, state
+from ...store import accounts, approvals, requests, state
 from ..context import Service
 from ..fleet.estimators import recall
 from ..snapshot.odds import PATIENCE_S
@@ -76,5 +76,7 @@ def _plan(service: Service, lease: Lease, request_ids: Sequence[str]) -> None:
     with service.database.write() as db:
         lease.confirm(db)
         published = publish(service, db, record.id, plan_input, planned)
-        log.describe(record, plan_input, planned, published)
+        log.describe(
+            record, plan_input, planned, published, approvals.count_asked_by(db, record.id)
+        )
         log.store(db, record, None, replay.packed(record.id, searched, planned))

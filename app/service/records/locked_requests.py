@@ -13,7 +13,7 @@ from ...domain.footprints import Footprints, Reach
 from ...domain.money.ledger import Correction, Line, lines_due, move_credit
 from ...domain.parents import follow_parts
 from ...domain.records import Budget, Caller, Message, Request
-from ...domain.reports import Report
+from ...domain.reports import DISPLACED, Report
 from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless, settle
 from ...domain.statuses import PLANNED, UNFINISHED, Kind, ReportStatus, RequestStatus
 from ...store import assignments, families, money, nearby, outbox, requests, state
@@ -50,6 +50,8 @@ class LockedRequests:
         self._requests_before: dict[str, Request] = {}
         self._assignments_before: dict[str, Assignment] = {}
         self._events: dict[str, str] = {}
+        self._details: dict[str, str] = {}
+        self._displaced: list[Assignment] = []
         self._stopped: set[str] = set()
         self._unsent: list[Assignment] = []
         self._corrections: list[Line] = []
@@ -106,9 +108,19 @@ class LockedRequests:
         """Correct what an assignment cost, or raise and change nothing."""
         self._corrections.append(correction.applied_to(self.assignments[correction.assignment_id]))
 
-    def note(self, request: Request, event: str) -> None:
-        """Put a user's act into the request's history, even if its status stays."""
+    def note(self, request: Request, event: str, detail: str | None = None) -> None:
+        """Put an act into the request's history, even if its status stays."""
         self._events[request.id] = event
+        self._details |= {request.id: detail} if detail else {}
+
+    def displace(self, order: Assignment) -> None:
+        """Withdraw an order that is still wanted, to free its place for an urgent request."""
+        for each in self.assignments.values():
+            if each.is_open and order.id in (each.id, each.rides_on):
+                self.note(self.requests[each.request_id], "displaced")
+        order.withdraw()
+        order.reason = DISPLACED
+        self._displaced.append(order)
 
     def save(self) -> None:
         """Write every change, with all that follows from it."""
@@ -176,6 +188,7 @@ class LockedRequests:
             lambda planner_id: planners()[planner_id].body.withdrawable,
             self.now,
         )
+        withdrawn, self._displaced = [*self._displaced, *withdrawn], []
         new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
         unsent, self._unsent = [*new, *(each for each in self._unsent if each.is_open)], []
         lines, self._corrections = self._corrections + lines_due(self.assignments.values()), []
@@ -199,6 +212,7 @@ class LockedRequests:
             after_commit(self._db, self._service.outbox_changed.set)
         self._assignments_before |= {each.id: copy(each) for each in (*changed, *new)}
         self._events.clear()
+        self._details.clear()
 
     def _pushed(self, listed: list[Assignment]) -> list[list[Assignment]]:
         """Group by message those whose planner takes webhooks, however it first learned of them."""
@@ -235,7 +249,7 @@ class LockedRequests:
     def _save_requests(self, touched: list[Assignment]) -> list[Message]:
         """Write the changed requests, parts first, with their history, and return the callbacks."""
         names = self._service.planner_names() if touched or self.not_withdrawn else {}
-        news = defaultdict(list)
+        news = defaultdict(list, {key: [detail] for key, detail in self._details.items()})
         for each in touched:
             news[each.request_id].append(history_line(each, names[each.planner_id]))
         for each in self.not_withdrawn:

@@ -1,21 +1,25 @@
 """Reading from the database, and the feeds, the facts that assembly turns into a snapshot."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
 
+from ...domain.approvals import Approval
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.phases import midnight
-from ...domain.records import Planner
+from ...domain.records import Planner, Request
 from ...domain.summaries import SeriesCollection
 from ...domain.values import instant
 from ...estimation.cloud_reports import LATEST_ATTEMPTS, Attempts
 from ...estimation.estimators import Estimators
-from ...planning.assembly import sky
+from ...planning.assembly import sky, waiting
+from ...planning.assembly.caps import Spending
+from ...planning.assembly.displacement import contested_providers, routine_orders
 from ...planning.assembly.facts import Facts, Parent, SkyFacts
-from ...store import accounts, assignments, families, money, open_orders, requests
+from ...store import accounts, approvals, assignments, families, money, open_orders, requests
 from ...store.database import Connection
 from ..access.projects import read_caps
 from ..context import Service
@@ -29,18 +33,26 @@ def read_facts(
     estimators: Mapping[str, Estimators],
     sent: Sequence[Assignment],
     patience_s: float,
+    in_force: Sequence[Approval] | None = None,
 ) -> Facts:
-    """Read the rest of the facts. `patience_s` is how long to wait for the forecast feed."""
+    """Read the rest of the facts. `patience_s` is how long to wait for the forecast feed.
+
+    `in_force` are the pending and the declined approvals, if they have been read already.
+    """
     sky_facts = read_sky(service, now, patience_s)
     with service.database.read() as db:
+        in_force = approvals.in_force(db, now) if in_force is None else in_force
+        in_force = waiting.still_standing(in_force, backlog)
+        sent = [*sent, *waiting.drafts_waiting(in_force)]
+        fleet = [*service.roster.read(db).values()]
         owners = {each.request_id for each in sent if each.scene and each.is_open}
         daily_limits, spent_today = read_daily_spending(db, now)
-        return Facts(
+        facts = Facts(
             now=now,
             sent=sent,
             scene_owners=requests.backlog_of(db, [*owners.difference(backlog.id)]),
             loads=assignments.loads(db, now),
-            open_orders=read_open_orders(db, [*service.roster.read(db).values()]),
+            open_orders=read_open_orders(db, fleet),
             budget=money.read(db),
             daily_limits=daily_limits,
             spent_today=spent_today,
@@ -48,7 +60,12 @@ def read_facts(
             sky=sky_facts,
             estimators=estimators,
             caps=read_caps(db, now),
+            approvals=in_force,
         )
+        facts = waiting.with_claims(facts, backlog, fleet, service.config.schedule)
+        theirs = assignments.open_with(db, contested_providers(fleet, facts.open_orders, backlog))
+        routine = routine_orders(theirs, requests.get_many(db, (a.request_id for a in theirs)), now)
+    return replace(facts, routine_orders=[*routine, *facts.routine_orders])
 
 
 def read_open_orders(db: Connection, fleet: Sequence[Planner]) -> dict[str, int]:
@@ -65,6 +82,13 @@ def read_daily_spending(
         if allowance.max_spend_per_day is not None
     }
     return limits, accounts.spent(db, limits, midnight(now))
+
+
+def read_spending(db: Connection, held: Mapping[str, Request], now: datetime) -> Spending:
+    """Return the caps on these requests, against which their orders are checked a last time."""
+    daily_limits, spent_today = read_daily_spending(db, now)
+    left_today = {name: most - spent_today[name] for name, most in daily_limits.items()}
+    return Spending(held, left_today, read_caps(db, now))
 
 
 def read_parents(db: Connection, backlog: Backlog) -> dict[str, Parent]:

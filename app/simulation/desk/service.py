@@ -30,6 +30,7 @@ from ...planning.assembly.series_gaps import SeriesGaps
 from ...planning.assembly.settings import DEFAULTS, Settings
 from ...planning.assembly.tile_size import TileSizes
 from ...planning.plan import Plan, State
+from .. import full_providers
 from ..learning import PlannerHistory, SkyHistory
 from ..records import Records
 from ..setup import ACCOUNT, Setup, backlog_of
@@ -151,6 +152,7 @@ class ServiceBuyer:
             scene_owners=records.scene_owners(queued),
             loads=records.loads(now),
             open_orders=records.open_orders(),
+            routine_orders=full_providers.routine_orders(records, world.fleet, backlog, now),
             budget=records.budget,
             daily_limits={},
             spent_today={},
@@ -173,11 +175,13 @@ class ServiceBuyer:
             assignments=records.assignments,
             wallet=budget.spendable,
             credits=budget.credits,
+            reserve=budget.reserve,
             room=plan_input.built.snapshot.phases.room,
             spending=Spending(involved, {}),
             gaps=SeriesGaps(plan_input.searched.backlog, {}, []),
         )
         published, free_passes = proposal.confirm(now.isoformat(), standing)
+        published = full_providers.make_room(records, plan_input, published, now)
         for assignment in (made := [*published, *free_passes]):
             records.add(assignment)
         records.save((each.request_id for each in made), now)
