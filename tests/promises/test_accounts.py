@@ -55,6 +55,7 @@ _BY_ROLES = {
         POST /v1/keys, GET /v1/keys, DELETE /v1/keys/{id}, POST /v1/accounts/{name}/secret,
         GET /v1/budget, PATCH /v1/budget, POST /v1/budget/credits,
         GET /v1/ledger/differences, POST /v1/ledger/corrections,
+        GET /v1/approvals, POST /v1/approvals/{id}/approve, POST /v1/approvals/{id}/decline,
         POST /v1/planners, DELETE /v1/planners/{id}, POST /v1/planners/{id}/secret,
         GET /v1/planners/{id}/estimators, PUT /v1/planners/{id}/beliefs,
         GET /v1/quality, PUT /v1/quality, POST /v1/iterations, GET /v1/iterations,
