@@ -2,14 +2,20 @@
 
 import json
 import math
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import BinaryIO
 
 import click
 
 from ..domain.phases import midnight
+from ..simulation.desk import run as desk
+from ..simulation.desk.demand import MONTH_DAYS
+from ..simulation.desk.score import DeskRun
 from ..simulation.run import POLICIES, simulate
 from ..simulation.worlds import make_world
+
+_MAX_PLANNERS = 3
 
 
 def _time(context: click.Context, option: click.Parameter, text: str | None) -> datetime | None:
@@ -24,28 +30,52 @@ def _time(context: click.Context, option: click.Parameter, text: str | None) -> 
     return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
 
 
-def _number(context: click.Context, option: click.Parameter, number: float | None) -> float | None:
+def a_number(context: click.Context, option: click.Parameter, number: float | None) -> float | None:
     if number is not None and math.isnan(number):
         raise click.BadParameter("must be a number")
     return number
 
 
+def check_policies(policies: Iterable[str], in_world_c: bool) -> None:
+    """Refuse a policy that belongs to another world."""
+    for policy in policies:
+        if in_world_c and policy not in desk.POLICIES:
+            raise click.UsageError(f"--policy in world c is one of {', '.join(desk.POLICIES)}")
+        if not in_world_c and policy in desk.POLICIES and policy not in POLICIES:
+            raise click.UsageError(f"--policy {policy} is only for --world c")
+
+
+step_option = click.option(
+    "--step-min",
+    type=click.IntRange(1, 1440),
+    help="In world c: the minutes between iterations; more are quicker to run.  "
+    f"[default: {desk.STEP_MIN}]",
+)
+
+
 @click.command("simulate")
-@click.option("--world", type=click.Choice(["a", "b"], case_sensitive=False), help="[default: a]")
+@click.option(
+    "--world", type=click.Choice(["a", "b", "c"], case_sensitive=False), help="[default: a]"
+)
 @click.option("--case", type=int, help="1 to 12; even in world b.  [default: 8]")
-@click.option("--policy", type=click.Choice(list(POLICIES)), default="lookahead", show_default=True)
+@click.option(
+    "--policy",
+    type=click.Choice([*dict.fromkeys([*POLICIES, *desk.POLICIES])]),
+    default="lookahead",
+    show_default=True,
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option(
     "--max-planners",
     type=click.IntRange(1, 8),
-    default=3,
+    default=_MAX_PLANNERS,
     show_default=True,
     help="The most sends for one request in one iteration.",
 )
 @click.option(
     "--overlap",
     type=click.FloatRange(0, 0.9),
-    callback=_number,
+    callback=a_number,
     help="Share scenes, with this share of the test world's requests in another's.",
 )
 @click.option("--planners", type=click.File("rb"), help="Your own, as a JSON array of planners.")
@@ -54,15 +84,23 @@ def _number(context: click.Context, option: click.Parameter, number: float | Non
 @click.option(
     "--days",
     type=click.FloatRange(0.05, 31),
-    callback=_number,
-    help="With your files.  [default: 7]",
+    callback=a_number,
+    help=f"With your files, or in world c.  [default: 7; {MONTH_DAYS} in world c]",
 )
 @click.option(
     "--budget",
     type=click.FloatRange(0, 1e12),
-    callback=_number,
+    callback=a_number,
     help="With your files: what the wallet gains every half hour.  [default: 0]",
 )
+@click.option(
+    "--credit-percent",
+    type=click.FloatRange(0, 1e6),
+    callback=a_number,
+    help="In world c: the credit, as a share of what the careful buyer spends with no limit.  "
+    "[default: 100]",
+)
+@step_option
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON object.")
 def command(
     world: str | None,
@@ -77,8 +115,26 @@ def command(
     days: float | None,
     budget: float | None,
     as_json: bool,
+    credit_percent: float | None = None,
+    step_min: int | None = None,
 ) -> None:
-    """Simulate one week of a policy, in a test world or on your own planners and targets."""
+    """Simulate one policy, in a test world or on your own planners and targets."""
+    check_policies([policy], in_world_c=world == "c")
+    if world == "c":
+        others = case, overlap, planners, targets, start, budget
+        if any(given is not None for given in others) or max_planners != _MAX_PLANNERS:
+            raise click.UsageError(
+                "--world c takes only --policy, --seed, --credit-percent, --days and --step-min"
+            )
+        if days is not None and days < 1:
+            raise click.UsageError("--days is at least 1 in world c")
+        percent = 100 if credit_percent is None else credit_percent
+        month = desk.desk_of(seed, days or MONTH_DAYS)
+        credit = month.credit(percent)
+        _show_month(month.run(policy, credit, step_min or desk.STEP_MIN), float(credit), as_json)
+        return
+    if credit_percent is not None or step_min:
+        raise click.UsageError("--credit-percent and --step-min are only for --world c")
     if planners and targets:
         if any(given is not None for given in (world, case, overlap)):
             raise click.UsageError("--world, --case and --overlap do not go with your own files")
@@ -98,8 +154,26 @@ def command(
     if as_json:
         click.echo(json.dumps({**figures, "planners": planned}))
         return
-    for name, figure in figures.items():
-        click.echo(f"{name.replace('_', ' '):<18} {'-' if figure is None else round(figure, 4)}")
+    _show(figures)
     for name, own in planned.items():
         tried = f"{own['passes']} passes" if "passes" in own else f"{own['sends']} sent"
         click.echo(f"{name}: {tried}, {own['completed']} completed")
+
+
+def _show_month(run: DeskRun, credit: float, as_json: bool) -> None:
+    figures, providers = run.summary() | {"credit": credit}, run.by_provider()
+    if as_json:
+        click.echo(json.dumps({**figures, "planners": providers}))
+        return
+    _show(figures)
+    for name, own in providers.items():
+        click.echo(
+            f"{name}: {own['orders']} sent, {own['images']} delivered, {own['spent']:,.2f} paid"
+        )
+
+
+def _show(figures: Mapping[str, float | None]) -> None:
+    width = max(18, *map(len, figures))
+    for name, figure in figures.items():
+        shown = "-" if figure is None else round(figure, 4)
+        click.echo(f"{name.replace('_', ' '):<{width}} {shown}")

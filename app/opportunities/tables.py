@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.backlog import Backlog
 from ..domain.elements import Elements
 from ..domain.limit_columns import WithLimits, none_stated
-from ..domain.planners import PlannerBody
+from ..domain.money.tariffs import Tariff
+from ..domain.planners import PlannerBody, Timing
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,19 @@ class Offer:
     """Whether requests rule this planner out, by preferences key. By default none does."""
     names_sensors: Bools | None = None
     """Whether requests name the sensors that will do, by preferences key. By default none does."""
+
+    @cached_property
+    def tariffs(self) -> list[Tariff]:
+        """The planner's tariffs, which an iteration reads many times."""
+        return self.planner.tariffs
+
+    @cached_property
+    def shortest(self) -> Timing:
+        return self.planner.shortest
+
+    @cached_property
+    def has_tiers(self) -> bool:
+        return self.planner.has_tiers
 
     @property
     def phase_s(self) -> float:

@@ -18,7 +18,7 @@ class TierTable:
 
     def __init__(self, offers: Sequence[Offer]) -> None:
         self._offers = offers
-        sensors = [(o.planner, tariff) for o in offers for tariff in o.planner.tariffs]
+        sensors = [(o.planner, tariff) for o in offers for tariff in o.tariffs]
         self._rows = [(p, tariff, tier) for p, tariff in sensors for tier in tariff.tiers or [None]]
         self.counts = np.array([len(tariff.tiers) or 1 for _, tariff in sensors], np.intp)
         """The number of rows of each sensor."""
@@ -38,7 +38,7 @@ class TierTable:
 
 
 def any_tiers(offers: Sequence[Offer]) -> bool:
-    return any(offer.planner.has_tiers for offer in offers)
+    return any(offer.has_tiers for offer in offers)
 
 
 def at_each_tier(targets: Targets, offers: Sequence[Offer], windows: Found) -> tuple[Found, Ints]:
@@ -67,7 +67,7 @@ def earliest_s(offers: Sequence[Offer], windows: Found) -> Floats:
         return opens_s
     table = TierTable(offers)
     lead_s = table.column(lambda planner, _, tier: planner.timing_of(tier).lead_s)
-    shortest_s = np.array([offer.planner.shortest.lead_s for offer in offers])
+    shortest_s = np.array([offer.shortest.lead_s for offer in offers])
     return np.asarray(
         opens_s + np.round(lead_s[table.rows(windows)] - shortest_s[windows.offer], 3)
     )

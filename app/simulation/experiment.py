@@ -2,11 +2,12 @@
 
 import multiprocessing
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from .drawn import draw_conditions, drawn_world
 from .run import simulate
 from .world import HOUR_S, World
 from .worlds import CASES, make_world
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 BOUND = "bound"
 COMPARED = {
@@ -98,12 +102,16 @@ def trials_of(
 
 def run_trials(trials: Sequence[Trial], jobs: int) -> Iterator[TrialResult]:
     """Yield the trials' results in order. They do not depend on the number of processes."""
+    return in_processes(run_trial, trials, jobs)
+
+
+def in_processes(run: Callable[[_In], _Out], trials: Sequence[_In], jobs: int) -> Iterator[_Out]:
     if jobs == 1:
-        yield from map(run_trial, trials)
+        yield from map(run, trials)
         return
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
     try:
-        yield from pool.map(run_trial, trials)
+        yield from pool.map(run, trials)
     finally:
         pool.shutdown(cancel_futures=True)
 

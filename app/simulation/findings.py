@@ -1,7 +1,7 @@
 """An experiment's outcomes as tables and plots. Standard errors are over seeds."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +53,7 @@ class Findings:
 
     def mean(self, figure: str = "value_per_request", **trial: Any) -> Estimate:
         """Return a figure's mean over the trials that have these settings."""
-        return _estimate(list(self._by_seed(figure, _EVERY, trial).values()))
+        return estimate_of(list(self._by_seed(figure, _EVERY, trial).values()))
 
     def ratio(self, world: str, over: str, under: str, cases: Container[int]) -> Estimate | None:
         """Return the ratio of two policies' mean values, with the error of paired differences."""
@@ -67,12 +67,7 @@ class Findings:
 
     def _paired(self, cases: Container[int], *trials: dict[str, Any]) -> Estimate | None:
         top, bottom = (self._by_seed("value_per_request", cases, trial) for trial in trials)
-        pairs = np.array([(top[seed], bottom[seed]) for seed in top if seed in bottom])
-        if not len(pairs) or not pairs[:, 1].any():
-            return None
-        a, b = pairs.T
-        ratio = float(a.mean() / b.mean())
-        return Estimate(ratio, _estimate((a - ratio * b) / b.mean()).error)
+        return ratio_of(top, bottom)
 
     def reliabilities(self) -> dict[tuple[str, str], Reliability]:
         """Return how well the odds matched what happened, by world and policy."""
@@ -130,7 +125,7 @@ class Findings:
             for case in self._values("case", world=world)
         ]
         rows.append(["all", *(self.mean(world=world, policy=p).text() for p in policies)])
-        return _table(f"World {world.upper()}: value per request", ["case", *policies], rows)
+        return table_of(f"World {world.upper()}: value per request", ["case", *policies], rows)
 
     def _ratios(self) -> str:
         rows = [
@@ -138,7 +133,7 @@ class Findings:
             for world, over, under, named, cases in _RATIOS
             if (ratio := self.ratio(world, over, under, cases))
         ]
-        return _table("Paired ratios", ["world", "cases", "policy", "against", "%"], rows)
+        return table_of("Paired ratios", ["world", "cases", "policy", "against", "%"], rows)
 
     def _odds(self) -> str:
         rows = [
@@ -150,19 +145,19 @@ class Findings:
             for (world, policy), own in self.reliabilities().items()
         ]
         header = ["world", "policy", "requests", "calibration error", "Brier", "base rate's"]
-        return _table("Odds at submission, after the first day", [*header, "better by"], rows)
+        return table_of("Odds at submission, after the first day", [*header, "better by"], rows)
 
     def _n_max(self) -> str:
         figures = {"value_per_request": 3, "sends": 0, "cpu_s": 1}
         header = ["world", "policy", "N_max", "value per request", "sends", "CPU s a week"]
         rows = self._varied("max_planners", self._values("max_planners"), figures)
-        return _table("Sends per request and iteration", header, rows)
+        return table_of("Sends per request and iteration", header, rows)
 
     def _sooner(self) -> str:
         figures = {"marked_wait_h": 1, "marked_completed_share": 2, "completed_share": 2}
         header = ["world", "policy", "they ask for", "their wait, h", "theirs completed"]
         title = f"One request in ten has a half-life of {HALF_LIFE_H:g} h, or is urgent"
-        return _table(title, [*header, "all completed"], self._varied("wish", WISHES, figures))
+        return table_of(title, [*header, "all completed"], self._varied("wish", WISHES, figures))
 
     def _sharing(self) -> str:
         rows = []
@@ -180,7 +175,7 @@ class Findings:
             change = "-" if ratio is None else Estimate(ratio.mean - 1, ratio.error).text(1, 100)
             rows.append([world.upper(), case, policy, f"{overlap:.0%}", *values, change])
         header = ["world", "case", "policy", "in another's scene", "apart", "shared", "gain, %"]
-        return _table("Value per request with shared scenes", header, rows)
+        return table_of("Value per request with shared scenes", header, rows)
 
     def _competition(self) -> str:
         """Tabulate each drawn world, and then the median and the worst of each figure."""
@@ -205,7 +200,7 @@ class Findings:
         header = ["seed", *_CONDITIONS, *(f"error, {policy}" for policy in scored)]
         header += [f"{name}, %" for name in earned.values() if paired]
         title = "Drawn worlds: calibration error, and the value of lookahead against paper+reports"
-        return _table(title, header, rows)
+        return table_of(title, header, rows)
 
     def _varied(self, name: str, values: Sequence[Any], places: dict[str, int]) -> list[list[Any]]:
         rows = []
@@ -251,13 +246,23 @@ def _described(seed: int) -> list[Any]:
     ]
 
 
-def _estimate(numbers: Any) -> Estimate:
+def ratio_of(top: Mapping[int, float], bottom: Mapping[int, float]) -> Estimate | None:
+    """Return the ratio of two means over the same seeds, with the error of paired differences."""
+    pairs = np.array([(top[seed], bottom[seed]) for seed in top if seed in bottom])
+    if not len(pairs) or not pairs[:, 1].any():
+        return None
+    a, b = pairs.T
+    ratio = float(a.mean() / b.mean())
+    return Estimate(ratio, estimate_of((a - ratio * b) / b.mean()).error)
+
+
+def estimate_of(numbers: Any) -> Estimate:
     count = len(numbers)
     error = np.std(numbers, ddof=1) / np.sqrt(count) if count > 1 else np.nan
     return Estimate(float(np.mean(numbers)) if count else np.nan, float(error))
 
 
-def _table(title: str, header: list[str], rows: list[list[Any]]) -> str:
+def table_of(title: str, header: list[str], rows: list[list[Any]]) -> str:
     if not rows:
         return ""
     cells = [[str(cell) for cell in row] for row in [header, *rows]]

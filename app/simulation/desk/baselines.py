@@ -23,14 +23,15 @@ class CarefulBuyer(Buyer):
         }
         if not due:
             return
-        wallet, kept = self.credit - self.spent(now_s), self._kept(now_s)
+        wallet, kept = self.wallet(now_s), self._kept(now_s)
         for entries in neighbourhoods([*due]):
             urgent = entries[0].need.body.urgent
             quotes = [
                 quote if urgent else self._for_half(quote, entries)
-                for quote in self.quotes(entries, now_s)
-                if quote.price <= wallet - (0 if urgent else kept)
+                for quote in self.quotes(entries, now_s, wallet - (0 if urgent else kept))
             ]
+            if not quotes:
+                continue
             if urgent:
                 quotes = [each for each in quotes if each.sensor.is_radar] or quotes
             for entry in entries:
@@ -93,10 +94,10 @@ class OrderEverywhere(Buyer):
     """Orders at once from every provider that can serve, for the whole window, while it can pay."""
 
     def buy(self, now_s: float) -> None:
-        wallet = self.credit - self.spent(now_s)
+        wallet = self.wallet(now_s)
         names = {each.name for each in self.world.sellers}
         for entries in neighbourhoods([each for each in self.open if each.tried < names]):
-            quotes = [*self.quotes(entries, now_s)]
+            quotes = [*self.quotes(entries, now_s, wallet)]
             for seller in self.world.sellers:
                 own = [q for q in quotes if q.provider is seller and q.price <= wallet]
                 grounds = {e: e.missing for e in entries if seller.name not in e.tried}

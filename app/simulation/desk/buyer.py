@@ -1,10 +1,11 @@
 """What the two baselines share: a list of open requests, and ordering scenes to cover them."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +52,16 @@ class Entry:
     @property
     def unordered(self) -> BaseGeometry:
         """The missing ground that no open order holds."""
-        return self.missing.difference(shapely.union_all([own for _, own in self.orders]))
+        return reduce(shapely.difference, (ground for _, ground in self.orders), self.missing)
+
+    def strike_off(self, delivered: BaseGeometry) -> None:
+        """Note some ground as delivered, and stop counting on the orders that add nothing more."""
+        self.missing = self.missing.difference(delivered)
+        self.orders = [o for o in self.orders if self.matters(o[1].intersection(self.missing))]
 
     def matters(self, ground: BaseGeometry) -> bool:
-        return not ground.is_empty and ground.area >= _SLIVER * self.need.shape.area
+        is_site = isinstance(self.need.shape, shapely.Point)
+        return not ground.is_empty if is_site else ground.area >= _SLIVER * self.need.shape.area
 
 
 class Quote(NamedTuple):
@@ -63,12 +70,9 @@ class Quote(NamedTuple):
     provider: PlannerBody
     sensor: Sensor
     tier: Tier | None
+    price: Decimal
     start_s: float
     end_s: float
-
-    @property
-    def price(self) -> Decimal:
-        return self.provider.tariff_of(self.sensor).price(0, self.tier)
 
     @property
     def side_km(self) -> float:
@@ -77,7 +81,7 @@ class Quote(NamedTuple):
         return _MARGIN * (side_km or 0)
 
 
-class Buyer:
+class Buyer(ABC):
     """Keeps the spreadsheet, reads reports and catalogues, and withdraws what is not needed."""
 
     def __init__(self, world: DeskWorld, market: Market, credit: Decimal) -> None:
@@ -85,6 +89,8 @@ class Buyer:
         self.open: list[Entry] = []
         self._coming = sorted(world.needs, key=lambda each: -each.start_s)
         self._awaited: list[Deal] = []
+        self._least = min(tariff.least for each in world.sellers for tariff in each.tariffs)
+        self._paid = {False: Decimal(0), True: Decimal(0)}
 
     def act(self, now_s: float) -> None:
         """Bring the spreadsheet up to date, and order what is due."""
@@ -94,13 +100,9 @@ class Buyer:
             ground = ground_of(image)
             for entry in self.open:
                 if suits(image, entry.need) and ground.intersects(entry.missing):
-                    entry.missing = entry.missing.difference(ground)
+                    entry.strike_off(ground)
         for entry in self.open:
-            entry.orders = [
-                (deal, ground)
-                for deal, ground in entry.orders
-                if deal.closed_s > now_s and entry.matters(ground.intersection(entry.missing))
-            ]
+            entry.orders = [each for each in entry.orders if each[0].closed_s > now_s]
         wanted = {deal for entry in self.open for deal, _ in entry.orders}
         for deal in self._awaited:
             if deal not in wanted and deal.order.end_s > now_s:
@@ -108,8 +110,9 @@ class Buyer:
         self.open = [e for e in self.open if e.need.end_s > now_s and e.matters(e.missing)]
         self.buy(now_s)
 
+    @abstractmethod
     def buy(self, now_s: float) -> None:
-        raise NotImplementedError
+        """Place the orders that are due."""
 
     def _entry(self, need: Need) -> Entry:
         entry = Entry(need, need.shape, [])
@@ -127,26 +130,41 @@ class Buyer:
         """Return the images that have come since the last look."""
         closed = [each for each in self._awaited if each.closed_s <= now_s]
         self._awaited = [each for each in self._awaited if each.closed_s > now_s]
+        for each in closed:
+            self._paid[each.urgent] += each.cost()
         images = [each.image for each in closed if each.image]
         for entry in self.open:
             images += [each for each in entry.free_scenes if each.delivered_s <= now_s]
             entry.free_scenes = [each for each in entry.free_scenes if each.delivered_s > now_s]
         return images
 
-    def spent(self, now_s: float, urgent: bool | None = None) -> Decimal:
-        """Return what is paid or held."""
-        own = (each for each in self.market.deals if urgent in (None, each.urgent))
-        return sum((each.cost(now_s) for each in own), Decimal(0))
+    def spent(self, now_s: float, urgent: bool) -> Decimal:
+        """Return what is paid or held, for emergencies or for the rest."""
+        own = (each.cost(now_s) for each in self._awaited if each.urgent == urgent)
+        return sum(own, self._paid[urgent])
 
-    def quotes(self, entries: Sequence[Entry], now_s: float) -> Iterator[Quote]:
-        """Yield what each provider with room offers for all the time left, at its cheapest tier."""
+    def wallet(self, now_s: float) -> Decimal:
+        return self.credit - self.spent(now_s, urgent=True) - self.spent(now_s, urgent=False)
+
+    def quotes(self, entries: Sequence[Entry], now_s: float, most: Decimal) -> Iterator[Quote]:
+        """Yield what each provider with room offers for all the time left, at its cheapest tier.
+
+        A quote that costs more than `most` is left out.
+        """
+        if most < self._least:
+            return
         end_s = min(each.need.end_s for each in entries)
         for provider in self.world.sellers:
             for sensor in provider.assets[0].sensors:
                 if not any(each.need.takes(sensor) for each in entries):
                     continue
-                for tier in provider.tariff_of(sensor).tiers or [None]:
-                    quote = Quote(provider, sensor, tier, *_window(provider, tier, now_s, end_s))
+                tariff = provider.tariff_of(sensor)
+                for tier in tariff.tiers or [None]:
+                    if (price := tariff.price(0, tier)) > most:
+                        break
+                    quote = Quote(
+                        provider, sensor, tier, price, *_window(provider, tier, now_s, end_s)
+                    )
                     long_enough = quote.end_s - quote.start_s >= provider.timing_of(tier)[1]
                     if long_enough and any(len(self.passes(e, quote)) for e in entries):
                         if self.market.room(provider, now_s, quote.start_s) > 0:
@@ -164,7 +182,7 @@ class Buyer:
         grounds: dict[Entry, BaseGeometry],
         quotes: Sequence[Quote],
         will_do: Callable[[Entry, Quote], bool],
-    ) -> Iterator[tuple[Quote, list[Entry], shapely.geometry.base.BaseGeometry, Plane]]:
+    ) -> Iterator[tuple[Quote, list[Entry], BaseGeometry, Plane]]:
         """Yield the scenes of the cheapest cover: each one's quote, requests and box on a plane."""
         entries, plane = [*grounds], next(iter(grounds)).middle
         pieces = [_pieces(plane.flat(own)) for own in grounds.values()]
@@ -217,7 +235,8 @@ def neighbourhoods(entries: Sequence[Entry]) -> Iterator[list[Entry]]:
     left = sorted(entries, key=lambda e: (not e.need.body.urgent, -e.need.body.priority))
     while left:
         own = [each for each in left if are_neighbours(left[0], each)]
-        left = [each for each in left if each not in own]
+        for each in own:
+            left.remove(each)
         yield own
 
 
@@ -225,9 +244,10 @@ def are_neighbours(one: Entry, other: Entry) -> bool:
     """Return whether two requests are near, and alike enough in time to share an order."""
     here, there = one.middle, other.middle
     across = (here.lon_deg - there.lon_deg) * math.cos(math.radians(here.lat_deg))
-    near = math.hypot(across, here.lat_deg - there.lat_deg) < _NEIGHBOURS_DEG
+    if math.hypot(across, here.lat_deg - there.lat_deg) > _NEIGHBOURS_DEG:
+        return False
     alike = one.need.body.urgent == other.need.body.urgent
-    return near and alike and abs(one.need.end_s - other.need.end_s) < 86_400
+    return alike and abs(one.need.end_s - other.need.end_s) < 86_400
 
 
 def _window(

@@ -56,7 +56,9 @@ class Cloud:
         level, real, _ = self._at(lon_deg, lat_deg)
         return _percent(level, np.interp(at_s, self._hours_s, real))
 
-    def forecast(self, places: list[tuple[float, float]], made_s: float, hours: range) -> Floats:
+    def forecast(
+        self, places: list[tuple[float, float]], made_s: Floats | float, hours: range
+    ) -> Floats:
         """Return a row of percents for each place, at these hours counted from 1970."""
         at_s, first = 3600.0 * np.array(hours), hours.start - int(self._hours_s[0] // 3600)
         if not places:

@@ -1,7 +1,7 @@
 """The simulated providers. They act only on what an order says, whoever placed it."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 import shapely
 from scipy.optimize import brentq
+from shapely.geometry.base import BaseGeometry
 
 from ...domain.geo.geometry import Geometry
 from ...domain.money.tariffs import PayOn, Tariff, Tier, rounded
@@ -84,7 +85,7 @@ class Order:
         return plane.on_earth(inside if inside.area else least)
 
 
-def _grown(ground: shapely.Geometry, margin_km: float) -> shapely.geometry.base.BaseGeometry:
+def _grown(ground: BaseGeometry, margin_km: float) -> BaseGeometry:
     return shapely.buffer(ground, margin_km, join_style="mitre")
 
 
@@ -145,6 +146,7 @@ class Market:
         self.deals: list[Deal] = []
         self.free_images: list[Image] = []
         """The free scenes that the buyer has fetched."""
+        self._of_provider: dict[str, list[Deal]] = defaultdict(list)
         self._asked: Counter[tuple[str, int]] = Counter()
         self._running: dict[tuple[str, int, int], Deal] = {}
 
@@ -158,6 +160,7 @@ class Market:
         answered_s = order.placed_s + HOUR_S * between(0.3, 6, *asked, "answers")
         deal = Deal(order, urgent, willing and self._keeps_terms(order), answered_s)
         self.deals.append(deal)
+        self._of_provider[name].append(deal)
         if deal.accepted:
             # Orders that run side by side at one place each have luck of their own.
             lanes = ((*here, lane) for lane in count())
@@ -168,7 +171,7 @@ class Market:
 
     def room(self, provider: PlannerBody, now_s: float, start_s: float) -> int:
         """Return how many more orders a provider takes now, for a window with this start."""
-        own = (each for each in self.deals if each.order.provider.name == provider.name)
+        own = self._of_provider[provider.name]
         if cycle := provider.cycle:
             first_s = cycle.first_phase.timestamp()
             days = ((each.order.start_s - first_s) // cycle.phase_s for each in own)

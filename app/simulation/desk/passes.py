@@ -29,7 +29,9 @@ def all_windows(
     facts = SearchFacts(start, fleet, orbits, backlog, {}, {}, {}, [])
     query = query_of(facts, DEFAULTS.schedule, lambda cycle: range(cycle.number_at(end) + 1))
     offers = [replace(each, ahead_s=(start.timestamp(), end.timestamp())) for each in query.offers]
-    found = every_window(query.targets, query.quality, offers)
+    # One planner at a time, since the tracks of all for so many weeks would overflow their cache.
+    each_alone = (every_window(query.targets, query.quality, [offer]) for offer in offers)
+    found = Found.join([replace(own, offer=own.offer + n) for n, own in enumerate(each_alone)])
     return found.take(np.argsort(found.best_s, kind="stable"))
 
 

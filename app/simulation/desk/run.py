@@ -18,8 +18,8 @@ from .score import DeskRun
 from .service import Intake, ServiceBuyer
 from .world import DeskWorld
 
-CAREFUL = "careful"
-_BASELINES = {CAREFUL: CarefulBuyer, "order-everywhere": OrderEverywhere}
+CAREFUL, EVERYWHERE = "careful", "order-everywhere"
+_BASELINES = {CAREFUL: CarefulBuyer, EVERYWHERE: OrderEverywhere}
 POLICIES = (*SERVICE_POLICIES, *_BASELINES)
 STEP_MIN = round(DEFAULTS.schedule.step / timedelta(minutes=1))
 _NO_LIMIT = Decimal(10**9)

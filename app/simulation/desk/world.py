@@ -102,6 +102,7 @@ class DeskWorld:
 
         asked = Backlog.of_bodies([each.body for each in self.submissions], START)
         self._middles = cKDTree(directions(asked.lon_deg, asked.lat_deg))
+        self._nearest_to: dict[Plane, int] = {}
         self._passes = self._all_passes(asked)
         _, first = np.unique([each.place for each in self.submissions], return_index=True)
         span_s = np.array([START.timestamp() - DAY_S, self.end.timestamp() + _FORECAST_S])
@@ -120,8 +121,10 @@ class DeskWorld:
         return at_s[np.searchsorted(at_s, start_s) : np.searchsorted(at_s, end_s, "right")]
 
     def _nearest(self, middle: Plane) -> int:
-        place = directions(np.array([middle.lon_deg]), np.array([middle.lat_deg]))
-        return int(self._middles.query(place[0])[1])
+        if middle not in self._nearest_to:
+            place = directions(np.array([middle.lon_deg]), np.array([middle.lat_deg]))
+            self._nearest_to[middle] = int(self._middles.query(place[0])[1])
+        return self._nearest_to[middle]
 
     def _all_passes(self, asked: Backlog) -> dict[tuple[int, str], Floats]:
         """Return the times of the passes over each request's middle, whatever it asks for."""
