@@ -288,8 +288,12 @@ def test_policies_are_compared_seed_by_seed():
         for policy, amounts in spent.items()
         for seed, amount in enumerate(amounts)
     )
-    assert vars(findings.mean("spent", 100, "careful")) == pytest.approx({"mean": 200, "error": 100})
-    assert vars(findings.ratio("spent", 100, "lookahead")) == pytest.approx({"mean": 0.8, "error": 0})
+    assert vars(findings.mean("spent", 100, "careful")) == pytest.approx(
+        {"mean": 200, "error": 100}
+    )
+    assert vars(findings.ratio("spent", 100, "lookahead")) == pytest.approx(
+        {"mean": 0.8, "error": 0}
+    )
 
 
 @pytest.mark.parametrize(
