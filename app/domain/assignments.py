@@ -137,6 +137,23 @@ class Assignment:
     """How many numbered lines it has in the ledger."""
     paid_from: Credits = ()
     """What it has taken of credit that is one planner's, or that expires."""
+    cost_moved: Decimal = Decimal(0)
+    """Its share of a shared scene's cost, less what it has `spent`. A carrier's is negative."""
+
+    @property
+    def apportioned_cost(self) -> Decimal:
+        """What it has cost, once a shared scene's cost is divided by ground."""
+        return self.spent + self.cost_moved
+
+    @property
+    def began_on_delivery(self) -> bool:
+        """Whether it is a ride that began only once its carrier's image had come."""
+        return self.rides_on is not None and "ordered" in (self.scene or {})
+
+    @property
+    def believed_area(self) -> dict[str, Any] | None:
+        """For such a ride, the area that stands for a footprint while none is reported."""
+        return (self.scene or {})["ordered"] if self.began_on_delivery else None
 
     @property
     def is_systematic(self) -> bool:
@@ -302,8 +319,7 @@ class Assignment:
         self, completions: list[Completion], wanted: Wanted, place: Any, beside: Sequence[Area] = ()
     ) -> Delivery:
         limit = self.cloud_limit_percent if self.needs_clear_sky else 100
-        believed = (self.scene or {}).get("ordered") if self.rides_on else None
-        return judge(completions, {"geometry": place}, wanted, limit, believed, beside)
+        return judge(completions, {"geometry": place}, wanted, limit, self.believed_area, beside)
 
     def pieces(self, wanted: Wanted) -> Sequence[Area]:
         """Return its image's footprints, if they serve some of its request's area but not all."""
@@ -354,6 +370,7 @@ class Assignment:
             order_id=None,
             charged=None,
             corrected=Decimal(0),
+            cost_moved=Decimal(0),
             scene={"foreign": foreign},
             rides_on=self.id,
         )

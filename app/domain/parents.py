@@ -21,14 +21,20 @@ class Tally(NamedTuple):
     share: float
     spent: Decimal
     value: float
+    cost_moved: Decimal = Decimal(0)
 
 
 def follow_parts(
-    parent: Request, tallies: Sequence[Tally], own_spent: Decimal, now: datetime
+    parent: Request,
+    tallies: Sequence[Tally],
+    own_spent: Decimal,
+    now: datetime,
+    own_moved: Decimal = Decimal(0),
 ) -> None:
     """Set a parent's status, progress, spending and value from the tallies of its parts.
 
-    `own_spent` is what the request cost before an update made an area of it.
+    `own_spent` is what the request cost before an update made an area of it, and `own_moved`
+    the `cost_moved` of that time.
     """
 
     def count(*statuses: RequestStatus) -> int:
@@ -49,6 +55,7 @@ def follow_parts(
     done = sum(tally.share for tally in tallies if tally.status is _R.COMPLETED)
     parent.completed_share = done / whole if whole else 0.0
     parent.spent = own_spent + sum(tally.spent for tally in tallies)
+    parent.cost_moved = own_moved + sum(tally.cost_moved for tally in tallies)
     parent.value = sum(tally.value for tally in tallies) or None
 
     if parent.status in (_R.CANCELLED, _R.COMPLETED):

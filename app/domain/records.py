@@ -83,6 +83,13 @@ class Request:
     progress: dict[str, int] | None = None
     next_at: datetime | None = None
     """The start of the first occurrence of a series that has not been created."""
+    cost_moved: Decimal = Decimal(0)
+    """Its share of the cost of shared scenes, less what it has `spent` on them."""
+
+    @property
+    def apportioned_cost(self) -> Decimal:
+        """What it has cost, once each shared scene's cost is divided by ground."""
+        return self.spent + self.cost_moved
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -122,6 +129,7 @@ class Request:
         if self.kind is not None:
             return
         self.spent = sum((each.spent for each in assignments), Decimal(0))
+        self.cost_moved = sum((each.cost_moved for each in assignments), Decimal(0))
         if self.status is RequestStatus.CANCELLED:
             return
         counted = [each for each in assignments if each.meets_request]

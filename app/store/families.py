@@ -65,6 +65,17 @@ def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
     return known
 
 
+def on_scenes(db: Connection, order_ids: Iterable[str]) -> set[str]:
+    """Return the requests of these orders, and those of their riders that are not withdrawn."""
+    a = assignments.c
+    return {
+        key
+        for chunk in rows.chunks(order_ids)
+        for wanted in (a.id.in_(chunk), a.rides_on.in_(chunk) & ~a.withdrawn)
+        for key in db.scalars(select(a.request_id).where(wanted))
+    }
+
+
 def take_turn(db: Connection, request_ids: Collection[str]) -> None:
     """Take the one lock for all linked requests, if any of these is linked. Call it first.
 
@@ -141,6 +152,7 @@ def tallies(db: Connection, parent_ids: Iterable[str]) -> dict[str, list[Tally]]
         func.sum(_c.share),
         type_coerce(func.sum(_c.spent), Millionths),
         func.coalesce(func.sum(_c.value), 0.0),
+        type_coerce(func.sum(_c.cost_moved), Millionths),
     )
     query = select(_c.parent_id, _c.status, *sums).group_by(_c.parent_id, _c.status)
     found = defaultdict(list)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, case, func, select, type_coerce, update
 from ..domain.assignments import PAYMENTS, Entry
 from ..domain.records import Budget
 from . import rows
-from .tables import Millionths, budget, ledger
+from .tables import Millionths, budget, cost_moves, ledger
 
 _SELECT = rows.select_as(Budget, budget)
 _LINKS = dict.fromkeys(("assignment_id", "request_id", "planner_id", "account", "number", "note"))
@@ -75,6 +75,11 @@ def save(
         lines.append(_LINKS | entry | {"wallet": locked.wallet, "timestamp": now})
     rows.add(db, ledger, lines)
     db.execute(update(budget).values(rows.values(locked)))
+
+
+def add_cost_moves(db: Connection, moves: Sequence[dict[str, Any]]) -> None:
+    """Record cost that has moved between the requests of shared scenes. The wallet stays."""
+    rows.add(db, cost_moves, moves)
 
 
 def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:

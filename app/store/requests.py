@@ -113,7 +113,7 @@ def add(db: Connection, new: Sequence[tuple[Request, RequestBody]]) -> None:
 def save(db: Connection, changed: Iterable[Request]) -> None:
     """Store how these requests stand. `save_body` stores a changed body."""
     names: tuple[str, ...] = ("id", "status", "spent", "value", "updated_at")
-    names += ("kind", "share", "completed_share", "progress", "next_at")
+    names += ("kind", "share", "completed_share", "progress", "next_at", "cost_moved")
     rows.change(db, requests, [{name: getattr(r, name) for name in names} for r in changed])
 
 

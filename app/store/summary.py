@@ -29,12 +29,13 @@ from ..domain.assignments import Entry
 from ..domain.statuses import AssignmentStatus, RequestStatus
 from ..domain.values import EARLIEST, LATEST
 from .money import SIGNED_FEE
-from .tables import Millionths, assignments, ledger, request_tags, requests
+from .tables import Millionths, assignments, cost_moves, ledger, request_tags, requests
 
 Grouping = Literal["planner", "project", "account", "tag", "month"]
 
 _a, _r, _S = assignments.c, requests.c, AssignmentStatus
 _ORDERS = assignments.join(requests)
+_MONEY = (ledger, cost_moves)
 _IS_IMAGE = _r.kind.is_(None) & (func.coalesce(_r.share, 1) > 0)
 """The condition that a request stands for one image: it has no parts, and was not replaced."""
 _CAME_LATE = (_a.delivered_at > _r.expires_at) & ~_a.from_archive
@@ -90,6 +91,7 @@ class _Tally:
 
     def everything(self) -> dict[str | None, Sums]:
         self._count_money()
+        self._count_cost_moves()
         self._count_images()
         if self._by == "planner":
             self._count_orders()
@@ -109,6 +111,14 @@ class _Tally:
             paid=money(ledger.c.kind.in_((Entry.HOLD, Entry.RELEASE))),
             spent_on_areas=money(func.coalesce(_r.area_km2, 0) == 0),
         )
+
+    def _count_cost_moves(self) -> None:
+        """Move the cost of shared scenes from their carriers to the requests that bear it."""
+        moved = cost_moves.c
+        on_areas = case((func.coalesce(_r.area_km2, 0) == 0, 0), else_=moved.spent)
+        amounts = {"spent": moved.spent, "paid": moved.paid, "spent_on_areas": on_areas}
+        sums = {name: type_coerce(func.sum(each), Millionths) for name, each in amounts.items()}
+        self._add(cost_moves.join(requests), moved.timestamp, **sums)
 
     def _count_images(self) -> None:
         """Count each completed request once, with the first image that met it."""
@@ -156,11 +166,11 @@ class _Tally:
         self, source: FromClause, at: ColumnElement[Any], *conditions: Any, **measures: Any
     ) -> None:
         """Add measures of the events in `source`, which happened `at` a time in the period."""
-        scope, of_ledger = self._scope, at is ledger.c.timestamp
+        scope, table = self._scope, next((t for t in _MONEY if at is t.c.timestamp), assignments)
         if self._by == "tag":
             source = source.outerjoin(request_tags, request_tags.c.request_id == _r.id)
         keys: dict[str, ColumnElement[Any]] = {
-            "planner": ledger.c.planner_id if of_ledger else _a.planner_id,
+            "planner": table.c.planner_id,
             "project": _r.project,
             "account": _r.account,
             "tag": request_tags.c.tag,

@@ -256,6 +256,7 @@ requests = Table(
     *_nullable(Double, "share", "weight", "completed_share"),
     *_nullable(Json, "progress"),
     *_nullable(Utc, "next_at"),
+    Column("cost_moved", Millionths, nullable=False, server_default="0"),
     Index(None, "parent_id", "occurrence", unique=True),
     Index(None, "next_at"),
     Index(None, "account", "status", "lat_deg"),
@@ -342,6 +343,7 @@ assignments = Table(
     *_nullable(Utc, "withdrawn_at"),
     Column("entry_count", Integer, nullable=False, server_default="0"),
     *_nullable(TiedCredits, "paid_from"),
+    Column("cost_moved", Millionths, nullable=False, server_default="0"),
     Index(None, "rides_on"),
     Index(None, "request_id"),
     Index(None, "message_id"),
@@ -349,6 +351,19 @@ assignments = Table(
     Index(None, "phase_end"),
     Index(None, "planner_id", "seq"),
     Index(None, "planner_id", "reported_at"),
+)
+
+# Each change to an assignment's `cost_moved`, in all and without money that is only held.
+cost_moves = Table(
+    "cost_moves",
+    metadata,
+    _seq(),
+    _link("request_id", "requests.id"),
+    *_required(Text, "planner_id"),
+    *_required(Millionths, "spent", "paid"),
+    *_required(Utc, "timestamp"),
+    Index(None, "timestamp"),
+    Index(None, "request_id"),
 )
 
 ledger = Table(

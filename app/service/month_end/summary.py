@@ -25,7 +25,9 @@ class SummaryRow(BaseModel):
     delivered: int
     late: int = Field(description="Images that were taken, or that came, after the deadline.")
     missed: int
-    spent: Amount = Field(description="What left the wallet, less what came back.")
+    spent: Amount = Field(
+        description="What left the wallet, less what came back. Shared scenes are apportioned."
+    )
     paid: Amount = Field(description="The same without money that is only held.")
     delivered_km2: float = Field(description="The ground of the completed areas. A point has none.")
     cost_per_km2: Amount | None = Field(description="What was spent on areas, over that ground.")

@@ -10,6 +10,7 @@ from typing import Any
 from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
 from ...domain.footprints import Footprints, Reach
+from ...domain.money.apportioning import apportion
 from ...domain.money.ledger import Correction, Line, lines_due, move_credit
 from ...domain.parents import follow_parts
 from ...domain.records import Budget, Caller, Message, Request
@@ -145,9 +146,7 @@ class LockedRequests:
         orders = [self.assignments[key] for key in self._near]
         if not (orders := [each for each in orders if self._has_news(each) and Reach.of(each)]):
             return
-        riders = defaultdict(list)
-        for each in self.assignments.values():
-            riders[each.rides_on].append(each)
+        riders = self._riders()
         footprints = Footprints(
             self.requests,
             self.of_request,
@@ -192,6 +191,7 @@ class LockedRequests:
         new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
         unsent, self._unsent = [*new, *(each for each in self._unsent if each.is_open)], []
         lines, self._corrections = self._corrections + lines_due(self.assignments.values()), []
+        moves = self._apportion()
         budget = self._budget_for(lines)
         posted = [messages.assignments_sent(each, self.now) for each in self._pushed(unsent)]
         posted += [messages.assignments_withdrawn(g, self.now) for g in self._pushed(withdrawn)]
@@ -204,6 +204,7 @@ class LockedRequests:
             assignment.updated_at = self.now
         assignments.add(self._db, new)
         assignments.save(self._db, changed)
+        money.add_cost_moves(self._db, moves)
         if budget is not None:
             money.save(self._db, budget, self.now, [self._entry(line) for line in lines])
         posted += self._save_requests([*changed, *new])
@@ -213,6 +214,39 @@ class LockedRequests:
         self._assignments_before |= {each.id: copy(each) for each in (*changed, *new)}
         self._events.clear()
         self._details.clear()
+
+    def _apportion(self) -> list[dict[str, Any]]:
+        """Divide the cost of each shared scene that has changed, and return what that moves."""
+        shared = {each.rides_on for each in self.assignments.values() if each.rides_on}
+        changed = {
+            key
+            for each in self.assignments.values()
+            if (key := each.rides_on or each.id) in shared
+            and each != self._assignments_before.get(each.id)
+        }
+        if not changed:
+            return []
+        # A piece of an area may come to serve it through a report on another order.
+        self.extend(families.on_scenes(self._db, changed))
+        riders, moves = self._riders(), []
+        for order in (self.assignments[key] for key in sorted(changed)):
+            before = self._assignments_before.get(order.id, order)
+            moved = [(each, each.cost_moved) for each in (order, *riders[order.id])]
+            apportion(order, riders[order.id], self.requests)
+            for each, was in moved:
+                spent = each.cost_moved - was
+                paid = (0 if order.held else each.cost_moved) - (0 if before.held else was)
+                if spent or paid:
+                    links = {"request_id": each.request_id, "planner_id": each.planner_id}
+                    moves.append(links | {"spent": spent, "paid": paid, "timestamp": self.now})
+        return moves
+
+    def _riders(self) -> dict[str | None, list[Assignment]]:
+        """Return the riders that are held, by their carrier's id."""
+        riders = defaultdict(list)
+        for each in self.assignments.values():
+            riders[each.rides_on].append(each)
+        return riders
 
     def _pushed(self, listed: list[Assignment]) -> list[list[Assignment]]:
         """Group by message those whose planner takes webhooks, however it first learned of them."""
@@ -288,7 +322,8 @@ class LockedRequests:
                 request.follow(own, self.now)
             else:
                 spent = sum((each.spent for each in own), Decimal(0))
-                follow_parts(request, tallies[request.id], spent, self.now)
+                moved = sum((each.cost_moved for each in own), Decimal(0))
+                follow_parts(request, tallies[request.id], spent, self.now, moved)
 
     def _events_of(self, request: Request, more_results: bool) -> list[str]:
         moved = request.status is not self._requests_before[request.id].status

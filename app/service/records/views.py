@@ -36,6 +36,9 @@ class RequestView(RequestBody):
     account: str
     status: RequestStatus
     spent: Amount = Field(description="Fees charged or held for it, less refunds.")
+    apportioned_cost: Amount = Field(
+        Decimal(0), description="The same, with the cost of each shared scene divided by ground."
+    )
     value: float | None = Field(description="What its best completed assignment earned.")
     first_probability: float | None = Field(
         description="Its odds at submission, recorded by the first iteration after it."
@@ -90,6 +93,9 @@ class SentAssignment(BaseModel):
 class AssignmentView(SentAssignment):
     spent: Amount = Field(Decimal(0), description="What it has cost so far, with what is held.")
     held: Amount = Field(Decimal(0), description="What is set aside until it is to be paid for.")
+    apportioned_cost: Amount | None = Field(
+        None, description="Its share by ground of what its scene has cost. Planners get null."
+    )
     planner: str
     phase: Period
     status: AssignmentStatus
@@ -134,6 +140,8 @@ def assignment_view(assignment: Assignment, planner: Planner, caller: Caller) ->
         members["shortfall"] = assignment.shortfall
     withdrawable = planner.body.withdrawable or assignment.rides_on is not None
     members |= {"spent": assignment.spent, "held": assignment.held}
+    if caller.role is not Role.PLANNER:
+        members["apportioned_cost"] = assignment.apportioned_cost
     return AssignmentView(**members, planner=planner.name, withdrawable=withdrawable)
 
 
