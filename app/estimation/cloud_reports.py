@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..domain.arrays import Columns, Floats, Ints
-from ..domain.sky import YEAR_S
+from ..domain.sky import DAY_S, YEAR_S
 
 LATEST_ATTEMPTS = 1_000
 """A planner learns from this many of its latest attempts that needed a clear sky."""
@@ -71,7 +71,8 @@ def odds_ratios(
     """Return the factor by which the reports multiply the odds of cloud at each place asked.
 
     Attempts in one `spell` of weather count as one. No place counts more than once for its region,
-    and no region more than once for the world, which can only prove clearer than was stated.
+    and no region more than once for the world, which can only prove clearer than was stated. One
+    day's weather can cover a whole region, so a region must also prove to differ from day to day.
     """
     season = np.cos(np.pi * (attempts.at_s - now_s) / YEAR_S) ** 2
     weight = _OTHER_SEASONS + (1 - _OTHER_SEASONS) * season
@@ -79,10 +80,14 @@ def odds_ratios(
     places = spells.by(made_at.place[spells.first])
     region_of_place = made_at.region[spells.first][places.first]
     regions = places.by(region_of_place)
+    region_of_spell, day = made_at.region[spells.first], attempts.at_s[spells.first] // DAY_S
+    days = spells.by(day.astype(np.intp) * (made_at.region.max() + 1) + region_of_spell)
+    by_days = days.by(region_of_spell[days.first])
     world = regions.by(np.zeros(len(regions.key), dtype=np.intp))
 
     in_world = np.minimum(world.ratio(np.ones(1), _WORLD_REGIONS, _ENOUGH_TO_SPREAD), 1)
-    in_region = regions.ratio(in_world, regions.prior_weight(_REGION_PLACES), _ENOUGH_TO_SPREAD)
+    of_regions = max(regions.prior_weight(_REGION_PLACES), by_days.prior_weight(_REGION_PLACES))
+    in_region = regions.ratio(in_world, of_regions, _ENOUGH_TO_SPREAD, most_weight=by_days.weight)
     in_place = places.ratio(
         regions.find(region_of_place, in_region, in_world), places.prior_weight(_PLACE_SPELLS), 1
     )
@@ -100,14 +105,14 @@ class _Groups:
 
     def __init__(self, key: Ints, weight: Floats, seen: Floats, stated: Floats) -> None:
         self.key, self.first, group = np.unique(key, return_index=True, return_inverse=True)
-        self._members, self._weight = np.bincount(group), np.bincount(group, weight)
-        self._seen = np.bincount(group, weight * seen) / self._weight
-        self._stated = np.bincount(group, weight * stated) / self._weight
+        self._members, self.weight = np.bincount(group), np.bincount(group, weight).astype(float)
+        self._seen = np.bincount(group, weight * seen) / self.weight
+        self._stated = np.bincount(group, weight * stated) / self.weight
         self._squares = np.bincount(group, (weight * (seen - stated)) ** 2)
 
     def by(self, key: Ints) -> "_Groups":
         """Group these groups further. Each has a weight of at most 1."""
-        return _Groups(key, np.minimum(self._weight, 1), self._seen, self._stated)
+        return _Groups(key, np.minimum(self.weight, 1), self._seen, self._stated)
 
     def prior_weight(self, least: float) -> float:
         """Return the weight of what was stated, by how far the members of a group are wrong alike.
@@ -115,15 +120,21 @@ class _Groups:
         Where they are not, as when only the weather of the day decides, a group teaches little.
         """
         pairs = self._members * (self._members - 1)
-        alike = ((self._weight * (self._seen - self._stated)) ** 2 - self._squares).sum()
+        alike = ((self.weight * (self._seen - self._stated)) ** 2 - self._squares).sum()
         spread = self._squares.sum() / self._members.sum()
         correlation = (alike / max(spread, 1e-9) + _PAIRS / (least + 1)) / (pairs.sum() + _PAIRS)
         return max(1 / max(correlation, 1e-3) - 1, least)
 
-    def ratio(self, wider: Floats, prior_weight: float, least_members: int) -> Floats:
+    def ratio(
+        self,
+        wider: Floats,
+        prior_weight: float,
+        least_members: int,
+        most_weight: Floats | float = np.inf,
+    ) -> Floats:
         """Return each group's odds ratio, starting from that of the `wider` group that holds it."""
         stated = np.clip(self._stated, 1e-3, 1 - 1e-3)
-        weight = self._weight * (self._members >= least_members)
+        weight = np.minimum(self.weight, most_weight) * (self._members >= least_members)
         prior = prior_weight * with_odds_times(stated, wider)
         learned = (prior + weight * self._seen) / (prior_weight + weight)
         return np.asarray(learned / (1 - learned) * (1 - stated) / stated)
