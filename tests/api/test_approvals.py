@@ -6,6 +6,7 @@ import pytest
 
 from tests.promises.books import Books
 from tests.promises.hooks import after
+from tests.support.console import Visitor, words
 from tests.support.service import at
 from tests.support.tariffs import RUSH, credit, money, vendor
 
@@ -189,3 +190,24 @@ def test_an_approval_in_the_middle_of_an_iteration_makes_one_order(quick, monkey
     after(monkeypatch, "plan", lambda: decide(quick, approval))
     quick.post("/iterations"), quick.post("/iterations")
     assert (len(quick.all("/assignments")), quick.all("/approvals")) == (1, [])
+
+
+def test_an_urgent_request_is_planned_again_as_soon_as_its_order_is_declined(quick):
+    vendor(quick, fee=3000), credit(quick, 9000), quick.patch("/budget", {"approve_above": 1000})
+    quick.submit(urgent=True), quick.move(0)
+    [approval] = quick.all("/approvals")
+    vendor(quick, "cheap", fee=300), decide(quick, approval, "decline"), quick.move(0)
+    assert [each["planner"] for each in quick.all("/assignments")] == ["cheap"]
+
+
+def test_the_console_sets_the_controls_and_decides(quick, keep):
+    vendor(quick, fee=3000)
+    approval, visitor = ask(quick, name="dam"), keep(Visitor(quick))
+    form = {"per_iteration": "0", "currency": "USD", "reserve": "8000", "approve_above": "1000"}
+    assert "dam operator vendor 3,000" in words(visitor.post("/money/budget", form))
+    path = f"/money/approvals/{approval['id']}/approve"
+    assert "the budget has 2000 for it" in words(visitor.post(path))
+    visitor.post("/money/budget", form | {"reserve": "", "approve_above": ""})
+    assert [quick.get("/budget")[name] for name in ("reserve", "approve_above")] == ["0", None]
+    assert "Waiting for approval" not in words(visitor.post(path))
+    assert money(quick) == (7000, 0)

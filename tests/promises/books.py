@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 
 OPEN = ("sent", "accepted")
-SIGN = dict.fromkeys(("income", "credit", "refund", "release"), 1)
+SIGN = dict.fromkeys(("income", "credit", "refund", "release", "correction"), 1)
 SIGN |= dict.fromkeys(("charge", "reversal", "hold", "cancellation", "lapse"), -1)
 GIVES_BACK = {"hold": "release", "charge": "refund", "reversal": "refund", "cancellation": "refund"}
 
@@ -35,12 +35,17 @@ class Books:
         self._check_wallet()
         self._check_fees()
         self._check_requests()
+        self._check_approvals()
 
     def entries(self, assignment):
         return [each["kind"] for each in self._entries[assignment["id"]]]
 
     def cost(self, assignment):
         return -sum(SIGN[e["kind"]] * Decimal(e["amount"]) for e in self._entries[assignment["id"]])
+
+    def corrected(self, assignment):
+        own = self._entries[assignment["id"]]
+        return sum(Decimal(each["amount"]) for each in own if each["kind"] == "correction")
 
     def total(self, *kinds):
         return sum(Decimal(each["amount"]) for each in self.ledger if each["kind"] in kinds)
@@ -78,7 +83,7 @@ class Books:
             assert wallet == Decimal(entry["wallet"]), "the ledger does not add up"
             assert wallet >= 0 or entry["id"] not in orders, "an order overdrew the wallet"
         assert wallet == Decimal(self.stats["wallet"])
-        spent = self.total(*GIVES_BACK) - self.total("refund", "release")
+        spent = self.total(*GIVES_BACK) - self.total("refund", "release", "correction")
         assert spent == Decimal(self.stats["spent"])
         ordered = sum(Decimal(each["amount"]) for each in orders.values())
         planned = sum(Decimal(each["spent"]) for each in self.iterations)
@@ -99,17 +104,18 @@ class Books:
 
     def _check_fees(self):
         for assignment in self.assignments.values():
-            kinds, fee = self.entries(assignment), Decimal(assignment["fee"])
+            own = [e for e in self._entries[assignment["id"]] if e["kind"] != "correction"]
+            kinds, fee = [each["kind"] for each in own], Decimal(assignment["fee"])
             assert bool(kinds) == bool(fee)
-            own = self._entries[assignment["id"]]
             for taken, back in zip(own[::2], own[1::2], strict=False):
                 assert (GIVES_BACK[taken["kind"]], taken["amount"]) == (
                     back["kind"],
                     back["amount"],
                 )
             cost = self.cost(assignment)
-            assert cost == Decimal(assignment["spent"])
-            assert cost in (0, fee) or (kinds[-1] == "cancellation" and 0 < cost < fee)
+            assert cost == Decimal(assignment["spent"]) >= 0
+            billed = cost + self.corrected(assignment)
+            assert billed in (0, fee) or (kinds[-1] == "cancellation" and 0 < billed < fee)
             assert assignment["held"] == "0" or assignment["status"] in OPEN
 
     def _check_requests(self):
@@ -125,3 +131,20 @@ class Books:
                 assert live == [], f"a {request['status']} request has an open assignment"
             elif request["status"] != "expired":
                 assert request["status"] in {each["status"] for each in own}
+
+    def _check_approvals(self):
+        for each in self.approved:
+            assert self.assignments[each["assignment_id"]]["fee"] == each["fee"]
+        pending = [each for each in self.approvals if each["status"] == "pending"]
+        waiting = Counter(each["request_id"] for each in pending)
+        assert max(waiting.values(), default=1) == 1, "a request waits for two orders"
+        assert {self.requests[key]["status"] for key in waiting} <= {"queued", *OPEN}
+
+    def check_controls(self):
+        """For a budget whose reserve and approve_above were set before anything was ordered."""
+        most, reserve = (Decimal(self.budget[name]) for name in ("approve_above", "reserve"))
+        dear = {key for key, each in self.assignments.items() if Decimal(each["fee"]) > most}
+        assert dear == {each["assignment_id"] for each in self.approved}, "it was not approved"
+        for key, (first, *_) in ((key, own) for key, own in self._entries.items() if key and own):
+            urgent = self.requests[self.assignments[key]["request_id"]]["urgent"]
+            assert urgent or Decimal(first["wallet"]) >= reserve, "a routine order took the reserve"

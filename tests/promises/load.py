@@ -37,9 +37,10 @@ class Load:
     def __init__(self, operator, peer, **planners):
         self.operator, self.user = operator, operator.user()
         self.submitted, self.reported, self.cancelled = {}, [], set()
+        self.decided, self.corrections = set(), set()
         self.troubles = Counter()
         self._numbers, self._stopping = count(), threading.Event()
-        self._pool, self._workers = ThreadPoolExecutor(16), []
+        self._pool, self._workers = ThreadPoolExecutor(24), []
         self._heard, self._to_report = set(), deque()
         self._outcomes = cycle(["completed", "rejected", "completed"])
         self.inbox = peer(self._receive)
@@ -114,6 +115,29 @@ class Load:
             if answer and answer.is_success:
                 self.cancelled.add(request)
 
+    def decide(self, replica):
+        """Approve or decline the oldest order that waits. Other replicas go for the same one."""
+        for approval in self._list(replica, "/approvals")[:1]:
+            act = "decline" if random.random() < 0.2 else "approve"
+            answer = self._post(
+                replica, self.operator, f"/approvals/{approval['id']}/{act}", keyed=False
+            )
+            if answer and answer.is_success:
+                self.decided.add((approval["id"], f"{act}d"))
+
+    def correct(self, replica):
+        """Correct the first order that was paid for, which other replicas correct too."""
+        for line in self._list(replica, "/ledger?kind=charge&planner=firm")[:1]:
+            body = {"assignment_id": line["assignment_id"], "amount": "0.001", "note": "invoice"}
+            answer = self._post(replica, self.operator, "/ledger/corrections", body)
+            if answer and answer.is_success:
+                self.corrections.add(answer.json()["id"])
+
+    def _list(self, replica, path):
+        answer = replica.raw("GET", path)
+        assert answer.status_code in (200, 503), answer.text
+        return answer.json().get("items", [])
+
     def iterate(self, replica):
         self._post(replica, self.operator, "/iterations", keyed=False)
 
@@ -167,6 +191,8 @@ class Load:
             assert kept["status"] == status, "an acknowledged report was lost"
             assert status == "rejected" or href in [each["href"] for each in kept["results"]]
         assert all(books.requests[key]["status"] == "cancelled" for key in self.cancelled)
+        assert self.decided <= {(each["id"], each["status"]) for each in books.approvals}
+        assert self.corrections <= {each["id"] for each in books.ledger}
 
     def _check_delivered(self, books):
         bodies = defaultdict(set)

@@ -17,6 +17,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from app.domain.reports import DISPLACED
 from tests.promises.books import OPEN, Books
 from tests.promises.planners import answer
 from tests.support.peers import Peer
@@ -36,9 +37,11 @@ AFTER = {
     "failed": ("failed", "failed", None, "failed"),
 }
 UNFINISHED = ("queued", "sent", "accepted")
-QUALITY = {"firm": 0.4, "fair": 0.9, "gone": 0.6, "late": 0.8, "keen": 0.7}
+QUALITY = {"firm": 0.4, "fair": 0.9, "gone": 0.6, "late": 0.8, "keen": 0.7, "dear": 0.5}
 STEPS = [{"within_h": 0.25, "share": 0.2}, {"within_h": 0.6, "share": 0.1}]
 ON_DELIVERY = {"pay_on": "delivery", "cancellation": STEPS}
+CONTROLS = {"reserve": "0.9", "approve_above": "1"}
+NO_CYCLE = {"cycle": None, "lead_s": 600, "capacity": 1}
 PICK = st.integers(0, 50)
 MINUTES = st.sampled_from([240, 130, 70, 20])
 
@@ -46,7 +49,8 @@ MINUTES = st.sampled_from([240, 130, 70, 20])
 class Machine(RuleBasedStateMachine):
     """`firm` polls and cannot be cancelled, `fair` refunds, and `gone` refuses every message.
 
-    `late` is paid on delivery and charges for cancelling, and `keen` is paid on acceptance.
+    `late` is paid on delivery and charges for cancelling, and `keen` is paid on acceptance. `dear`
+    is paid like `late`, has one place and no cycle, and takes only orders that were approved.
     """
 
     def __init__(self, database_url, seen, lines):
@@ -54,28 +58,33 @@ class Machine(RuleBasedStateMachine):
         self.seen, self.lines, self.minutes = seen, lines, 0
         self.inbox, self.refusing = Peer(), Peer(answer(410))
         self.api = api = InThread(database_url, horizon_h=4, delivery_timeout_s=60)
-        api.patch("/budget", {"per_iteration": 3, "max_wallet": 8})
+        api.patch("/budget", {"per_iteration": 3, "max_wallet": 8, **CONTROLS})
         api.put("/quality", {"port": QUALITY})
         shared = {"capacity": 2, "report_within_s": 1800}
         self.crews = {
-            name: api.planner(name, url, sensor=name, **shared, **terms)
+            name: api.planner(name, url, sensor=name, **shared | terms)
             for name, url, terms in [
                 ("firm", None, {"fee": "0.1", "cancellable": False}),
                 ("fair", self.inbox.url, {"fee": "0.7", "refundable": True}),
                 ("gone", self.refusing.url, {"fee": "0.2"}),
                 ("late", None, {"tariff": {"per_scene": "0.5", **ON_DELIVERY}}),
                 ("keen", None, {"tariff": {"per_scene": "0.3", "pay_on": "acceptance"}}),
+                ("dear", None, {"tariff": {"per_scene": "1.1", **ON_DELIVERY}, **NO_CYCLE}),
             ]
         }
         self.cancelled, self.expired = set(), set()
+        self.overtaken = set()
         self.stale, self.accepted, self.reported = set(), set(), {}
-        self.kept = {}
+        self.kept, self.decided, self.corrected = {}, {}, Counter()
         self.books = Books(api)
 
     def teardown(self):
         with closing(self.inbox), closing(self.refusing), closing(self.api):
             self.seen.update(a["status"] for a in self.books.assignments.values())
             self.lines.update(each["kind"] for each in self.books.ledger)
+            self.lines.update(each["status"] for each in self.books.approvals)
+            displaced = (a for a in self.books.assignments.values() if a["reason"] == DISPLACED)
+            self.lines.update("displaced" for _ in displaced)
 
     def _past(self, time, lead_minutes=0):
         now = START + timedelta(minutes=self.minutes + lead_minutes)
@@ -85,15 +94,28 @@ class Machine(RuleBasedStateMachine):
         """Small numbers, which are drawn most, pick the newest."""
         return list(items.values())[-1 - number % len(items)]
 
-    @initialize(windows=st.lists(MINUTES, min_size=3, max_size=5))
+    @initialize(windows=st.lists(MINUTES, min_size=2, max_size=4))
     def begin(self, windows):
+        for urgent, act in ((False, "decline"), (False, "approve"), (True, "approve")):
+            self.submit_dear(240, urgent)
+            self.books = Books(self.api)
+            self.decide(0, act)
+        self.books = Books(self.api)
+        self.report(0, ["completed"])
+        self.books = Books(self.api)
+        self.correct(0, "0.05")
+        self.iterate()
         for minutes in windows:
             self.submit(minutes, 0.5)
+        for name in ("late", "fair", "gone"):
+            self.api.submit(hours=2, priority=1, target_type="port", sensors=[name])
         self.credit("late", 70), self.credit("keen", 20)
         self.wait(30)
         self.books = Books(self.api)
         withdrawn = self.crews["late"].all("/assignments")[0]["request_id"]
         self.cancel([*self.books.requests][::-1].index(withdrawn))
+        self.agrees_with_the_model()
+        self.wait(30)
 
     @rule(planner=st.sampled_from([None, *QUALITY]), minutes=st.none() | MINUTES)
     def credit(self, planner, minutes):
@@ -104,7 +126,38 @@ class Machine(RuleBasedStateMachine):
 
     @rule(minutes=MINUTES, priority=st.sampled_from([0.1, 0.5, 1.0]))
     def submit(self, minutes, priority):
-        self.api.submit(hours=(self.minutes + minutes) / 60, priority=priority, target_type="port")
+        hours, wishes = (self.minutes + minutes) / 60, {"exclude_planners": ["dear"]}
+        self.api.submit(hours=hours, priority=priority, target_type="port", **wishes)
+
+    @rule(minutes=MINUTES, urgent=st.booleans())
+    def submit_dear(self, minutes, urgent):
+        self.api.post("/budget/credits", {"amount": "3", "planner": "dear"})
+        hours, wishes = (self.minutes + minutes) / 60, {"sensors": ["dear"], "urgent": urgent}
+        self.api.submit(hours=hours, priority=1, target_type="port", **wishes)
+        self.iterate()
+
+    @precondition(lambda self: self.books.approvals)
+    @rule(number=PICK, act=st.sampled_from(["approve", "approve", "decline"]))
+    def decide(self, number, act):
+        approval, outcome = self.books.approvals[-1 - number % len(self.books.approvals)], f"{act}d"
+        answered = self.api.raw("POST", f"/approvals/{approval['id']}/{act}")
+        if approval["status"] == "pending" and act == "approve":
+            assert answered.is_success or "goes on waiting" in answered.text, answered.text
+        else:
+            assert answered.status_code == (
+                200 if approval["status"] in ("pending", outcome) else 409
+            )
+        if answered.is_success:
+            self.decided[approval["id"]] = outcome
+
+    @rule(number=PICK, amount=st.sampled_from(["0.05", "-0.15", "0.6"]))
+    def correct(self, number, amount):
+        order = self._pick(self.books.assignments, number)
+        too_much = Decimal(amount) > Decimal(order["spent"])
+        expected = 409 if order["held"] != "0" else 422 if too_much else 201
+        body = {"assignment_id": order["id"], "amount": amount, "note": "invoice"}
+        self.api.post("/ledger/corrections", body, expected)
+        self.corrected[order["id"]] += Decimal(amount) * (expected == 201)
 
     @rule(number=PICK, change=st.sampled_from(["geometry", "window", "priority"]), minutes=MINUTES)
     def update(self, number, change, minutes):
@@ -119,6 +172,9 @@ class Machine(RuleBasedStateMachine):
         over = self._past(request["window"]["end"]) and change != "window"
         answered = self.api.raw("PATCH", f"/requests/{request['id']}", {change: changes[change]})
         assert answered.status_code == (409 if not allowed else 422 if over else 200), answered.text
+        if answered.is_success and answered.json()[change] != request[change]:
+            own = (each for each in self.books.approvals if each["request_id"] == request["id"])
+            self.overtaken |= {each["id"] for each in own}
         if answered.is_success:
             self.stale |= {
                 each["id"]
@@ -167,10 +223,22 @@ class Machine(RuleBasedStateMachine):
         assert not any(
             c["expires_at"] and self._past(c["expires_at"]) for c in self.books.budget["credits"]
         )
+        self.books.check_controls()
+        for approval in self.books.approvals:
+            self._check_approval(approval)
         for request in self.books.requests.values():
             self._check_request(request)
             for assignment in self.books.of_request[request["id"]]:
                 self._check_assignment(assignment, request)
+
+    def _check_approval(self, approval):
+        key, request = approval["id"], self.books.requests[approval["request_id"]]
+        over = (
+            request["status"] not in UNFINISHED
+            or self._past(approval["expires_at"])
+            or key in self.overtaken
+        )
+        assert approval["status"] == self.decided.get(key, "lapsed" if over else "pending")
 
     def _check_request(self, request):
         own = [a for a in self.books.of_request[request["id"]] if a["id"] not in self.stale]
@@ -210,15 +278,21 @@ class Machine(RuleBasedStateMachine):
             ]
             self.kept.setdefault(key, Decimal(str(max(near, default=0))))
         cut_off = self._past(assignment["phase"]["start"], lead_minutes=5)
+        delivered = status in (*OPEN, "completed") or (status != "rejected") * self.kept.get(key, 0)
         owed = {
             "firm": True,
             "fair": status in (*OPEN, "completed"),
             "gone": key in self.reported or not cut_off,
-            "late": status in (*OPEN, "completed")
-            or (status != "rejected") * self.kept.get(key, 0),
+            "late": delivered,
+            "dear": delivered,
             "keen": status in OPEN or key in self.accepted,
         }
-        assert self.books.cost(assignment) == Decimal(assignment["fee"]) * owed[planner]
+        billed = self.books.cost(assignment) + self.books.corrected(assignment)
+        assert billed == Decimal(assignment["fee"]) * owed[planner]
+        asked = (
+            e for e in self.books.ledger if (e["assignment_id"], e["note"]) == (key, "invoice")
+        )
+        assert sum(Decimal(each["amount"]) for each in asked) == self.corrected[key]
 
 
 def test_any_order_of_acts_keeps_the_books(request, database_url, tmp_path):
@@ -232,7 +306,7 @@ def test_any_order_of_acts_keeps_the_books(request, database_url, tmp_path):
 
     chosen = settings(
         max_examples=scaled(2, 10),
-        stateful_step_count=scaled(25, 40),
+        stateful_step_count=scaled(20, 40),
         phases=[Phase.generate],
         database=None,
         deadline=None,
@@ -241,7 +315,17 @@ def test_any_order_of_acts_keeps_the_books(request, database_url, tmp_path):
     run_state_machine_as_test(machine, settings=chosen)
     steps = seen.pop("steps")
     assert {"hold", "release", "refund", "cancellation", "lapse"} <= lines.keys(), lines
+    assert {"correction", "approved", "declined", "displaced"} <= lines.keys(), lines
     assert len(seen) >= 4, "the sequences reached too few kinds of end"
     proof(
-        "state machine", database_url, steps=steps, assignments=seen.total(), kinds_of_end=len(seen)
+        "state machine",
+        database_url,
+        steps=steps,
+        assignments=seen.total(),
+        kinds_of_end=len(seen),
+        holds=lines["hold"],
+        lapses_of_credit=lines["lapse"],
+        corrections=lines["correction"],
+        approvals=sum(lines[each] for each in ("pending", "approved", "declined", "lapsed")),
+        displaced=lines["displaced"],
     )

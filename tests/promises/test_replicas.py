@@ -50,18 +50,31 @@ def frozen(replica, database_url):
         os.kill(pid, signal.SIGCONT)
 
 
+def budget_has_bound(operator):
+    """Whether an order has left next to nothing, but for the money of those that then waited."""
+    approvals = operator.all("/approvals", status="pending,approved,declined,lapsed")
+    spans = [(a["created_at"], a["decided_at"] or "9999", Decimal(a["fee"])) for a in approvals]
+    return any(
+        Decimal(each["wallet"]) - sum(fee for a, b, fee in spans if a <= each["timestamp"] < b) < 1
+        for each in operator.all("/ledger")
+        if each["kind"] in ("charge", "hold")
+    )
+
+
 @quickly_on("postgres")
 def test_three_replicas_race_and_freeze(fork, database_url, peer, keep):
     replicas, choices = [fork(database_url, **BUSY) for _ in range(3)], random.Random(2)
     first, freezes, income = replicas[0], scaled(1, 5), Decimal("1.5")
     began = datetime.now().astimezone()
-    first.patch("/budget", {"per_iteration": str(income)})
+    first.patch(
+        "/budget", {"per_iteration": str(income), "reserve": "0.2", "approve_above": "0.75"}
+    )
     load = keep(
         Load(
             first,
             peer,
             free={"capacity": scaled(1, 2)},
-            firm={"capacity": 10, "fee": "0.7"},
+            firm={"capacity": 10, "tariff": {"per_scene": "0.7", "pay_on": "acceptance"}},
             fair={"capacity": 10, "fee": "0.3", "refundable": True},
             late={"capacity": 10, "tariff": ON_DELIVERY},
         )
@@ -73,30 +86,35 @@ def test_three_replicas_race_and_freeze(fork, database_url, peer, keep):
     first.post("/budget/credits", {"amount": "0.5", "expires_at": from_now(seconds=3)})
     for replica in replicas:
         load.start(replica, load.submit, load.report, pause_s=0.15)
-        load.start(replica, load.iterate, load.cancel, pause_s=0.6)
+        load.start(replica, load.iterate, load.cancel, load.decide, pause_s=0.6)
+        load.start(replica, load.correct, pause_s=1.5)
 
     def newest_slot(replica):
         return max((each["slot"] or "" for each in replica.all("/iterations")), default="")
 
     for _ in range(freezes):
         load.gets_on()
+        first.post("/budget/credits", {"amount": "0.8", "planner": "late"})
         victim, witness = choices.sample(replicas, 2)
         with frozen(victim, database_url):
             time.sleep(1.5 * BUSY["lease_s"])
             before = newest_slot(witness)
             load.until(lambda w=witness, b=before: time.sleep(0.3) or newest_slot(w) > b)
     load.gets_on()
-    for kind in ("refund", "release", "lapse"):
+    for kind in ("refund", "release", "lapse", "correction"):
         load.until(lambda k=kind: time.sleep(0.3) or first.all("/ledger", kind=k))
+    load.until(lambda: time.sleep(0.3) or first.all("/approvals", status="approved"))
+    # On a slow machine, income may outrun the orders.
+    first.patch("/budget", {"per_iteration": 0})
+    load.until(lambda: time.sleep(0.3) or budget_has_bound(first))
 
     books = load.settle()
+    books.check_controls()
     slots = (datetime.now().astimezone() - began).total_seconds() / 1.2 + 1
     assert 0 < books.total("income") <= income * int(slots)
     assert books.total("income") % income == 0
     full = sum(n == books.planners[name]["capacity"] for (name, _), n in books.loads().items())
     assert full, "capacity never bound"
-    charges = [each for each in books.ledger if each["kind"] in ("charge", "hold")]
-    assert min(Decimal(each["wallet"]) for each in charges) < 1, "the budget never bound"
     scheduled = sum(each["slot"] is not None for each in books.iterations)
     assert 0 < scheduled < len(books.iterations)
     proof(
@@ -109,6 +127,9 @@ def test_three_replicas_race_and_freeze(fork, database_url, peer, keep):
         assignments=len(books.assignments),
         full_phases=full,
         cancellations=len(load.cancelled),
+        approved=len(books.approved),
+        declined_or_lapsed=sum(a["status"] in ("declined", "lapsed") for a in books.approvals),
+        corrections=len(load.corrections),
         ledger_entries=len(books.ledger),
     )
 

@@ -34,7 +34,7 @@ def set_aside(
 ) -> tuple[list[Assignment], list[Approval]]:
     """Return the new assignments that can be made at once, and an approval for each dearer order.
 
-    A request waits for one order at a time: the cheapest of those that it is to be served by.
+    The cheapest come first, and one is dropped if its carrier already waits for another.
     """
     if approve_above is None:
         return list(new), []
@@ -47,7 +47,7 @@ def set_aside(
             drafts[0],
             {a.request_id: requests[a.request_id].revision for a in drafts},
         )
-        if waiting >= revisions.keys():
+        if order.request_id in waiting:
             continue
         waiting |= revisions.keys()
         last = _last_moment(order, requests[order.request_id], planners[order.planner_id], schedule)

@@ -45,8 +45,13 @@ class UrgentPlanning:
             self._seen = waiting
 
     def _waiting(self) -> set[tuple[str, int]]:
+        """Leave out those that await approval, so that they count as new once it is declined."""
         with self._service.database.read() as db:
-            return requests.urgent_waiting(db, self._service.now())
+            queued = requests.urgent_waiting(db, self._service.now())
+            asked = (
+                {key for each in approvals.pending(db) for key in each.revisions} if queued else ()
+            )
+        return {each for each in queued if each[0] not in asked}
 
     def _anything_due(self) -> bool:
         service = self._service

@@ -193,8 +193,9 @@ class LockedRequests:
         lines, self._corrections = self._corrections + lines_due(self.assignments.values()), []
         moves = self._apportion()
         budget = self._budget_for(lines)
-        posted = [messages.assignments_sent(each, self.now) for each in self._pushed(unsent)]
-        posted += [messages.assignments_withdrawn(g, self.now) for g in self._pushed(withdrawn)]
+        # Withdrawals go first, since they may free the places that the new orders need.
+        posted = [messages.assignments_withdrawn(g, self.now) for g in self._pushed(withdrawn)]
+        posted += [messages.assignments_sent(each, self.now) for each in self._pushed(unsent)]
         changed = [
             self.assignments[key]
             for key, before in self._assignments_before.items()

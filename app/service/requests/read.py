@@ -55,7 +55,10 @@ class AssignmentQuery(Paging):
 class StatusEntry(BaseModel):
     status: RequestStatus
     timestamp: datetime
-    event: str = Field(description="`submitted`, `confirmed`, `updated`, `results` or the status.")
+    event: str = Field(
+        description="`submitted`, `confirmed`, `updated`, `results`, `displaced`, "
+        "`awaits_approval`, `approved`, `declined`, `approval_lapsed`, or the status."
+    )
     detail: str | None
 
 
