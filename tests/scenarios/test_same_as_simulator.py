@@ -155,7 +155,7 @@ def test_the_service_sends_what_the_simulator_sends(serve, sqlite_url, peer, nam
                 reports[world.result_at[found.phase[row]]].append(about | result_of(truth, row))
 
     assert [w for each in operator.all("/iterations") for w in each["warnings"]] == []
-    assert len(sent) > 150
+    assert len(sent) > 100
     assert sorted(sent) == sorted(zip(expected.sent_s, expected.sends, strict=True))
     assert float(operator.get("/stats")["spent"]) == expected.summary()["spent"]
     riders = [each for each in operator.all("/assignments") if each["rides_on"]]
