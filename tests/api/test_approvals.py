@@ -211,3 +211,9 @@ def test_the_console_sets_the_controls_and_decides(quick, keep):
     assert [quick.get("/budget")[name] for name in ("reserve", "approve_above")] == ["0", None]
     assert "Waiting for approval" not in words(visitor.post(path))
     assert money(quick) == (7000, 0)
+
+
+def test_a_declined_vendor_is_not_waited_for(quick):
+    vendor(quick, fee=1500), vendor(quick, "dearer", fee=3000)
+    decide(quick, ask(quick), "decline"), quick.move(0.5)
+    assert [each["planner"] for each in quick.all("/approvals")] == ["dearer"]
