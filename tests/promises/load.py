@@ -127,8 +127,8 @@ class Load:
 
     def correct(self, replica):
         """Correct the first order that was paid for, which other replicas correct too."""
-        for line in self._list(replica, "/ledger?kind=charge&planner=firm")[:1]:
-            body = {"assignment_id": line["assignment_id"], "amount": "0.001", "note": "invoice"}
+        for line in self._list(replica, "/ledger?kind=charge")[:1]:
+            body = {"assignment_id": line["assignment_id"], "amount": "-0.001", "note": "invoice"}
             answer = self._post(replica, self.operator, "/ledger/corrections", body)
             if answer and answer.is_success:
                 self.corrections.add(answer.json()["id"])
