@@ -54,6 +54,9 @@ class Sensor(Body):
     fee: Money | None = Field(None, description="Charged in place of the planner's fee.")
     tariff: TariffBody | None = optional("It stands in place of the planner's fee or tariff.")
     mode: Label | None = optional("Such as `spotlight`. It goes out with each order.")
+    strip_km: Annotated[Number, Field(gt=0, le=20_000)] | None = optional(
+        "The longest strip, one swath wide, that it takes as a single order. By default, a scene."
+    )
     sees_through_cloud: Flag | None = Field(
         None, description="By default, true for the types sar, radar, rf, ais and microwave."
     )

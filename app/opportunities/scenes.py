@@ -19,6 +19,7 @@ from ..domain.backlog import Backlog
 from ..domain.constraints import CONSTRAINTS
 from ..domain.geo.extents import directions
 from ..domain.limit_columns import WithLimits, none_stated, other_limits_of
+from ..domain.money.tariffs import Tariff
 from ..domain.planners import Asset, PlannerBody, Sensor
 from .fit import EARTH_RADIUS_KM
 from .row_runs import batches, heads
@@ -29,6 +30,7 @@ _GROUPS_APART_KM = 4 * EARTH_RADIUS_KM
 _PAIRS_AT_ONCE = 250_000
 _LEADERS = 2
 _ROUNDS = 6
+_SLIVER_KM = 0.001
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,9 @@ class SharingRequests(WithLimits):
     ) -> "SharingRequests":
         own: dict[str, Any] = {
             "preferences_key": preferences_key,
-            "account": _numbered(backlog.account),
-            "parent": _numbered(backlog.parent_id),
-            "instructions": _numbered(backlog.instructions_digest),
+            "account": numbered(backlog.account),
+            "parent": numbered(backlog.parent_id),
+            "instructions": numbered(backlog.instructions_digest),
             "waiting": np.ones(len(backlog), dtype=bool) if waiting is None else waiting,
         }
         same = {name: getattr(backlog, name) for name in cls.__dataclass_fields__.keys() - own}
@@ -108,7 +110,7 @@ class Sensors(WithLimits):
             return np.array([own[name] for own in promised], dtype=float)
 
         return cls(
-            swath_km=np.array([sensor.swath_km or 0 for *_, sensor in listed], dtype=float),
+            swath_km=np.array([sure_side_km(s, p.tariff_of(s)) for p, _, s in listed], dtype=float),
             max_off_nadir_deg=column("max_off_nadir_deg"),
             min_sun_elevation_deg=column("min_sun_elevation_deg"),
             gsd_m=column("max_gsd_m"),
@@ -117,6 +119,15 @@ class Sensors(WithLimits):
             quality=quality,
             other_limits=other_limits_of(promised),
         )
+
+
+def sure_side_km(sensor: Sensor, tariff: Tariff) -> float:
+    """Return the side of the ground that any order brings, or 0 if the sensor states no swath.
+
+    A provider that charges for ground delivers no more of a scene than its minimum pays for.
+    """
+    paid_km = max(tariff.min_km2**0.5, _SLIVER_KM) if tariff.per_km2 else np.inf
+    return min(sensor.swath_km or 0, paid_km)
 
 
 def guarantees(asset: Asset, sensor: Sensor) -> dict[str, float]:
@@ -316,6 +327,7 @@ def _in_order(parts: list[Riders]) -> Riders:
     return riders.take(np.argsort(key, kind="stable"))
 
 
-def _numbered(names: NDArray[np.object_]) -> Ints:
+def numbered(names: NDArray[np.object_]) -> Ints:
+    """Return a number from 0 for each distinct name, and -1 for none."""
     numbers: dict[str | None, int] = {None: -1}
     return np.array([numbers.setdefault(name, len(numbers) - 1) for name in names], dtype=np.intp)

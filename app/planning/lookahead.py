@@ -15,14 +15,20 @@ import numpy as np
 from ..domain.arrays import Bools, Floats, Ints
 from .candidates import CandidateSends, ClearSkyChances, iterations_until, next_phases, usable
 from .chains import Chains, blocks
-from .links import links_of
-from .shared_sky import Results
+from .outlook import PATIENCE as PATIENCE
+from .outlook import Outlook, all_in_flight_fail, best_bargain
+from .pacing import paced
+from .price_floor import PriceFloor, can_wait, is_order
 from .snapshot import Snapshot
-from .state import State, lately_wanted, share_known, stored_prices, with_demand, with_prices
-
-PATIENCE = 0.93
-"""The share of the value of carrying on that is counted. At 1, a request on idle planners would
-gain nothing by going now, and wait for its last few opportunities."""
+from .state import (
+    State,
+    lately_wanted,
+    share_known,
+    stored_prices,
+    with_demand,
+    with_money_price,
+    with_prices,
+)
 
 _FIRST_PRICE = 0.17
 _PRICE_STEP = 0.05
@@ -54,7 +60,8 @@ class _Links:
     phase: Ints
     chance: Floats
     net: Floats
-    """Each link's expected value, less its fee at the price of money."""
+    """Each link's expected value, less the charge for its fee."""
+    is_order: Bools
     chains: Chains
     request: Ints
     """The request of each chain."""
@@ -64,43 +71,63 @@ def look_ahead(
     snapshot: Snapshot, clear_sky: ClearSkyChances, state: State, room: Ints, wallet: float
 ) -> tuple[CandidateSends, Floats, State]:
     """Return the candidate sends of the planners' next phases, all prices, and the new state."""
-    opportunities, phases = snapshot.opportunities, snapshot.phases
-    ordinary = usable(snapshot) & ~snapshot.queue.urgent[opportunities.request]
+    outlook, state = ordinary_outlook(snapshot, clear_sky, state, room, wallet)
+    return outlook.candidates(snapshot, clear_sky, outlook.offered(snapshot)), outlook.prices, state
+
+
+def ordinary_outlook(
+    snapshot: Snapshot, clear_sky: ClearSkyChances, state: State, room: Ints, wallet: float
+) -> tuple[Outlook, State]:
+    """Return what lies ahead for the requests that are not urgent, and the new state."""
+    opportunities, able = snapshot.opportunities, usable(snapshot)
+    ordinary = able & ~snapshot.queue.urgent[opportunities.request]
     is_next = next_phases(snapshot)
     rows = np.flatnonzero(ordinary & is_next[opportunities.phase])
-    offered = links_of(snapshot, rows)
-    nothing = np.zeros(len(snapshot.queue))
-    alive = Results.of(snapshot, clear_sky, offered.take(slice(0)), nothing, 0).all_fail
+    alive = all_in_flight_fail(snapshot, clear_sky)
     mean_value = float(opportunities.value[ordinary].mean()) if ordinary.any() else 0.0
 
     wanted = _fees_wanted(snapshot, rows, alive, room)
     pressure, best_yield, state = with_demand(
         snapshot, state, wanted, _best_yield(snapshot, clear_sky, rows)
     )
-    money_price = _money_price(snapshot, opportunities.fee[ordinary], mean_value, wallet, pressure)
-    money_price = min(money_price, _MOST_OF_BEST_YIELD * best_yield)
-    pieces = _links(snapshot, clear_sky, ordinary, money_price)
+    shortage = float(np.clip(2 * (pressure - 1), 0, 1))
+    money_price = shortage * _money_price(snapshot, opportunities.fee[ordinary], mean_value, wallet)
+    shortage *= snapshot.wallet + snapshot.income <= snapshot.max_wallet
+    floor = PriceFloor(snapshot, clear_sky, able)
+    floor.give_way(shortage)
+    pace_price, state = paced(snapshot, state, floor, alive, wallet)
+    floor.money_price = max(min(money_price, _MOST_OF_BEST_YIELD * best_yield), pace_price)
+    pieces = _links(snapshot, ordinary, floor)
     prices = _capacity_prices(snapshot, state, pieces, alive, room, mean_value)
 
-    carry_on, later_prices = np.zeros(len(snapshot.queue)), np.where(is_next, np.inf, prices)
-    for links in pieces:
-        _, later = links.chains.carry_on(links.net - later_prices[links.phase], 1 - links.chance)
-        carry_on[links.request] = PATIENCE * later
-    results = Results.of(snapshot, clear_sky, offered, carry_on, money_price)
-    candidates = CandidateSends(
-        rows=rows,
-        links=offered,
-        worth=results,
-        cost=opportunities.fee[rows] * phases.due[opportunities.phase[rows]],
-        idle=float(results.idle[~snapshot.queue.urgent].sum()),
-        money_price=money_price,
+    request, chance, net = floor.later_orders()
+    by_orders, bargain = np.zeros((2, len(snapshot.queue)))
+    if len(request):
+        chains = Chains(request)
+        by_orders[request[chains.first]] = chains.carry_on(net, 1 - chance)[1]
+        np.maximum.at(bargain, request, net / chance)
+    unhurried = carry_on = _carry_on(pieces, np.where(is_next, np.inf, prices), by_orders)
+    if len(patient := rows[can_wait(snapshot, rows)]):
+        bargain = np.maximum(bargain, best_bargain(snapshot, floor, patient, prices))
+        unhurried = _carry_on(pieces, prices, bargain)
+    outlook = Outlook(rows, False, floor, alive, PATIENCE * carry_on, unhurried, prices)
+    return outlook, with_money_price(
+        with_prices(snapshot, state, prices), floor.money_price, shortage
     )
-    return candidates, prices, with_prices(snapshot, state, prices)
 
 
-def _links(
-    snapshot: Snapshot, clear_sky: ClearSkyChances, kept: Bools, money_price: float
-) -> list[_Links]:
+def _carry_on(pieces: list[_Links], prices: Floats, last: Floats) -> Floats:
+    """Return what each request expects of the phases at these prices, and of `last` after them."""
+    expected = last.copy()
+    for links in pieces:
+        net = np.where(links.is_order, -np.inf, links.net - prices[links.phase])
+        if last.any():
+            net -= links.chance * np.repeat(last[links.request], links.chains.lengths)
+        expected[links.request] += links.chains.carry_on(net, 1 - links.chance)[1]
+    return expected
+
+
+def _links(snapshot: Snapshot, kept: Bools, floor: PriceFloor) -> list[_Links]:
     """Return the `kept` opportunities as chains, in blocks of whole requests."""
     opportunities, phases = snapshot.opportunities, snapshot.phases
     place = np.empty(len(phases), dtype=np.intp)
@@ -113,15 +140,10 @@ def _links(
     ]
     pieces = []
     for rows in blocks(opportunities.request, order):
-        request, chance = (
-            opportunities.request[rows],
-            clear_sky.opportunities[rows] * (1 - opportunities.cloud[rows]),
-        )
-        net, chains = (
-            chance * opportunities.value[rows] - money_price * opportunities.fee[rows],
-            Chains(request),
-        )
-        pieces.append(_Links(opportunities.phase[rows], chance, net, chains, request[chains.first]))
+        request, chance = opportunities.request[rows], floor.chance(rows)
+        net, chains = chance * opportunities.value[rows] - floor.charge(rows), Chains(request)
+        phase, ordered = opportunities.phase[rows], is_order(snapshot, rows)
+        pieces.append(_Links(phase, chance, net, ordered, chains, request[chains.first]))
     return pieces
 
 
@@ -176,13 +198,10 @@ def _best_yield(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> f
     return float((worth / opportunities.fee[paid]).max(initial=0))
 
 
-def _money_price(
-    snapshot: Snapshot, fees: Floats, unit: float, wallet: float, pressure: float
-) -> float:
+def _money_price(snapshot: Snapshot, fees: Floats, unit: float, wallet: float) -> float:
     """Return the price of money, which is high when the wallet is low.
 
-    `pressure` is the fees lately wanted as a multiple of the income. The price is 0 while the
-    income covers them. `unit` is the mean value.
+    It holds in full once the fees lately wanted are 1.5 times the income. `unit` is the mean value.
     """
     saved = snapshot.income * max(_SAVINGS_S / snapshot.step_s, 1)
     # Money must be nearly free before the wallet overflows, or it would be saved only to be lost.
@@ -191,4 +210,4 @@ def _money_price(
     if not len(fees) or saved <= 0:
         return 0.0
     dearest = _DEAREST_FEE * unit / fees.mean()
-    return float(dearest * np.exp(-wallet / saved) * np.clip(2 * (pressure - 1), 0, 1))
+    return float(dearest * np.exp(-wallet / saved))

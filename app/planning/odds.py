@@ -16,8 +16,10 @@ from ..domain.arrays import Bools, Floats, Ints
 from ..domain.sorting import pair_keys
 from .candidates import ClearSkyChances, iterations_until, outcomes
 from .correction import corrected
+from .order_odds import Turns, turns
 from .plan import Options
-from .send_chances import SCENARIOS, contested, in_order_of_sending, send_chances
+from .price_floor import shared_fees
+from .send_chances import SCENARIOS, contested, floor_for_odds, in_order_of_sending, send_chances
 from .snapshot import Chances, Snapshot
 from .state import State
 
@@ -46,6 +48,23 @@ class Odds:
     """Each request's `probability` before the track record corrected it."""
     contested: Floats = field(default_factory=lambda: np.zeros(0))
     """The share of each request's chance that comes from sends that must compete."""
+    in_turn: Turns | None = None
+
+    @property
+    def fees(self) -> Floats:
+        """About what each opportunity would cost its request, if neighbours are bought together."""
+        snapshot = self._snapshot
+        if self.in_turn is None:
+            return snapshot.opportunities.fee
+        return shared_fees(snapshot, snapshot.opportunities, slice(None))
+
+    @property
+    def needed(self) -> Floats:
+        """For a paid order, the chance that its request is open when its turn comes; else 1."""
+        needed = np.ones(len(self.p_send))
+        if self.in_turn is not None:
+            needed[self.in_turn.rows] = self.in_turn.needed
+        return needed
 
     def expected_sends(self, flight_end_s: Floats, standing: bool = False) -> Floats:
         """Return the chance that each opportunity is sent, which needs its request to be open.
@@ -68,7 +87,10 @@ class Odds:
             sent_s = np.maximum(sent_s, phases.start_s[opportunities.phase] + 1e-3)
         first = np.searchsorted(known[order], pair_keys(opportunities.request, 0))
         last = np.searchsorted(known[order], pair_keys(opportunities.request, sent_s), side="right")
-        return np.asarray(self.p_send * np.exp(missed[last] - missed[first]))
+        still_open = np.exp(missed[last] - missed[first])
+        if self.in_turn is not None:
+            still_open[self.in_turn.rows] = self.in_turn.needed
+        return np.asarray(self.p_send * still_open)
 
     def expected_fees(
         self,
@@ -90,7 +112,7 @@ class Odds:
             sends = np.where(returned, self.expected_sends(flight_end_s, standing=True), sends)
         otherwise = np.where(on_acceptance, self.p_accept, 1)
         paid = np.where(refunds, self.p_accept * self.p_complete, otherwise)
-        fees = sends * paid * opportunities.fee
+        fees = sends * paid * self.fees
         return np.bincount(opportunities.request, fees, len(self.probability)).astype(float)
 
     def by_planner(self, request: int) -> dict[int, float]:
@@ -127,6 +149,11 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
     sent = tried.mean(axis=0, dtype=float)
     results = sent * clear * (1 - sky.cloud)
     share = sky.total(competes * results) / np.maximum(sky.total(results), 1e-300)
+    floor = floor_for_odds(snapshot, state, options, clear_sky)
+    in_turn = None
+    if floor is not None:
+        in_turn = turns(snapshot, clear_sky, floor, accept, order)
+        order[np.isin(order, in_turn.rows)] = in_turn.rows
     modelled = Odds(
         probability=probability,
         low=np.minimum(low, probability),
@@ -140,6 +167,7 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
         _order=order,
         uncorrected=probability,
         contested=share,
+        in_turn=in_turn,
     )
     if not (any(correction := state.get("correction", ())) and share.any()):
         return modelled

@@ -116,14 +116,18 @@ def _most_results(estimate: RequestOdds, scale: float) -> float:
     """Return how many parts the places and money could complete, of `scale` times these."""
     snapshot, chances = estimate.built.snapshot, estimate.chances
     opportunities, count = snapshot.opportunities, len(snapshot.phases)
-    tries = np.bincount(opportunities.phase, chances.p_send, count)
+    # Parts that share a scene share its place, as they do its price.
+    own = np.divide(
+        chances.fees, opportunities.fee, np.ones(len(opportunities)), where=opportunities.fee > 0
+    )
+    tries = np.bincount(opportunities.phase, chances.p_send * own, count)
     taken = np.minimum(scale * tries, _places(estimate)) / np.maximum(tries, 1e-12)
     sends = chances.p_send * taken[opportunities.phase]
     results, paid = sends * chances.p_accept * chances.p_complete, opportunities.fee > 0
     money = np.minimum(
         funds(snapshot)[opportunities.phase], allowance(snapshot, slice(None), in_all=True)
     )
-    affordable = min(1.0, money[paid].max(initial=0) / max(float(sends @ opportunities.fee), 1e-12))
+    affordable = min(1.0, money[paid].max(initial=0) / max(float(sends @ chances.fees), 1e-12))
     flying = scale * float(chances.flight_p_accept @ chances.flight_p_complete)
     return flying + float(results[~paid].sum() + affordable * results[paid].sum())
 

@@ -12,18 +12,29 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..allocation.pools import Pooled
 from ..domain.arrays import Bools, Floats, Ints
 from ..estimation.estimators import Rows
-from .candidates import CandidateSends, ClearSkyChances, Links, clear_sky_chances, next_phases
+from .candidates import (
+    CandidateSends,
+    ClearSkyChances,
+    Links,
+    clear_sky_chances,
+    next_phases,
+    usable,
+)
+from .cover import Covered, Ground, Scene, covered
 from .crowds import with_crowds
 from .links import links_of, with_riders
-from .lookahead import look_ahead
+from .lookahead import ordinary_outlook
+from .outlook import Outlook
+from .pacing import within_pace
 from .paper import myopic_candidates, paper_candidates, send_rows
 from .rounds import ChosenSends, Round, SendChooser, Supplies, worth_of
-from .snapshot import Snapshot
+from .snapshot import Rides, Snapshot
 from .state import State as State
 from .state import with_bars, with_leads
-from .urgent import awaited, money_to_keep, urgent_candidates
+from .urgent import awaited, money_to_keep, urgent_candidates, urgent_outlook
 
 POLICIES: tuple[str, ...] = ("lookahead", "paper")
 """The policies that the service may select. `plan` also knows the baseline `myopic`."""
@@ -59,38 +70,66 @@ class Plan:
     """The rows that train each planner's send estimator, by the planner's position."""
     rounds: list[Round] = field(default_factory=list)
     """The programs that were solved, from which the allocation can be replayed."""
+    scenes: dict[int, Scene] = field(default_factory=dict)
+    """The sends that are for several requests, or are shaped, by their carriers' rows."""
+    rides: Rides | None = None
+    """The rides that were counted on, which take in those of `scenes`."""
+    scenes_fixed: bool = False
+    """Whether scenes were placed or riders seated first. The bound knows only of what that left."""
+
+    def fees(self, snapshot: Snapshot) -> Floats:
+        """Return what each send costs."""
+        fees = snapshot.opportunities.fee[self.sends]
+        for place, row in enumerate(self.sends.tolist()):
+            fees[place] = self.scenes[row].fee if row in self.scenes else fees[place]
+        return fees
 
 
-def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, State]:
-    """Choose the sends for the due phases, within their room, the wallet and the caps."""
+def plan(
+    snapshot: Snapshot, state: State, options: Options, ground: Ground | None = None
+) -> tuple[Plan, State]:
+    """Choose the sends for the due phases, within their room, the wallet and the caps.
+
+    With `ground`, the look-ahead policy covers requests that lie close together with shaped scenes.
+    """
     opportunities, phases = snapshot.opportunities, snapshot.phases
     clear_sky, left = clear_sky_chances(snapshot), Supplies.of(snapshot)
+    looks_ahead = options.policy == "lookahead"
     stages: list[tuple[CandidateSends, ChosenSends]] = []
+    covers: list[Covered] = []
     riders = None
     if snapshot.queue.urgent.any():
-        first = urgent_candidates(snapshot, clear_sky)
-        stages.append((first, _chooser(snapshot, clear_sky, first, options).choose(left)))
+        if looks_ahead:
+            outlook = urgent_outlook(snapshot, clear_sky)
+            covers.append(_covered(snapshot, clear_sky, outlook, options, ground, None))
+        else:
+            covers.append(Covered(snapshot, urgent_candidates(snapshot, clear_sky)))
+        laid, first = covers[0].snapshot, covers[0].candidates
+        stages.append((first, _chooser(laid, clear_sky, first, options).choose(left)))
         taken = _sends(snapshot, *stages[0])
         kept = money_to_keep(snapshot)
-        left = left.less(snapshot, taken, opportunities.fee[taken], kept)
+        left = left.less(snapshot, taken, laid.opportunities.fee[taken], kept)
         left = left.keeping(snapshot, awaited(snapshot), kept) if snapshot.tied else left
-        riders = links_of(snapshot, taken).take(slice(len(taken), None))
+        riders = links_of(laid, taken).take(slice(len(taken), None))
         snapshot, clear_sky = (
             with_riders(snapshot, clear_sky, riders) if riders else (snapshot, clear_sky)
         )
 
     left = left.for_routine(snapshot)
     prices: Floats = np.zeros(len(phases))
-    if options.policy == "lookahead":
-        candidates, prices, state = look_ahead(snapshot, clear_sky, state, left.room, left.wallet)
+    if looks_ahead:
+        outlook, state = ordinary_outlook(snapshot, clear_sky, state, left.room, left.wallet)
+        prices, left = outlook.prices, within_pace(snapshot, state, left)
+        covers.append(_covered(snapshot, clear_sky, outlook, options, ground, riders))
     elif options.policy == "paper":
-        candidates = paper_candidates(snapshot, clear_sky)
+        covers.append(Covered(snapshot, paper_candidates(snapshot, clear_sky)))
     elif options.policy == "myopic":
-        candidates = myopic_candidates(snapshot)
+        covers.append(Covered(snapshot, myopic_candidates(snapshot)))
     else:
         raise ValueError(f"there is no policy called {options.policy}")
+    laid, candidates = covers[-1].snapshot, covers[-1].candidates
     barred = _riding(snapshot, candidates.rows, riders) if riders else None
-    selection = _chooser(snapshot, clear_sky, candidates, options).choose(left, barred)
+    selection = _chooser(laid, clear_sky, candidates, options).choose(left, barred)
     stages.append((candidates, selection))
 
     sends = np.concatenate([_best_first(snapshot, clear_sky, _sends(snapshot, *t)) for t in stages])
@@ -99,6 +138,12 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
     idle = sum(own.idle for own, _ in stages)
     timed_out = any(own.answer.timed_out for own in rounds)
     late = f"the allocation stopped at its limit of {options.time_limit_s:g} s with its best so far"
+    sent = set(sends.tolist())
+    rides = [
+        own.take(np.isin(own.opportunity, _sends(snapshot, *stage)))
+        for cover, stage in zip(covers, stages, strict=True)
+        if (own := cover.snapshot.rides) is not None
+    ]
     result = Plan(
         sends=sends,
         objective=idle + sum(worth_of(own.valuation, own.answer) for own in rounds),
@@ -111,11 +156,38 @@ def plan(snapshot: Snapshot, state: State, options: Options) -> tuple[Plan, Stat
         warnings=[late] if timed_out else [],
         send_rows=send_rows(snapshot, clear_sky, sends) if options.policy == "paper" else {},
         rounds=rounds,
+        scenes={
+            int(scene.rows[0]): scene
+            for cover in covers
+            for scene in cover.scenes
+            if scene.rows[0] in sent and (len(scene.rows) > 1 or scene.sensor is not None)
+        },
+        rides=Rides.join(rides) if rides else None,
+        scenes_fixed=any(cover.scenes for cover in covers)
+        or any(isinstance(own.valuation, Pooled) for own in rounds),
     )
     wanted = np.bincount(opportunities.phase, minlength=len(phases))
     quiet = not result.money_price and bool((wanted <= phases.room).all())
     state = with_crowds(snapshot, with_leads(snapshot, state, sends), clear_sky)
-    return result, with_bars(snapshot, state, *_bars(snapshot, candidates, selection), quiet)
+    return result, with_bars(snapshot, state, *_bars(laid, candidates, selection), quiet)
+
+
+def _covered(
+    snapshot: Snapshot,
+    clear_sky: ClearSkyChances,
+    outlook: Outlook,
+    options: Options,
+    ground: Ground | None,
+    riders: Links | None,
+) -> Covered:
+    """Place the scenes of an outlook. An urgent scene may hold ordinary requests too."""
+    opportunities, rows = snapshot.opportunities, outlook.rows
+    if outlook.urgent and ground is not None:
+        rows = np.flatnonzero(usable(snapshot))
+    rows = rows[snapshot.phases.due[opportunities.phase[rows]]]
+    rows = rows[~_riding(snapshot, rows, riders)] if riders else rows
+    limits = options.max_planners, options.time_limit_s
+    return covered(snapshot, clear_sky, outlook, ground, rows, limits)
 
 
 def _chooser(

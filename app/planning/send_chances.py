@@ -15,8 +15,10 @@ from .candidates import ClearSkyChances, allowance, funds, iterations_until, pre
 from .chains import Chains, blocks
 from .crowds import most_likely
 from .lookahead import PATIENCE
+from .order_odds import turns
 from .paper import send_features
 from .plan import Options
+from .price_floor import PriceFloor
 from .snapshot import Snapshot
 from .state import State, recent_bars, stored_prices
 
@@ -66,8 +68,15 @@ def send_chances(
     opportunities = snapshot.opportunities
     bars = _bars(snapshot, state, options)
     sent = np.zeros((SCENARIOS, len(opportunities)), dtype=np.float32)
+    floor = floor_for_odds(snapshot, state, options, clear_sky)
+    placed = np.full(len(opportunities), np.nan, np.float32)
+    if floor is not None:
+        in_turn = turns(snapshot, clear_sky, floor, accept, order)
+        placed[in_turn.rows] = in_turn.placed
     for rows in blocks(opportunities.request, order):
         block = _Block(snapshot, clear_sky, accept, rows)
+        if floor is not None:
+            block.least, block.placed = floor.beyond_money(rows), placed[rows]
         gain = block.paper_gain() if options.policy == "paper" else None
         urgent = snapshot.queue.urgent[opportunities.request[rows]]
         most = np.where(urgent, 1.0, most_likely(snapshot, state, clear_sky, rows))
@@ -76,6 +85,18 @@ def send_chances(
     if snapshot.settled is not None:
         sent[:, snapshot.settled == 1] = 1
     return sent
+
+
+def floor_for_odds(
+    snapshot: Snapshot, state: State, options: Options, clear_sky: ClearSkyChances
+) -> PriceFloor | None:
+    """Return the floor on prices, if the policy has one and anything has a price."""
+    if options.policy != "lookahead" or not snapshot.opportunities.fee.any():
+        return None
+    price, shortage = state.get("money_price", (0, 0))
+    floor = PriceFloor(snapshot, clear_sky, usable(snapshot), price)
+    floor.give_way(shortage)
+    return floor
 
 
 def contested(
@@ -126,6 +147,10 @@ class _Block:
             accept[rows],
         )
         self._ordinary = ~snapshot.queue.urgent[self._request]
+        self.least: Floats | float = 0
+        """What the floor on prices charges for each, beyond what the bars do."""
+        self.placed: NDArray[np.float32] | None = None
+        """The chance that each paid order has its turn, and NaN for other sends."""
         self._funds = funds(snapshot)[self._phase]
         if snapshot.purses is not None or snapshot.reserve:
             self._funds = np.minimum(self._funds, allowance(snapshot, rows, in_all=True))
@@ -159,19 +184,24 @@ class _Block:
 
         If `gain` is None, the look-ahead policy's gain is used.
         """
-        chance, worth = self._chance, self._chance * self._value
+        chance, worth = self._chance, self._chance * self._value - self.least
         bar = bars[self._phase] * self._ordinary
         if gain is None:
             gain = worth - PATIENCE * chance * self._chains.carry_on(worth - bar, 1 - chance)[0]
         gain = np.where(self._ordinary, gain, worth)
+        in_turn = np.zeros(len(gain), bool) if self.placed is None else ~np.isnan(self.placed)
+        gain = np.where(in_turn, worth, gain)
         go = (gain > 0).astype(float)
         if bar.any():
             times = np.divide(gain, bar, out=np.full(len(bar), np.inf), where=bar > 0)
             alone, behind = go * _clears(times), go * _clears(_BEHIND_ANOTHER * times)
-            go = behind + (alone - behind) * self._none_pending(alone)
+            go = np.where(in_turn, alone, behind + (alone - behind) * self._none_pending(alone))
+        if self.placed is not None:
+            go[in_turn] *= self.placed[in_turn]
         if self._snapshot.settled is not None:
             go[self._snapshot.settled[self._rows] == 1] = 1
-        go *= np.clip(max_planners - self._same_iteration.summed_before(go), 0, 1)
+        together = self._same_iteration.summed_before(go * ~in_turn)
+        go *= np.where(in_turn, 1, np.clip(max_planners - together, 0, 1))
         if self._snapshot.queue.parallel is not None:
             self._hold_to_parallel(go, self._snapshot.queue.parallel)
         paid = np.flatnonzero(go * self._fee)

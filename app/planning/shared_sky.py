@@ -1,5 +1,6 @@
 """The best result of sends that may fail together under one sky."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,6 +94,12 @@ class Results:
             best, missed = self._best(np.concatenate([members[lines], flight], axis=1))
             earned[lines] = best + missed * self.fallback[request[lines]]
         return np.asarray(earned - self.idle[request] - self.charge[members].sum(axis=1))
+
+    def charged(self, charge: Floats) -> "Results":
+        """Return these results with another charge on each new try."""
+        other = copy(self)
+        other.charge = charge
+        return other
 
     def take(self, rows: Ints) -> "Results":
         """Return the results of only these new tries, and only their requests."""

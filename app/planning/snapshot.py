@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..domain.arrays import Bools, Columns, Floats, Ints
+from ..domain.money.tariffs import PayOn
 from ..estimation.estimators import Estimators
 
 
@@ -20,6 +21,10 @@ class Planner:
     """A name that stays the same between iterations, under which a policy can remember things."""
     capacity: int
     estimators: Estimators
+    pay_on: PayOn = PayOn.ORDER
+    """When a send becomes a cost. A refundable one does so on delivery."""
+    takes_orders: bool = False
+    """Whether it has no cycle, so that what is not ordered now may be ordered later."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,9 @@ class Queue(Columns):
 
     The whole fee of each of its sends comes out of every one of them. A rider pays nothing.
     """
+    priority: Floats | None = None
+    patient_until_s: Floats | None = None
+    """Until then, a paid send to a planner with a cycle can be put off without harm."""
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         columns = vars(self).items()
@@ -134,6 +142,17 @@ class Opportunities(Chances):
 
 
 @dataclass(frozen=True)
+class Bought(Opportunities):
+    """The paid assignments in flight, sorted by request, as they were when they were sent.
+
+    A `fee` is the request's share of its scene's price, and `phase` means nothing.
+    """
+
+    overdue: Bools
+    """Whether it is an order that has had half of its window."""
+
+
+@dataclass(frozen=True)
 class InFlight(Chances):
     """Assignments that are sent or accepted."""
 
@@ -186,6 +205,15 @@ class Snapshot:
     """Only urgent requests take the wallet below this."""
     displaceable: Ints | None = None
     """The part of each phase's room that routine orders would give up, to urgent requests only."""
+    later_orders: Opportunities | None = None
+    """The orders that could be placed later with about the same chance, sorted by request. Their
+    providers have no cycle, and may be full or be left alone for now.
+    """
+    bought: Bought | None = None
+    shared_fee: NDArray[np.float32] | None = None
+    """By request and planner, about what the request would cost in a scene with its neighbours. It
+    is infinite where there are none.
+    """
 
     def only(self, rows: Ints) -> "Snapshot":
         """Return the snapshot of some of its requests, given in rising order, without rides.
@@ -205,4 +233,7 @@ class Snapshot:
             in_flight=of(self.in_flight),
             rides=None,
             settled=None,
+            later_orders=self.later_orders and of(self.later_orders),
+            bought=self.bought and of(self.bought),
+            shared_fee=None if self.shared_fee is None else self.shared_fee[rows],
         )

@@ -21,6 +21,8 @@ State = dict[str, Any]
 - `leads`: how long before their sends past requests were known, and when planning began;
 - `prices`: by planner key and phase start, the look-ahead policy's prices of capacity;
 - `money`: fading records of the fees that were wanted, the income, and the best yield of money;
+- `money_price`: the look-ahead policy's latest price of money, and how short the income is;
+- `pace`: when each credit that expires was first seen, and what new requests have asked since;
 - `correction`: the shift and the slope by which the track record corrects the odds.
 """
 
@@ -122,6 +124,10 @@ def with_demand(
     }
     pressure = new["wanted"] / (new["steps"] * snapshot.income) if snapshot.income > 0 else 0.0
     return pressure, new["yield"], {**state, "money": new}
+
+
+def with_money_price(state: State, price: float, shortage: float) -> State:
+    return {**state, "money_price": [price, shortage]}
 
 
 def stored_prices(snapshot: Snapshot, state: State) -> Floats:

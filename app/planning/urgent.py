@@ -9,6 +9,8 @@ from ..allocation.worth import best_of, headroom
 from ..domain.arrays import Ints
 from .candidates import CandidateSends, ClearSkyChances, funds, usable
 from .links import chance_of, links_of
+from .outlook import Outlook, all_in_flight_fail, best_bargain
+from .price_floor import PriceFloor
 from .snapshot import Snapshot
 
 
@@ -33,6 +35,17 @@ def urgent_candidates(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Candida
     return CandidateSends(
         rows, links, worth, opportunities.fee[rows], float(expected[urgent].sum())
     )
+
+
+def urgent_outlook(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Outlook:
+    """Return the same sends under the floor on prices, which holds back only second orders."""
+    opportunities, nothing = snapshot.opportunities, np.zeros(len(snapshot.queue))
+    able, due = usable(snapshot), snapshot.phases.due[opportunities.phase]
+    rows = np.flatnonzero(able & due & snapshot.queue.urgent[opportunities.request])
+    floor, prices = PriceFloor(snapshot, clear_sky, able), np.zeros(len(snapshot.phases))
+    bargain = best_bargain(snapshot, floor, rows[opportunities.fee[rows] > 0], prices)
+    alive = all_in_flight_fail(snapshot, clear_sky)
+    return Outlook(rows, True, floor, alive, nothing, bargain, prices)
 
 
 def awaited(snapshot: Snapshot) -> Ints:

@@ -217,3 +217,20 @@ def test_a_declined_vendor_is_not_waited_for(quick):
     vendor(quick, fee=1500), vendor(quick, "dearer", fee=3000)
     decide(quick, ask(quick), "decline"), quick.move(0.5)
     assert [each["planner"] for each in quick.all("/approvals")] == ["dearer"]
+
+
+def test_an_order_that_is_shaped_around_several_requests_waits_and_is_placed_whole(quick):
+    vendor(quick, fee=3000, assets=SCENES), credit(quick, 50_000)
+    quick.patch("/budget", {"approve_above": 1000})
+    keys = [quick.submit(lon=lon, lat=0, hours=96, priority=1) for lon in (4, 4.14, 4.15)]
+    quick.move(0.5)
+    [first] = quick.all("/approvals")
+    assert (first["geometry"]["type"], {*first["request_ids"]}) == ("Polygon", {*keys})
+    quick.post(f"/requests/{keys.pop()}/cancel"), quick.move(2)
+    [approval] = quick.all("/approvals")
+    assert [each["id"] for each in quick.all("/approvals", status="lapsed")] == [first["id"]]
+    decide(quick, approval), quick.move(3)
+    order, rider = quick.all("/assignments")
+    assert (order["geometry"], rider["rides_on"]) == (approval["geometry"], order["id"])
+    quick.report(order, "completed")
+    assert ({*map(quick.status, keys)}, money(quick)) == ({"completed"}, (47_000, 0))

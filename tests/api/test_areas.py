@@ -61,7 +61,7 @@ def test_an_area_is_worth_at_most_ten_requests(quick):
     sent = crew.all("/assignments")
     crew.post("/reports", [{"assignment_id": a["id"], "status": "completed"} for a in sent])
     area = quick.get(f"/requests/{key}")
-    assert len(sent) > 40
+    assert area["progress"]["total"] > 40
     assert (area["status"], area["completed_share"]) == ("completed", 1)
     assert area["value"] == quick.get("/stats")["value"] == pytest.approx(10 * 0.75)
 

@@ -199,7 +199,7 @@ def other_planners(side):
     provider |= {"tariff": tariff, "assets": [spot]}
     yield planner_body(f"fleet-{next(_numbers)}", adapter=stapi | secret, paused=True, **provider)
     landsat = {"kind": "satellite", "name": "l9", "catalogue_number": 99999, "elements": OMM}
-    assets = [landsat | {"sensors": [{"type": "optical", "swath_km": 185}]}]
+    assets = [landsat | {"sensors": [{"type": "optical", "strip_km": 500, "swath_km": 185}]}]
     adapter = {"kind": "systematic", "collections": ["c"]} | secret
     yield planner_body(f"fleet-{next(_numbers)}", adapter=adapter, assets=assets, paused=True)
     assets = [{"kind": "satellite", "name": "landsat-9", "catalogue_number": None, "elements": OMM}]
@@ -213,6 +213,7 @@ def full_planner(side):
     sensor = {
         "type": "optical",
         "gsd_m": 0.5,
+        "strip_km": 500,
         "swath_km": 10,
         "min_sun_elevation_deg": -80,
         "min_off_nadir_deg": 0,

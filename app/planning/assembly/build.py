@@ -1,7 +1,9 @@
 """From a search's result and the facts to the snapshot on which planning and odds work."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,24 +12,31 @@ from ...domain.arrays import Bools, Floats, Ints
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.money.credits import total
+from ...domain.money.tariffs import PayOn
 from ...domain.phases import Schedule
+from ...domain.planners import PlannerBody
 from ...domain.records import Budget
 from ...domain.requests import pairing_value
 from ...estimation import features
 from ...opportunities.pricing import prices
 from ...opportunities.tables import Found
-from ..snapshot import InFlight, Opportunities, Planner, Snapshot, TiedMoney
+from ..candidates import predict
+from ..snapshot import Bought, InFlight, Opportunities, Planner, Snapshot, TiedMoney
 from . import free_passes
 from .caps import capped_queue
 from .displacement import with_displacement
 from .facts import Facts
 from .faster_tiers import with_faster_tiers
-from .orders import held_back
+from .last_calls import last_calls_s, patient_until_s, running_out
+from .neighbours import shared_fee
+from .orders import held_back, next_tries
 from .search import SearchResult
 from .sky import Sky
 from .waiting import withheld
 from .weather import Weather
 
+ORDERED_FOR = "ordered_for"
+"""The key in a rider's `scene` which says that its carrier's order was placed for it too."""
 _BLOCK = 500_000
 """Windows are worked on this many at a time, so that no temporary array is large."""
 
@@ -137,7 +146,17 @@ def build_snapshot(
         passes = in_flight.take(free)
         free_value = free_passes.FreePassValue(facts.now, backlog, passes, at_s[free], estimators)
 
+    now_s, step_s = facts.now.timestamp(), schedule.step.total_seconds()
+    takes_orders = np.array([planner.body.takes_orders for planner in searched.fleet], dtype=bool)
+    bought = _bought(in_flight, flying, facts.sent, takes_orders, facts.now)
+    if (ordered := takes_orders[in_flight.planner]).any():
+        clear = predict(
+            [e.complete.mean for e in estimators], in_flight.planner, in_flight.features
+        )
+        in_flight = running_out(in_flight, flying, ordered, clear, now_s)
+
     kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
+    later_orders: list[Opportunities] = []
 
     def opportunities(block: slice) -> Opportunities:
         part = found.take(block)
@@ -146,32 +165,44 @@ def build_snapshot(
         value = value_of(backlog, part.target, part.quality, part.best_s)
         fee = prices(searched.targets, searched.offers, part)
         too_cloudy[block] = hopeless & (fee > 0)
+        orders = np.flatnonzero(takes_orders[part.offer])
+        last_call_s = last_calls_s(searched, part.take(orders), now_s, step_s)
         if free_value is not None:
             spared[block] = free_value.spares(part.target, value, fee, phases.cutoff_s[phase])
+            spared[block][orders] &= now_s < last_call_s
+        from_s, hope = sent.next_tries(part.target[orders], part.offer[orders])
+        cloud[orders] += (1 - cloud[orders]) * (1 - hope)
         barred = np.isin(part.target * open_phases.size + phase, sent.barred)
         kept[block] = ~(too_cloudy[block] | barred | is_free[part.offer] | spared[block])
         scaled = features.scaled(features.raw_inputs(backlog, part))
         every = Opportunities(part.target, part.offer, value, scaled, cloud, cell, phase, fee)
+        later_orders.append(every.take(orders[np.maximum(from_s, now_s) < last_call_s]))
         return every if kept[block].all() else every.take(np.flatnonzero(kept[block]))
 
     first = opportunities(blocks[0])
+    every = first.followed_by(map(opportunities, blocks[1:])) if blocks[1:] else first
     snapshot = Snapshot(
-        now_s=facts.now.timestamp(),
-        step_s=schedule.step.total_seconds(),
+        now_s=now_s,
+        step_s=step_s,
         wallet=float(budget.spendable),
         income=0.0 if budget.paused else float(budget.per_iteration),
         max_wallet=float(budget.ceiling(schedule) + total(budget.credits)),
         planners=[
-            Planner(planner.id, planner.body.capacity, learned)
-            for planner, learned in zip(searched.fleet, estimators, strict=True)
+            Planner(
+                each.id, each.body.capacity, learned, _pay_on(each.body), each.body.takes_orders
+            )
+            for each, learned in zip(searched.fleet, estimators, strict=True)
         ],
         phases=phases,
-        queue=queue,
-        opportunities=first.followed_by(map(opportunities, blocks[1:])) if blocks[1:] else first,
+        queue=replace(queue, priority=backlog.priority, patient_until_s=patient_until_s(searched)),
+        opportunities=every,
         in_flight=in_flight,
         purses=purses,
         tied=_tied(budget, searched),
         reserve=float(budget.reserve),
+        later_orders=Opportunities.join(later_orders),
+        bought=bought,
+        shared_fee=shared_fee(searched),
     )
     return BuiltSnapshot(
         with_displacement(snapshot, facts.routine_orders, searched.fleet, backlog),
@@ -187,6 +218,31 @@ def build_snapshot(
         flight_cloud,
         searched,
     )
+
+
+def _pay_on(body: PlannerBody) -> PayOn:
+    """Return when a planner's sends become a cost. If its tariffs differ, it is the earliest."""
+    moments = {PayOn.DELIVERY} if body.refundable else {each.pay_on for each in body.tariffs}
+    return next(each for each in PayOn if each in moments)
+
+
+def _bought(
+    in_flight: InFlight,
+    flying: Sequence[Assignment],
+    sent: Sequence[Assignment],
+    takes_orders: Bools,
+    now: datetime,
+) -> Bought:
+    """Return the paid ones of the assignments in flight."""
+    fees = {each.id: float(each.fee) for each in sent if each.fee}
+    sharers = Counter(each.rides_on or each.id for each in sent if each.is_open)
+    scenes = [each.rides_on or each.id for each in flying]
+    fee = np.array([fees.get(key, 0) / max(sharers[key], 1) for key in scenes])
+    rows = np.flatnonzero(fee)
+    columns = {name: own for name, own in vars(in_flight.take(rows)).items() if name != "accepted"}
+    overdue = np.array([now - a.window_start > a.window_end - now for a in flying], dtype=bool)
+    overdue &= takes_orders[in_flight.planner]
+    return Bought(**columns, phase=np.zeros_like(rows), fee=fee[rows], overdue=overdue[rows])
 
 
 def _tied(budget: Budget, searched: SearchResult) -> TiedMoney | None:
@@ -221,12 +277,13 @@ class _Sent:
     def __init__(self, facts: Facts, searched: SearchResult) -> None:
         self._phases = phases = searched.open_phases
         self.row_of = row_of = {key: row for row, key in enumerate(searched.backlog.id)}
-        # A ride that came to nothing asked nobody, so it bars no send.
+        # A ride that came to nothing bars no send, unless the order was shaped for it too.
         self.all = [
             each
             for each in facts.sent
             if each.request_id in row_of and each.planner_id in phases.position
-            if (each.is_open or not each.rides_on) and not each.from_archive
+            if each.is_open or not each.rides_on or (each.scene or {}).get(ORDERED_FOR)
+            if not each.from_archive
         ]
         self.open = [each for each in self.all if each.meets_request and each.is_open]
         free = {planner.id for planner in searched.fleet if planner.body.is_systematic}
@@ -240,11 +297,18 @@ class _Sent:
             for planner, numbers in zip(searched.fleet, phases.numbers, strict=True)
             if planner.body.takes_orders and numbers
         }
-        reasons = held_back((a for a in self.all if a.planner_id in providers), facts.now)
+        tried = [each for each in self.all if each.planner_id in providers]
+        reasons = held_back(tried, facts.now)
+        self._next_tries = {
+            (row_of[request_id], phases.position[planner_id]): own
+            for (request_id, planner_id), own in next_tries(tried, facts.now).items()
+        }
+        undecided = withheld(facts.approvals, searched.fleet, searched.backlog, row_of)
+        self._next_tries |= dict.fromkeys(undecided, (np.inf, 1))
         self.held = {
             (row_of[request_id], phases.position[planner_id]): why
             for (request_id, planner_id), why in reasons.items()
-        } | withheld(facts.approvals, searched.fleet, searched.backlog, row_of)
+        } | undecided
         """By request row and planner position, why a provider may not be given another order."""
 
         in_cycles = self._in_cycles(self.open)
@@ -258,6 +322,11 @@ class _Sent:
         ]
         self.occupied = np.array(in_cycles + self._of_providers(ordered), np.intp)
         """The pairs of request and phase that have an open assignment."""
+
+    def next_tries(self, request: Ints, planner: Ints) -> Floats:
+        """Return the two columns of `orders.next_tries` for these requests and providers."""
+        pairs = zip(request.tolist(), planner.tolist(), strict=True)
+        return np.reshape([self._next_tries.get(pair, (-np.inf, 1)) for pair in pairs], (-1, 2)).T
 
     def _in_cycles(self, listed: Iterable[Assignment]) -> list[int]:
         return [

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .build import BuiltSnapshot, build_snapshot
 from .facts import Facts
 from .free_passes import not_waited_for
 from .rides import PossibleRide, RideFinder
+from .scene_layout import SceneLayout
 from .search import SearchResult
 
 
@@ -37,8 +38,14 @@ class PlanInput:
         snapshot, flying = self.built.snapshot, self.built.in_flight
         at_s, now = np.array([a.best_at.timestamp() for a in flying]), instant(snapshot.now_s)
         ignored = not_waited_for(self.searched.fleet, snapshot.in_flight, at_s, now)
+        if options.policy == "lookahead":
+            is_free = np.array([each.is_systematic for each in flying], dtype=bool)
+            ignored |= is_free & snapshot.queue.urgent[snapshot.in_flight.request]
         counted = replace(snapshot, rides=self.rides, in_flight=snapshot.in_flight.take(~ignored))
-        return plan(counted, remembered, options)
+        bodies = (planner.body for planner in self.searched.fleet if not planner.body.is_systematic)
+        has_scenes = any(s.swath_km for body in bodies for a in body.assets for s in a.sensors)
+        ground = partial(SceneLayout, self.searched, self.built) if has_scenes else None
+        return plan(counted, remembered, options, ground)
 
 
 def assemble(facts: Facts, searched: SearchResult, schedule: Schedule) -> PlanInput:

@@ -20,12 +20,13 @@ from ...opportunities.scenes import (
     all_riders,
     candidate_riders,
     guarantees,
+    sure_side_km,
 )
 from ...opportunities.tables import sensor_rows
 from ...opportunities.widening import widened
 from ..links import possible_sends
 from ..snapshot import Rides
-from .build import BuiltSnapshot, value_of
+from .build import ORDERED_FOR, BuiltSnapshot, value_of
 from .search import SearchResult
 
 _PLACE = ("lon_deg", "lat_deg", "radius_km", "duration_s")
@@ -37,7 +38,10 @@ def scene_of(
     """Return what is certain of the scene that a send takes, or None if it is not shared."""
     if sensor.swath_km is None or not backlog.sharing[row]:
         return None
-    scene: dict[str, Any] = {"swath_km": sensor.swath_km, "shareable": planner.shareable}
+    scene: dict[str, Any] = {
+        "swath_km": sure_side_km(sensor, planner.tariff_of(sensor)),
+        "shareable": planner.shareable,
+    }
     scene |= {name: float(getattr(backlog, name)[row]) for name in _PLACE}
     for name, guaranteed in guarantees(asset, sensor).items():
         limit = CONSTRAINTS[name].stricter(backlog.limit(name)[row], guaranteed)
@@ -57,10 +61,14 @@ class PossibleRide:
     quality: float
     foreign: bool
     """Whether the rider and the carrier belong to different accounts."""
+    ordered: bool = False
+    """Whether the order was placed for the rider too."""
 
     def ride(self, carrier: Assignment | None = None) -> Assignment:
         """Return the rider's assignment, with no id yet."""
-        return (carrier or self.carrier).ride(self.request_id, self.quality, self.foreign)
+        ride = (carrier or self.carrier).ride(self.request_id, self.quality, self.foreign)
+        ride.scene = (ride.scene or {}) | ({ORDERED_FOR: True} if self.ordered else {})
+        return ride
 
 
 class RideFinder:

@@ -23,6 +23,7 @@ from .draft import drafts_for
 from .plan_input import PlanInput
 from .rides import PossibleRide, scene_of
 from .series_gaps import SeriesGaps
+from .shaped_orders import PlacedScene, windows_as_ordered
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,16 @@ class Proposal:
             if _takes_the_same(each, planners[each.id])
         }
         self._drafts = dict(drafts_of(plan_input, plan, self._willing, now))
-        self._rides = plan_input.ride_finder.new_rides(self._drafts.values())
+        self._scenes = {
+            send: PlacedScene(plan_input, plan.scenes[send], drafted)
+            for send, drafted in self._drafts.items()
+            if send in plan.scenes
+        }
+        self._rides = [ride for each in self._scenes.values() for ride in each.rides()]
+        # The middle of a shaped scene is known only once it is confirmed.
+        moved = {send for send, each in plan.scenes.items() if each.sensor is not None}
+        centred = (each for send, each in self._drafts.items() if send not in moved)
+        self._rides += plan_input.ride_finder.new_rides(centred)
         until = instant(built.snapshot.now_s) + horizon
         self._passes = free_passes.to_record(built.in_flight, until)
         if built.weather is not None:
@@ -102,7 +112,7 @@ class Proposal:
                 drafted,
                 id=drafted.id or new_id("asg"),
                 iteration_id=iteration_id,
-                terms=standing.requests[drafted.request_id].terms,
+                terms=drafted.terms or standing.requests[drafted.request_id].terms,
                 created_at=standing.now,
                 updated_at=standing.now,
             )
@@ -116,6 +126,8 @@ class Proposal:
             return carrier if unchanged and licensed else None
 
         for send, drafted in self._drafts.items():
+            if send in self._scenes:
+                drafted = self._scenes[send].shaped(standing.requests, still_wanted)
             row, phase = int(opportunities.request[send]), opportunities.phase[send]
             # A send is dropped for a lower capacity only once the room is gone.
             planned_for = searched.fleet[opportunities.planner[send]].body.capacity
@@ -160,7 +172,7 @@ def drafts_of(
 ) -> Iterator[tuple[int, Assignment]]:
     """Draft the plan's sends to these planners, each with its row among the opportunities."""
     searched, snapshot = plan_input.searched, plan_input.built.snapshot
-    sends, windows = snapshot.opportunities.take(plan.sends), plan_input.built.windows(plan.sends)
+    sends, windows = snapshot.opportunities.take(plan.sends), windows_as_ordered(plan_input, plan)
     accept, complete = outcomes(snapshot, sends)
     # A planner's adapter or time to report may have changed since the search.
     current = replace(searched, fleet=[willing.get(each.id, each) for each in searched.fleet])
@@ -171,6 +183,9 @@ def drafts_of(
         asset = planner.body.assets[windows.asset[place]]
         sensor, row = asset.sensors[windows.sensor[place]], windows.target[place]
         drafted.id = new_id("asg")
+        if (scene := plan.scenes.get(send)) and scene.sensor is not None:
+            tariff = planner.body.tariff_of(sensor)
+            drafted.fee = tariff.price(scene.area_km2, tariff.tier(windows.tier[place]))
         drafted.scene = scene_of(planner.body, asset, sensor, searched.backlog, row)
         yield send, drafted
 

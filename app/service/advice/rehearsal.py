@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 from itertools import islice
@@ -14,6 +14,8 @@ from ...planning.assembly.phases import anything_due
 from ...planning.assembly.plan_input import PlanInput
 from ...planning.assembly.search import SearchResult
 from ...planning.assembly.sends import drafts_of
+from ...planning.assembly.shaped_orders import PlacedScene
+from ...planning.pacing import within_pace
 from ...planning.plan import Plan, State
 from ...planning.rounds import Supplies, credit_purses
 from ...planning.tied_money import after_paying
@@ -44,6 +46,8 @@ class RehearsedOutcome:
     """The price of a place with each planner whose due places for the request all go to others."""
     short_of_money: set[str]
     """The planners whose fee is more than the other requests leave in the wallet."""
+    paced: set[str] = field(default_factory=set)
+    """Those of them that could be paid, but for the credit that is kept for later."""
 
     @property
     def served(self) -> bool:
@@ -136,10 +140,14 @@ class Rehearsal:
         quick = replace(self._service.config.planning.options, time_limit_s=_TIME_LIMIT_S)
         planned, remembered = plan_input.plan(before.remembered, quick)
         drafts = drafts_of(plan_input, planned, {each.id: each for each in self._fleet}, at)
-        new = [each for _, each in drafts]
+        new = []
+        for send, drafted in drafts:
+            scene = planned.scenes.get(send)
+            rides = PlacedScene(plan_input, scene, drafted).rides() if scene else []
+            new += [drafted, *(each.ride() for each in rides)]
         wallet = plan_input.built.snapshot.wallet - float(sum(each.fee for each in new))
         after = _Standing(at, remembered, max(wallet, 0), [*before.sent, *new])
-        return _outcome(plan_input, planned, self._request_id), after
+        return _outcome(plan_input, planned, remembered, self._request_id), after
 
     def _plan_input(self, at: datetime, searched: SearchResult, before: _Standing) -> PlanInput:
         paid: Counter[str] = Counter()
@@ -153,7 +161,7 @@ class Rehearsal:
         )
         snapshot = plan_input.built.snapshot
         room = snapshot.phases.room.copy()
-        for each in before.sent:
+        for each in (each for each in before.sent if not each.rides_on):
             room[open_phases.overlapping(each.planner_id, each.phase_start, each.phase_end)] -= 1
             if self._fleet[index := open_phases.position[each.planner_id]].body.takes_orders:
                 room[open_phases.first_row(index)] -= 1
@@ -170,20 +178,29 @@ class Rehearsal:
         return replace(plan_input, built=replace(plan_input.built, snapshot=snapshot))
 
 
-def _outcome(plan_input: PlanInput, planned: Plan, request_id: str) -> RehearsedOutcome:
+def _outcome(
+    plan_input: PlanInput, planned: Plan, remembered: State, request_id: str
+) -> RehearsedOutcome:
     snapshot, own = plan_input.built.snapshot, plan_input.searched.backlog.id == request_id
     opportunities, phases, sends = snapshot.opportunities, snapshot.phases, planned.sends
     ids = [planner.id for planner in plan_input.searched.fleet]
     carriers = {ride.carrier.planner_id for ride in plan_input.new_rides if own[ride.row]}
-    if (rides := plan_input.rides) is not None:
+    if (rides := planned.rides) is not None:
         rows = np.intersect1d(rides.opportunity[own[rides.request]], sends)
         carriers |= {ids[planner] for planner in opportunities.planner[rows]}
     due = np.flatnonzero(own[opportunities.request] & phases.due[opportunities.phase])
     room = phases.room - np.bincount(opportunities.phase[sends], minlength=len(phases))
-    left = Supplies.of(snapshot).less(snapshot, sends, opportunities.fee[sends])
-    left = left if snapshot.queue.urgent[own].any() else left.for_routine(snapshot)
-    credit = np.append(left.funds, np.inf)[credit_purses(snapshot, due)]
-    payable = credit.min(axis=1, initial=left.wallet)
+    left = Supplies.of(snapshot).less(snapshot, sends, planned.fees(snapshot))
+
+    def beyond(supplies: Supplies) -> set[str]:
+        credit = np.append(supplies.funds, np.inf)[credit_purses(snapshot, due)]
+        payable = credit.min(axis=1, initial=supplies.wallet)
+        return {ids[p] for p in opportunities.planner[due[opportunities.fee[due] > payable + 1e-9]]}
+
+    short = unpaced = beyond(left)
+    if not snapshot.queue.urgent[own].any():
+        left = left.for_routine(snapshot)
+        unpaced, short = beyond(left), beyond(within_pace(snapshot, remembered, left))
     return RehearsedOutcome(
         sent_to={ids[p] for p in opportunities.planner[sends[own[opportunities.request[sends]]]]},
         rides_with=carriers,
@@ -192,7 +209,6 @@ def _outcome(plan_input: PlanInput, planned: Plan, request_id: str) -> Rehearsed
             for phase in opportunities.phase[due]
             if room[phase] <= 0
         },
-        short_of_money={
-            ids[p] for p in opportunities.planner[due[opportunities.fee[due] > payable + 1e-9]]
-        },
+        short_of_money=short,
+        paced=short - unpaced,
     )

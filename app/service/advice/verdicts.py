@@ -27,7 +27,7 @@ from ..context import Service
 from .rehearsal import RehearsedOutcome
 
 _LIKELY, _SLIGHT = 0.5, 0.02
-_RARELY = 0.1
+_RARELY, _SURELY = 0.1, 0.9
 _LONGEST_COLLECTION = timedelta(hours=3)
 _NAMES_YEAR_FROM_DAYS = 180
 _S = AssignmentStatus
@@ -186,6 +186,11 @@ class FutureVerdicts:
         rehearsed = (self._rehearsed(planner, own, at, timed) for at, own in tried.items())
         if verdicts := list(filter(None, rehearsed)):
             return next((each for each in verdicts if each[0] == "planned"), verdicts[0])
+        if self._estimate.chances.needed[rows[0]] < _SURELY:
+            return "waiting", (
+                f"it would be ordered{self._price(rows[0])} only if what is free, cheaper or "
+                "already ordered does not deliver"
+            )
         ahead = [(row, at) for row, at in timed if at not in tried]
         for row, at in ahead:
             if self._estimate.chances.p_send[row] >= _LIKELY:
@@ -210,7 +215,7 @@ class FutureVerdicts:
     def best_chance(self, tried: Mapping[datetime, RehearsedOutcome]) -> str | None:
         """Say which send is likeliest to succeed, of those that no rehearsed iteration refused."""
         chances, fleet = self._estimate.chances, self._estimate.searched.fleet
-        success = chances.p_send * chances.p_accept * chances.p_complete
+        success = chances.needed * chances.p_send * chances.p_accept * chances.p_complete
         for row in np.argsort(-success, kind="stable")[: (success >= _SLIGHT).sum()].tolist():
             planner, at = fleet[self._snapshot.opportunities.planner[row]], self.decided_at(row)
             if at and not (at in tried and tried[at].refuses(planner.id)):
@@ -249,6 +254,11 @@ class FutureVerdicts:
                 f", at a price of {p:.2f} each" if (p := tried.filled[planner.id]) >= 0.005 else ""
             )
             return "outbid", f"at {at} its places go to requests that gain more from them{price}"
+        if planner.id in tried.paced:
+            return "out_of_money", (
+                f"at {at} what is left of the credit is kept, so that it lasts until it expires; "
+                "an urgent request may spend it"
+            )
         if planner.id in tried.short_of_money:
             return "out_of_money", f"at {at} the money goes to requests that gain more from it"
         return None

@@ -50,6 +50,11 @@ class IterationView(BaseModel):
     objective: float = 0
     bound: float = 0
     gap: float = Field(0, description="Bound less objective, as a share of what sends could add.")
+    scenes_fixed: bool = Field(
+        False,
+        description="True if scenes were placed or shared before the allocation. The bound and the "
+        "gap then know nothing of scenes that were not chosen.",
+    )
     money_price: float = Field(0, description="The value that one more unit of money would add.")
     prices: list[PhasePrice] = Field([], description="One for each due phase.")
     stage_s: dict[str, float] = {}
@@ -104,7 +109,7 @@ def describe(
     record.objective, record.bound = planned.objective, planned.bound
     added = planned.bound - planned.idle
     record.gap = max(planned.bound - planned.objective, 0) / added if added > 1e-9 else 0.0
-    record.money_price = planned.money_price
+    record.money_price, record.scenes_fixed = planned.money_price, planned.scenes_fixed
     record.prices = [
         PhasePrice(
             planner=searched.fleet[phases.planner[row]].name,

@@ -1,0 +1,48 @@
+"""How the look-ahead policy would take a request's paid orders in turn, for its odds and its cost.
+
+An order that can wait is placed once all that is better has failed. One that cannot is placed at
+once if it is likely enough to be needed, and otherwise only if a better one is turned down.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..domain.arrays import Floats, Ints
+from .candidates import ClearSkyChances
+from .chains import Chains
+from .outlook import all_in_flight_fail
+from .price_floor import PriceFloor, can_wait, is_order
+from .snapshot import Snapshot
+
+
+class Turns(NamedTuple):
+    """The paid orders of a snapshot, by request and then with the best bargain first."""
+
+    rows: Ints
+    placed: Floats
+    """The chance that each is placed, if all else fails."""
+    needed: Floats
+    """The chance that its request is still open when its turn comes."""
+
+
+def turns(
+    snapshot: Snapshot, clear_sky: ClearSkyChances, floor: PriceFloor, accept: Floats, usable: Ints
+) -> Turns:
+    """Return the turns of the paid orders among these rows. `accept` is for all opportunities."""
+    opportunities = snapshot.opportunities
+    rows = usable[is_order(snapshot, usable) & (opportunities.fee[usable] > 0)]
+    if not len(rows):
+        return Turns(rows, np.zeros(0), np.zeros(0))
+    chance = np.maximum(floor.chance(rows), 1e-9)
+    least = floor.charge(rows) / chance
+    order = np.lexsort((least - opportunities.value[rows], opportunities.request[rows]))
+    rows, chance, least = rows[order], chance[order], least[order]
+    request, waits = opportunities.request[rows], can_wait(snapshot, rows)
+    chains = Chains(request)
+    alive = all_in_flight_fail(snapshot, clear_sky)[request]
+    fail = alive * chains.all_missed_before(chance)
+    at_once = fail * opportunities.value[rows] > least
+    refused = chains.all_missed_before(accept[rows]) * alive
+    placed = np.where(waits | at_once, 1, np.minimum(refused / np.maximum(fail, 1e-9), 1))
+    return Turns(rows, placed, np.where(at_once & ~waits, 1, fail))
