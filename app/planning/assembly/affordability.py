@@ -31,22 +31,28 @@ class Price(NamedTuple):
     planner_id: str
 
 
+class Suited(NamedTuple):
+    """A planner that could be tasked for a request, and the terms of its sensors that suit."""
+
+    planner: Planner
+    tariffs: set[Tariff]
+    scenes_km: set[tuple[float | None, float | None]]
+    """The `swath_km` and `strip_km` of each."""
+
+
 class LeastPrices:
     """Finds what requests cost at least. Those with the same wishes are judged once."""
 
     def __init__(self, fleet: Sequence[Planner], quality_table: QualityTable) -> None:
         self._fleet = [p for p in fleet if p.status == "active" and not p.body.is_systematic]
         self._table = quality_table
-        self._known: dict[object, list[tuple[Planner, Tariff]]] = {}
+        self._known: dict[object, list[Suited]] = {}
 
     def of(self, body: RequestBody) -> list[Price]:
         """Return the price with each sensor that suits a request, the cheapest first.
 
         For a series it is that of one occurrence.
         """
-        key = preferences_key_of(body), body.constraints.max_gsd_m
-        if key not in self._known:
-            self._known[key] = self._suiting(body)
         place, ground_km2, scene_km2 = body.geometry, 0.0, 0.0
         if not isinstance(place, Point):
             ground_km2 = scene_km2 = place.area_km2
@@ -58,29 +64,42 @@ class LeastPrices:
                 tariff.price(scene_km2, tariff.tier(0)),
                 each.id,
             )
-            for each, tariff in self._known[key]
-            if (served := each.body.service_area) is None
+            for each, tariffs, _ in self.suiting(body)
+            for tariff in tariffs
+        )
+
+    def suiting(self, body: RequestBody) -> list[Suited]:
+        """Return the planners that could be tasked for a request."""
+        key, place = (preferences_key_of(body), body.constraints.max_gsd_m), body.geometry
+        if key not in self._known:
+            self._known[key] = self._wherever(body)
+        return [
+            each
+            for each in self._known[key]
+            if (served := each.planner.body.service_area) is None
             or (
                 served.holds(place)
                 if isinstance(place, Point)
                 else served.region.intersects(place.region)
             )
-        )
+        ]
 
-    def _suiting(self, body: RequestBody) -> list[tuple[Planner, Tariff]]:
+    def _wherever(self, body: RequestBody) -> list[Suited]:
         preferences = Preferences(Backlog.of_one(body, body.window.end))
         quality = preferences.sensor_quality(self._table, self._fleet)
-        found = {
-            (planner.id, tariff): (planner, tariff)
-            for planner in self._fleet
-            if body.welcomes(planner.name)
-            for asset in planner.body.assets
-            for sensor in asset.sensors
-            if not np.isnan(quality[sensor.key][0])
-            if (sensor.gsd_m or np.inf) <= (body.constraints.max_gsd_m or np.inf)
-            if (tariff := planner.body.tariff_of(sensor))
-        }
-        return list(found.values())
+        found = []
+        for planner in (each for each in self._fleet if body.welcomes(each.name)):
+            sensors = [
+                sensor
+                for asset in planner.body.assets
+                for sensor in asset.sensors
+                if not np.isnan(quality[sensor.key][0])
+                if (sensor.gsd_m or np.inf) <= (body.constraints.max_gsd_m or np.inf)
+            ]
+            if sensors:
+                scenes_km = {(each.swath_km, each.strip_km) for each in sensors}
+                found.append(Suited(planner, set(map(planner.body.tariff_of, sensors)), scenes_km))
+        return found
 
 
 class Means(NamedTuple):

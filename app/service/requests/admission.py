@@ -1,5 +1,6 @@
 """What a request must pass, beyond being well formed, before it is stored or given odds."""
 
+from datetime import datetime
 from functools import cache, cached_property
 
 from ...domain.allowances import Allowance
@@ -8,11 +9,13 @@ from ...domain.geo.geometry import Point
 from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.sky import DEFAULT_CLOUD_LIMIT_PERCENT
+from ...domain.summaries import PhaseLoad
 from ...domain.values import unknown_name
 from ...planning.assembly.affordability import LeastPrices, Means
 from ...planning.assembly.free_sensors import FreeSensor, FreeSensors
+from ...planning.assembly.places import Places
 from ...planning.assembly.tile_size import TileSizes
-from ...store import money, projects
+from ...store import assignments, money, open_orders, projects
 from ..access.projects import read_caps
 from ..context import Service
 from ..fleet import quality
@@ -63,6 +66,20 @@ class Admission:
         return Means(now, self._service.config.schedule, budget, daily_limit, caps)
 
     @cached_property
+    def _places(self) -> Places:
+        now = self._service.now()
+
+        def loads() -> list[PhaseLoad]:
+            with self._service.database.read() as db:
+                return assignments.loads(db, now)
+
+        def held_until() -> dict[str, dict[datetime, int]]:
+            with self._service.database.read() as db:
+                return open_orders.not_begun(db, now)
+
+        return Places(now, self._service.config.schedule, cache(loads), cache(held_until))
+
+    @cached_property
     def _projects(self) -> set[str]:
         with self._service.database.read() as db:
             return {name for _, name in projects.limits(db, self._account)}
@@ -84,9 +101,9 @@ class Admission:
             if name.casefold() not in self._sensors and self._sensors
         ]
         warnings += self._of_free_images(body)
-        # Before an update it may have an order already, which the money left need not cover.
+        # Before an update it may have an order already, which needs no more money or places.
         if before is None and len(self.warnings) < _MOST_WARNINGS:
-            warnings += self._of_money(body)
+            warnings += self._of_money(body) + self._of_places(body)
         if body.project and self._projects and body.project not in self._projects:
             warnings.append(f"the project '{body.project}' is not set up, so it has no limits")
         for each in warnings:
@@ -102,6 +119,13 @@ class Admission:
         if not prices or not prices[0].whole or self._free_sensors.suiting(body):
             return []
         return [*filter(None, [self._means(body.project).objection(body, prices)])]
+
+    def _of_places(self, body: RequestBody) -> list[str]:
+        """Warn if the planners that suit it have too few places, and no free image would do."""
+        if body.ends_at <= self._service.now() or not (suiting := self._least_prices.suiting(body)):
+            return []
+        objection = self._places.objection(body, suiting)
+        return [objection] if objection and not self._free_sensors.suiting(body) else []
 
     def _of_free_images(self, body: RequestBody) -> list[str]:
         """Warn of free images that the user may not have meant, and of an archive out of reach."""
