@@ -152,7 +152,7 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
     floor = floor_for_odds(snapshot, state, options, clear_sky)
     in_turn = None
     if floor is not None:
-        in_turn = turns(snapshot, clear_sky, floor, accept, order)
+        in_turn = turns(snapshot, clear_sky, floor, accept, order, sent[len(flight) :])
         order[np.isin(order, in_turn.rows)] = in_turn.rows
     modelled = Odds(
         probability=probability,

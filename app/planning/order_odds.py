@@ -27,9 +27,18 @@ class Turns(NamedTuple):
 
 
 def turns(
-    snapshot: Snapshot, clear_sky: ClearSkyChances, floor: PriceFloor, accept: Floats, usable: Ints
+    snapshot: Snapshot,
+    clear_sky: ClearSkyChances,
+    floor: PriceFloor,
+    accept: Floats,
+    usable: Ints,
+    p_send: Floats | None = None,
 ) -> Turns:
-    """Return the turns of the paid orders among these rows. `accept` is for all opportunities."""
+    """Return the turns of the paid orders among these rows.
+
+    `accept` and `p_send` are for all opportunities. With `p_send`, an order also waits for the
+    better bargains among the sends to planners with a cycle.
+    """
     opportunities = snapshot.opportunities
     rows = usable[is_order(snapshot, usable) & (opportunities.fee[usable] > 0)]
     if not len(rows):
@@ -45,4 +54,15 @@ def turns(
     at_once = fail * opportunities.value[rows] > least
     refused = chains.all_missed_before(accept[rows]) * alive
     placed = np.where(waits | at_once, 1, np.minimum(refused / np.maximum(fail, 1e-9), 1))
+    if p_send is not None:
+        others, best, missed = (
+            np.setdiff1d(usable, rows),
+            np.zeros(len(snapshot.queue)),
+            np.ones(len(snapshot.queue)),
+        )
+        np.maximum.at(best, request, opportunities.value[rows] - least)
+        own, asking = floor.chance(others), opportunities.request[others]
+        better = own * (opportunities.value[others] - best[asking]) > floor.charge(others)
+        np.multiply.at(missed, asking[better], 1 - (own * p_send[others])[better])
+        fail = fail * missed[request]
     return Turns(rows, placed, np.where(at_once & ~waits, 1, fail))

@@ -207,7 +207,7 @@ class Snapshot:
     """The part of each phase's room that routine orders would give up, to urgent requests only."""
     later_orders: Opportunities | None = None
     """The orders that could be placed later with about the same chance, sorted by request. Their
-    providers have no cycle, and may be full or be left alone for now.
+    providers may be full or be left alone for now, or have passes beyond the horizon.
     """
     bought: Bought | None = None
     shared_fee: NDArray[np.float32] | None = None

@@ -7,7 +7,7 @@ from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
 from ..domain.records import Planner
 from ..domain.summaries import RoutineOrder
-from ..planning.assembly import displacement
+from ..planning.assembly.buying import displacement
 from ..planning.assembly.plan_input import PlanInput
 from .records import Records
 

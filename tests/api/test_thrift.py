@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.desk import Desk, point_km
+from tests.support.made_up import constellation
 from tests.support.service import at
 from tests.support.tariffs import credit, vendor
 
@@ -166,3 +167,21 @@ def test_an_explanation_says_that_credit_is_kept_for_later(operator):
     urgent = operator.submit(lon=50, hours=10 * DAY, urgent=True)
     operator.post("/iterations")
     assert operator.status(urgent) == "sent"
+
+
+@pytest.mark.parametrize(("days", "ordered"), [(30, []), (3, ["dear"])])
+def test_a_cheap_satellite_is_waited_for_though_its_pass_is_not_yet_in_sight(
+    serve, sqlite_url, days, ordered
+):
+    operator = serve(sqlite_url, horizon_h=1)
+    credit(operator, 10_000), vendor(operator, "dear", fee="3000")
+    [orbit] = constellation(1)
+    sensors = [{"type": "sar", "max_off_nadir_deg": 20}]
+    operator.planner(
+        "cheap",
+        fee="300",
+        assets=[{"kind": "satellite", "name": "tern", "elements": orbit.tle(), "sensors": sensors}],
+    )
+    operator.submit(hours=days * DAY)
+    assert operator.post("/iterations")["opportunities"] == 1
+    assert bought_from(Desk(operator, [])) == ordered

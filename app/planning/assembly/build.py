@@ -1,9 +1,7 @@
 """From a search's result and the facts to the snapshot on which planning and odds work."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,31 +10,27 @@ from ...domain.arrays import Bools, Floats, Ints
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.money.credits import total
-from ...domain.money.tariffs import PayOn
 from ...domain.phases import Schedule
-from ...domain.planners import PlannerBody
 from ...domain.records import Budget
 from ...domain.requests import pairing_value
 from ...estimation import features
 from ...opportunities.pricing import prices
 from ...opportunities.tables import Found
 from ..candidates import predict
-from ..snapshot import Bought, InFlight, Opportunities, Planner, Snapshot, TiedMoney
+from ..snapshot import InFlight, Opportunities, Planner, Snapshot, TiedMoney
 from . import free_passes
+from .buying import other_ways
+from .buying.displacement import with_displacement
+from .buying.last_calls import last_calls_s, patient_until_s, running_out
 from .caps import capped_queue
-from .displacement import with_displacement
 from .facts import Facts
 from .faster_tiers import with_faster_tiers
-from .last_calls import last_calls_s, patient_until_s, running_out
-from .neighbours import shared_fee
-from .orders import held_back, next_tries
+from .scenes.neighbours import shared_fee
 from .search import SearchResult
+from .sent import Sent
 from .sky import Sky
-from .waiting import withheld
 from .weather import Weather
 
-ORDERED_FOR = "ordered_for"
-"""The key in a rider's `scene` which says that its carrier's order was placed for it too."""
 _BLOCK = 500_000
 """Windows are worked on this many at a time, so that no temporary array is large."""
 
@@ -101,7 +95,7 @@ def build_snapshot(
     Each request is given at most `most_passes` free passes of each systematic planner.
     """
     backlog, open_phases = searched.backlog, searched.open_phases
-    sent, budget = _Sent(facts, searched), facts.budget.as_of(facts.now)
+    sent, budget = Sent(facts, searched), facts.budget.as_of(facts.now)
     phases = open_phases.table(open_phases.room_left(facts.loads, facts.open_orders))
     queue, purses = capped_queue(
         facts.now,
@@ -148,7 +142,7 @@ def build_snapshot(
 
     now_s, step_s = facts.now.timestamp(), schedule.step.total_seconds()
     takes_orders = np.array([planner.body.takes_orders for planner in searched.fleet], dtype=bool)
-    bought = _bought(in_flight, flying, facts.sent, takes_orders, facts.now)
+    bought = other_ways.bought(in_flight, flying, facts.sent, takes_orders, facts.now)
     if (ordered := takes_orders[in_flight.planner]).any():
         clear = predict(
             [e.complete.mean for e in estimators], in_flight.planner, in_flight.features
@@ -156,7 +150,9 @@ def build_snapshot(
         in_flight = running_out(in_flight, flying, ordered, clear, now_s)
 
     kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
-    later_orders: list[Opportunities] = []
+    patient_s = patient_until_s(searched)
+    queue = replace(queue, priority=backlog.priority, patient_until_s=patient_s)
+    later_orders = other_ways.out_of_sight(searched, weather, patient_s, now_s)
 
     def opportunities(block: slice) -> Opportunities:
         part = found.take(block)
@@ -181,6 +177,7 @@ def build_snapshot(
 
     first = opportunities(blocks[0])
     every = first.followed_by(map(opportunities, blocks[1:])) if blocks[1:] else first
+    later = Opportunities.join(later_orders)
     snapshot = Snapshot(
         now_s=now_s,
         step_s=step_s,
@@ -189,18 +186,22 @@ def build_snapshot(
         max_wallet=float(budget.ceiling(schedule) + total(budget.credits)),
         planners=[
             Planner(
-                each.id, each.body.capacity, learned, _pay_on(each.body), each.body.takes_orders
+                each.id,
+                each.body.capacity,
+                learned,
+                other_ways.pay_on(each.body),
+                each.body.takes_orders,
             )
             for each, learned in zip(searched.fleet, estimators, strict=True)
         ],
         phases=phases,
-        queue=replace(queue, priority=backlog.priority, patient_until_s=patient_until_s(searched)),
+        queue=queue,
         opportunities=every,
         in_flight=in_flight,
         purses=purses,
         tied=_tied(budget, searched),
         reserve=float(budget.reserve),
-        later_orders=Opportunities.join(later_orders),
+        later_orders=later.take(np.argsort(later.request, kind="stable")),
         bought=bought,
         shared_fee=shared_fee(searched),
     )
@@ -218,31 +219,6 @@ def build_snapshot(
         flight_cloud,
         searched,
     )
-
-
-def _pay_on(body: PlannerBody) -> PayOn:
-    """Return when a planner's sends become a cost. If its tariffs differ, it is the earliest."""
-    moments = {PayOn.DELIVERY} if body.refundable else {each.pay_on for each in body.tariffs}
-    return next(each for each in PayOn if each in moments)
-
-
-def _bought(
-    in_flight: InFlight,
-    flying: Sequence[Assignment],
-    sent: Sequence[Assignment],
-    takes_orders: Bools,
-    now: datetime,
-) -> Bought:
-    """Return the paid ones of the assignments in flight."""
-    fees = {each.id: float(each.fee) for each in sent if each.fee}
-    sharers = Counter(each.rides_on or each.id for each in sent if each.is_open)
-    scenes = [each.rides_on or each.id for each in flying]
-    fee = np.array([fees.get(key, 0) / max(sharers[key], 1) for key in scenes])
-    rows = np.flatnonzero(fee)
-    columns = {name: own for name, own in vars(in_flight.take(rows)).items() if name != "accepted"}
-    overdue = np.array([now - a.window_start > a.window_end - now for a in flying], dtype=bool)
-    overdue &= takes_orders[in_flight.planner]
-    return Bought(**columns, phase=np.zeros_like(rows), fee=fee[rows], overdue=overdue[rows])
 
 
 def _tied(budget: Budget, searched: SearchResult) -> TiedMoney | None:
@@ -266,82 +242,6 @@ def value_of(backlog: Backlog, request: Ints, quality: Floats, at_s: Floats) -> 
     value = np.asarray(pairing_value(priority, quality, waited_s, half_life_s))
     value *= backlog.weight[request]
     return value
-
-
-class _Sent:
-    """The assignments of a search's requests, and the phases that they close to those requests.
-
-    A request and a phase are one number: the request's row × the count of phases + the phase's row.
-    """
-
-    def __init__(self, facts: Facts, searched: SearchResult) -> None:
-        self._phases = phases = searched.open_phases
-        self.row_of = row_of = {key: row for row, key in enumerate(searched.backlog.id)}
-        # A ride that came to nothing bars no send, unless the order was shaped for it too.
-        self.all = [
-            each
-            for each in facts.sent
-            if each.request_id in row_of and each.planner_id in phases.position
-            if each.is_open or not each.rides_on or (each.scene or {}).get(ORDERED_FOR)
-            if not each.from_archive
-        ]
-        self.open = [each for each in self.all if each.meets_request and each.is_open]
-        free = {planner.id for planner in searched.fleet if planner.body.is_systematic}
-        self.orders = [
-            a for a in self.all if a.is_open and not a.rides_on and a.planner_id not in free
-        ]
-        """The open sends, which count against `max_parallel`."""
-
-        providers = {
-            planner.id
-            for planner, numbers in zip(searched.fleet, phases.numbers, strict=True)
-            if planner.body.takes_orders and numbers
-        }
-        tried = [each for each in self.all if each.planner_id in providers]
-        reasons = held_back(tried, facts.now)
-        self._next_tries = {
-            (row_of[request_id], phases.position[planner_id]): own
-            for (request_id, planner_id), own in next_tries(tried, facts.now).items()
-        }
-        undecided = withheld(facts.approvals, searched.fleet, searched.backlog, row_of)
-        self._next_tries |= dict.fromkeys(undecided, (np.inf, 1))
-        self.held = {
-            (row_of[request_id], phases.position[planner_id]): why
-            for (request_id, planner_id), why in reasons.items()
-        } | undecided
-        """By request row and planner position, why a provider may not be given another order."""
-
-        in_cycles = self._in_cycles(self.open)
-        ended = self._in_cycles(a for a in self.all if a.is_for_request and not a.is_open)
-        self.barred = np.array(in_cycles + ended + self._of_providers(self.held), np.intp)
-        """The pairs of request and phase for which nothing more may be sent."""
-        ordered = [
-            (row_of[each.request_id], phases.position[each.planner_id])
-            for each in self.open
-            if each.planner_id in providers
-        ]
-        self.occupied = np.array(in_cycles + self._of_providers(ordered), np.intp)
-        """The pairs of request and phase that have an open assignment."""
-
-    def next_tries(self, request: Ints, planner: Ints) -> Floats:
-        """Return the two columns of `orders.next_tries` for these requests and providers."""
-        pairs = zip(request.tolist(), planner.tolist(), strict=True)
-        return np.reshape([self._next_tries.get(pair, (-np.inf, 1)) for pair in pairs], (-1, 2)).T
-
-    def _in_cycles(self, listed: Iterable[Assignment]) -> list[int]:
-        return [
-            self.row_of[each.request_id] * self._phases.size + phase
-            for each in listed
-            for phase in self._phases.overlapping(each.planner_id, each.phase_start, each.phase_end)
-        ]
-
-    def _of_providers(self, pairs: Iterable[tuple[int, int]]) -> list[int]:
-        phases = self._phases
-        return [
-            row * phases.size + phases.first_row(planner) + later
-            for row, planner in pairs
-            for later in range(len(phases.numbers[planner]))
-        ]
 
 
 def _in_flight(

@@ -24,9 +24,9 @@ from ...opportunities.row_runs import expand
 from ...opportunities.tables import Offer
 from ...opportunities.tracks import MAX_AGE_DAYS
 from ..candidates import allowed_by
+from .buying.waiting import DECLINED, WAITS, WAITS_ELSEWHERE
 from .request_odds import LOOKOUT, LaterOdds, RequestOdds, days_to_search
 from .search import SearchResult
-from .waiting import DECLINED, WAITS, WAITS_ELSEWHERE
 
 _STRETCH_EDGES_DAYS = (0, 32, 64, 96, 141, 186, 231, 276, 321, 366, np.inf)
 _FURTHEST_IN_DAYS = 15

@@ -14,7 +14,7 @@ from .build import BuiltSnapshot, build_snapshot
 from .facts import Facts
 from .free_passes import not_waited_for
 from .rides import PossibleRide, RideFinder
-from .scene_layout import SceneLayout
+from .scenes.layout import SceneLayout
 from .search import SearchResult
 
 

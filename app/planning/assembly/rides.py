@@ -26,8 +26,9 @@ from ...opportunities.tables import sensor_rows
 from ...opportunities.widening import widened
 from ..links import possible_sends
 from ..snapshot import Rides
-from .build import ORDERED_FOR, BuiltSnapshot, value_of
+from .build import BuiltSnapshot, value_of
 from .search import SearchResult
+from .sent import ORDERED_FOR
 
 _PLACE = ("lon_deg", "lat_deg", "radius_km", "duration_s")
 

@@ -22,8 +22,8 @@ from .caps import Spending
 from .draft import drafts_for
 from .plan_input import PlanInput
 from .rides import PossibleRide, scene_of
+from .scenes.shaped_orders import PlacedScene, windows_as_ordered
 from .series_gaps import SeriesGaps
-from .shaped_orders import PlacedScene, windows_as_ordered
 
 
 @dataclass(frozen=True)

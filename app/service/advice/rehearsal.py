@@ -12,9 +12,9 @@ import numpy as np
 from ...domain.assignments import Assignment
 from ...planning.assembly.phases import anything_due
 from ...planning.assembly.plan_input import PlanInput
+from ...planning.assembly.scenes.shaped_orders import PlacedScene
 from ...planning.assembly.search import SearchResult
 from ...planning.assembly.sends import drafts_of
-from ...planning.assembly.shaped_orders import PlacedScene
 from ...planning.pacing import within_pace
 from ...planning.plan import Plan, State
 from ...planning.rounds import Supplies, credit_purses

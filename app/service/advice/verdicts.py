@@ -18,9 +18,9 @@ from ...opportunities.pricing import exact_prices
 from ...opportunities.reasons import Reason, why_not
 from ...opportunities.tiers import TierTable
 from ...planning.assembly.build import BuiltSnapshot
+from ...planning.assembly.buying.waiting import DECLINED, WAITS
 from ...planning.assembly.request_odds import RequestOdds
 from ...planning.assembly.search import SearchResult
-from ...planning.assembly.waiting import DECLINED, WAITS
 from ...planning.candidates import allowance, dearest_payable, usable, within_reserve
 from ...planning.snapshot import Snapshot
 from ..context import Service

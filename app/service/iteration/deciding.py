@@ -15,8 +15,8 @@ from ...domain.records import Caller, Planner
 from ...domain.statuses import ApprovalStatus
 from ...domain.values import Body, Text, money_text
 from ...planning.assembly import redraft
+from ...planning.assembly.buying.displacement import make_room
 from ...planning.assembly.caps import allowed_now
-from ...planning.assembly.displacement import make_room
 from ...planning.assembly.request_odds import within_lookout
 from ...planning.assembly.search import SearchResult
 from ...planning.assembly.series_gaps import SeriesGaps

@@ -1,11 +1,11 @@
 """Writing a plan's assignments, after checking them against what changed while it was made."""
 
 from ...domain.assignments import Assignment
-from ...planning.assembly.displacement import make_room, offering_places
+from ...planning.assembly.buying.displacement import make_room, offering_places
+from ...planning.assembly.buying.waiting import set_aside
 from ...planning.assembly.plan_input import PlanInput
 from ...planning.assembly.sends import Proposal, Standing
 from ...planning.assembly.series_gaps import SeriesGaps
-from ...planning.assembly.waiting import set_aside
 from ...planning.plan import Plan
 from ...store import assignments, money
 from ...store.database import Connection

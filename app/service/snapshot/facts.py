@@ -15,9 +15,10 @@ from ...domain.summaries import SeriesCollection
 from ...domain.values import instant
 from ...estimation.cloud_reports import LATEST_ATTEMPTS, Attempts
 from ...estimation.estimators import Estimators
-from ...planning.assembly import sky, waiting
+from ...planning.assembly import sky
+from ...planning.assembly.buying import waiting
+from ...planning.assembly.buying.displacement import contested_providers, routine_orders
 from ...planning.assembly.caps import Spending
-from ...planning.assembly.displacement import contested_providers, routine_orders
 from ...planning.assembly.facts import Facts, Parent, SkyFacts
 from ...store import accounts, approvals, assignments, families, money, open_orders, requests
 from ...store.database import Connection

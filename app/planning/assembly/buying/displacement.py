@@ -17,12 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...domain.assignments import Assignment
-from ...domain.backlog import Backlog
-from ...domain.records import Planner, Request
-from ...domain.summaries import RoutineOrder
-from ..candidates import clear_sky_chances, usable
-from ..snapshot import Snapshot
+from ....domain.assignments import Assignment
+from ....domain.backlog import Backlog
+from ....domain.records import Planner, Request
+from ....domain.summaries import RoutineOrder
+from ...candidates import clear_sky_chances, usable
+from ...snapshot import Snapshot
 
 LOST_BY_DELAY = 0.5
 MOST_FORFEITED = 2

@@ -10,9 +10,9 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
-from ...domain.geo.geometry import Area, Geometry, Point, polygons_in
-from ...domain.records import Request
-from ...opportunities.placement import Boxes
+from ....domain.geo.geometry import Area, Geometry, Point, polygons_in
+from ....domain.records import Request
+from ....opportunities.placement import Boxes
 
 POINT_SIDE_KM = 0.1
 """In an order's outline, a point stands for a square of this side."""

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from ...domain.assignments import Assignment
-from ...domain.records import Request
-from ...opportunities.tables import Found
-from ..cover import Scene
-from ..plan import Plan
+from ....domain.assignments import Assignment
+from ....domain.records import Request
+from ....opportunities.tables import Found
+from ...cover import Scene
+from ...plan import Plan
+from ..plan_input import PlanInput
+from ..rides import PossibleRide
 from .outlines import outline_of
-from .plan_input import PlanInput
-from .rides import PossibleRide
 
 
 def windows_as_ordered(plan_input: PlanInput, plan: Plan) -> Found:

@@ -11,20 +11,20 @@ from math import hypot
 
 import numpy as np
 
-from ...domain.arrays import Bools, Ints
-from ...domain.constraints import CONSTRAINTS
-from ...domain.planners import PlannerBody, Sensor
-from ...opportunities.placement import Boxes, clusters, placements
-from ...opportunities.scenes import guarantees, numbered, sure_side_km
-from ...opportunities.tiers import min_window_s
-from ...opportunities.widening import widened
-from ..candidates import allowance, dearest_payable
-from ..cover import Scene
-from ..snapshot import Snapshot
-from .build import BuiltSnapshot
+from ....domain.arrays import Bools, Ints
+from ....domain.constraints import CONSTRAINTS
+from ....domain.planners import PlannerBody, Sensor
+from ....opportunities.placement import Boxes, clusters, placements
+from ....opportunities.scenes import guarantees, numbered, sure_side_km
+from ....opportunities.tiers import min_window_s
+from ....opportunities.widening import widened
+from ...candidates import allowance, dearest_payable
+from ...cover import Scene
+from ...snapshot import Snapshot
+from ..build import BuiltSnapshot
+from ..search import SearchResult
 from .neighbours import sharing_groups
 from .outlines import POINT_SIDE_KM
-from .search import SearchResult
 
 _LEEWAY = 0.25
 """An order's window may be cut by this share at each end, for a request that it would else miss."""

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...domain.arrays import Floats, Ints
-from ...domain.backlog import Backlog
-from ...domain.geo.earth import MEAN_RADIUS_KM
-from ...domain.geo.extents import directions
-from ...domain.geo.tiles import WORTH_IN_SCENES
-from ...opportunities.scenes import numbered
-from .search import SearchResult
+from ....domain.arrays import Floats, Ints
+from ....domain.backlog import Backlog
+from ....domain.geo.earth import MEAN_RADIUS_KM
+from ....domain.geo.extents import directions
+from ....domain.geo.tiles import WORTH_IN_SCENES
+from ....opportunities.scenes import numbered
+from ..search import SearchResult
 
 _AS_A_CIRCLE = 2 / np.sqrt(np.pi)
 """The diameter of a circle with the area of a square of side 1."""

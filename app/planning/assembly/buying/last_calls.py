@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats
-from ...domain.assignments import Assignment
-from ...domain.sky import DAY_S
-from ...opportunities.tables import Found
-from ...opportunities.tiers import earliest_s, min_window_s
-from ..snapshot import InFlight
-from .search import SearchResult
+from ....domain.arrays import Bools, Floats
+from ....domain.assignments import Assignment
+from ....domain.sky import DAY_S
+from ....opportunities.tables import Found
+from ....opportunities.tiers import earliest_s, min_window_s
+from ...snapshot import InFlight
+from ..search import SearchResult
 
 _LOOKS_KEPT = 3
 """Once half the time is gone, an order waits only while it has more days than this to collect."""

@@ -10,15 +10,15 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from ...domain.approvals import Approval
-from ...domain.assignments import Assignment
-from ...domain.backlog import Backlog
-from ...domain.phases import Schedule
-from ...domain.records import Planner, Request
-from ...domain.statuses import ApprovalStatus
-from ...domain.summaries import RoutineOrder
-from ...domain.values import new_id
-from .facts import Facts
+from ....domain.approvals import Approval
+from ....domain.assignments import Assignment
+from ....domain.backlog import Backlog
+from ....domain.phases import Schedule
+from ....domain.records import Planner, Request
+from ....domain.statuses import ApprovalStatus
+from ....domain.summaries import RoutineOrder
+from ....domain.values import new_id
+from ..facts import Facts
 
 WAITS = "its order waits for an operator's approval, which the odds take for granted"
 WAITS_ELSEWHERE = "nothing else is bought while an order waits for an operator's approval"

@@ -1,0 +1,1 @@
+"""Scenes that are shaped and placed for several requests: their layout, outline and order."""
