@@ -306,10 +306,10 @@ class Assignment:
             # A change to the request is not held against a planner that did as it was told.
             start, end = min(wanted.start, self.window_start), max(wanted.end, self.window_end)
             wanted = wanted._replace(start=start, end=end)
-        is_wider = not self.superseded and wanted.geometry not in (None, self.terms["geometry"])
+        is_wider = not self.superseded and wanted.geometry not in (None, self.terms.get("geometry"))
         holds_own = not is_wider or self._judge(completions, wanted, wanted.geometry).holds_place
         of_order = wanted._replace(share=1.0) if is_wider else wanted
-        delivery = self._judge(completions, of_order, self.terms["geometry"], beside)
+        delivery = self._judge(completions, of_order, self.terms.get("geometry"), beside)
         self.completions = [each.model_dump(mode="json") for each in completions] or None
         self._keep(delivery)
         self.meets_request &= holds_own

@@ -4,6 +4,7 @@ An order that can wait is placed once all that is better has failed. One that ca
 once if it is likely enough to be needed, and otherwise only if a better one is turned down.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def turns(
     rows, chance, least = rows[order], chance[order], least[order]
     request, waits = opportunities.request[rows], can_wait(snapshot, rows)
     chains = Chains(request)
-    alive = all_in_flight_fail(snapshot, clear_sky)[request]
+    alive = _awaited_fail(snapshot, clear_sky)[request]
     fail = alive * chains.all_missed_before(chance)
     at_once = fail * opportunities.value[rows] > least
     refused = chains.all_missed_before(accept[rows]) * alive
@@ -66,3 +67,15 @@ def turns(
         np.multiply.at(missed, asking[better], 1 - (own * p_send[others])[better])
         fail = fail * missed[request]
     return Turns(rows, placed, np.where(at_once & ~waits, 1, fail))
+
+
+def _awaited_fail(snapshot: Snapshot, clear_sky: ClearSkyChances) -> Floats:
+    """Return the chance that all fails that each request has in flight, and would wait for."""
+    flight, planners = snapshot.in_flight, snapshot.planners
+    is_free = np.array([each.is_systematic for each in planners])[flight.planner]
+    is_slow = np.array([each.is_slow for each in planners])[flight.planner]
+    awaited = ~(is_slow | (is_free & snapshot.queue.urgent[flight.request]))
+    return all_in_flight_fail(
+        replace(snapshot, in_flight=flight.take(awaited)),
+        replace(clear_sky, in_flight=clear_sky.in_flight[awaited]),
+    )

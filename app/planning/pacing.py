@@ -1,8 +1,8 @@
-"""Making prepaid money last, when there is too little of it for all that is asked.
+"""Making credit last until it expires, when there is too little of it for all that is asked.
 
 A yield is the value that a unit of money buys. Money is short if the queue, and the requests that
-are likely to come before a credit expires, would cost more than there is. Its price is then the
-yield at which it would just reach. Credit that expires is also let out evenly over its life, since
+are likely to come before then, would cost more than there is. Its price is then the
+yield at which it would just reach. The credit is also let out evenly over its life, since
 a price cannot choose among requests that are all alike. Urgent requests are held to neither.
 """
 
@@ -37,40 +37,29 @@ def paced(
     snapshot: Snapshot, state: State, floor: PriceFloor, alive: Floats, wallet: float
 ) -> tuple[float, State]:
     """Return the price that makes the money last, and the state with this iteration's demand."""
-    queue, expiry_s = snapshot.queue, _expiries(snapshot)
-    rest = {key: own for key, own in state.items() if key != "pace"}
-    if queue.priority is None or (snapshot.income > 0 and not len(expiry_s)):
-        return 0.0, rest
+    queue, tied = snapshot.queue, snapshot.tied
+    if tied is None or not np.isfinite(tied.expires_s).any():
+        return 0.0, {key: own for key, own in state.items() if key != "pace"}
     value = np.zeros(len(queue))
     np.maximum.at(value, snapshot.opportunities.request, snapshot.opportunities.value)
     priced = np.isfinite(floor.cheapest) & (value > 0)
     each = np.where(priced, floor.cheapest, 0)
     yields = np.where(queue.urgent | ~priced, np.inf, value / np.maximum(each, 1e-300))
     cost = np.minimum(each, floor.all_tries) * alive
+    pace = _with_arrivals(snapshot, tied, state.get("pace", {}), yields, cost)
+
+    left_s = float(tied.expires_s[np.isfinite(tied.expires_s)].max()) - snapshot.now_s
+    believed = _PAID_FOR * pace["count"] / (pace["count"] + _DOUBT)
+    times = believed * left_s / max(pace["span_s"], _LEAST_SPAN_S)
+    past = [np.inf if key == _URGENT else 2 ** (int(key) / _STEPS) for key in pace["asked"]]
     waiting = priced & ~queue.urgent
-    levels, amounts = yields[waiting], cost[waiting]
-    pace: dict[str, Any] = {}
-    if snapshot.tied is not None and len(expiry_s):
-        pace = _with_arrivals(snapshot, snapshot.tied, state.get("pace", {}), yields, cost)
-        left_s = float(expiry_s.max()) - snapshot.now_s
-        wallet += snapshot.income * left_s / snapshot.step_s
-        rate = (
-            _PAID_FOR
-            * pace["count"]
-            / (pace["count"] + _DOUBT)
-            / max(pace["span_s"], _LEAST_SPAN_S)
-        )
-        past = [np.inf if key == _URGENT else 2 ** (int(key) / _STEPS) for key in pace["asked"]]
-        levels = np.append(levels, past)
-        amounts = np.append(amounts, np.array([*pace["asked"].values()]) * rate * left_s)
+    levels = np.append(yields[waiting], past)
+    amounts = np.append(cost[waiting], times * np.array([*pace["asked"].values()]))
     order = np.argsort(-levels, kind="stable")
-    beyond = levels[order][np.cumsum(amounts[order]) > wallet]
-    if pace:
-        rest["pace"] = pace | {"short": bool(len(beyond))}
-    if not len(beyond):
-        return 0.0, rest
-    best = levels[np.isfinite(levels)].max(initial=0)
-    return _UNDER_THE_LAST * float(min(beyond[0], best)), rest
+    money = wallet + snapshot.income * left_s / snapshot.step_s
+    beyond = levels[order][np.cumsum(amounts[order]) > money]
+    price = min(beyond[0], levels[np.isfinite(levels)].max(initial=0)) if len(beyond) else 0
+    return _UNDER_THE_LAST * float(price), {**state, "pace": pace | {"short": bool(len(beyond))}}
 
 
 def within_pace(snapshot: Snapshot, state: State, left: Supplies) -> Supplies:
@@ -100,11 +89,6 @@ def _as_paced(snapshot: Snapshot, state: State) -> Snapshot:
     kept = np.where(kept < tied.left, np.clip(tied.left - dearest, 0, kept), tied.left)
     wallet = max(snapshot.wallet - float(kept.sum()), 0)
     return replace(snapshot, wallet=wallet, tied=replace(tied, left=tied.left - kept))
-
-
-def _expiries(snapshot: Snapshot) -> Floats:
-    tied = snapshot.tied
-    return np.zeros(0) if tied is None else tied.expires_s[np.isfinite(tied.expires_s)]
 
 
 def _credit_keys(snapshot: Snapshot, tied: TiedMoney) -> dict[int, str]:

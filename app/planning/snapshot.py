@@ -25,6 +25,9 @@ class Planner:
     """When a send becomes a cost. A refundable one does so on delivery."""
     takes_orders: bool = False
     """Whether it has no cycle, so that what is not ordered now may be ordered later."""
+    is_systematic: bool = False
+    is_slow: bool = False
+    """Whether it is systematic, and its scenes come too late for a paid order to wait on them."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from ..domain.arrays import Bools
 from ..domain.assignments import Assignment
 from ..domain.backlog import Backlog
-from ..domain.footprints import Footprints, Reach
+from ..domain.geo.footprints import Footprints, Reach
 from ..domain.money.ledger import lines_due, move_credit
 from ..domain.parents import Tally, follow_parts
 from ..domain.records import Budget, Request

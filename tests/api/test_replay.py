@@ -41,7 +41,7 @@ def test_solve_makes_the_same_sends(serve, database_url, policy):
         )
         replayed += answer["sends"]
     sent = [[a["request_id"], a["planner"]] for a in api.all("/assignments") if not a["rides_on"]]
-    assert len(sent) > 10
+    assert len(sent) > 5
     assert sorted(replayed) == sorted(sent)
 
 

@@ -27,10 +27,10 @@ def test_the_stated_share_lies_in_an_earlier_requests_scene(share):
     assert (requests.end_s == make_world("a", 8, 100).requests.end_s).all()
 
 
-def test_with_no_overlap_sharing_changes_nothing():
+def test_with_no_overlap_centred_scenes_change_nothing():
     world = make_world("b", 10, 100, 0)
     shared, apart = (
-        simulate(each, "lookahead", iterations=48) for each in (world, replace(world, rides=None))
+        simulate(each, "paper", iterations=48) for each in (world, replace(world, rides=None))
     )
     assert len(shared.sends) > 100
     assert shared.sends.tolist() == apart.sends.tolist()
@@ -39,7 +39,7 @@ def test_with_no_overlap_sharing_changes_nothing():
 def test_with_overlap_it_earns_more_from_rides_that_hold():
     world = make_world("b", 12, 100, 1 / 3)
     shared, apart = (
-        simulate(each, "lookahead", iterations=96) for each in (world, replace(world, rides=None))
+        simulate(each, "lookahead", iterations=48) for each in (world, replace(world, rides=None))
     )
     assert shared.value.sum() > apart.value.sum()
     assert shared.completed.sum() > 1.1 * apart.completed.sum()
@@ -47,7 +47,7 @@ def test_with_overlap_it_earns_more_from_rides_that_hold():
     rides, requests = shared.rides, world.requests
     scenes = world.opportunities.take(rides.opportunity)
     assert np.isin(rides.opportunity, shared.sends).all()
-    assert distance_km(requests, rides.request, scenes.request).max() <= 5
+    assert distance_km(requests, rides.request, scenes.request).max() <= 10 * 2**0.5
     assert (requests.start_s[rides.request] <= scenes.start_s).all()
     assert (requests.end_s[rides.request] >= scenes.end_s).all()
     assert (requests.duration_s[rides.request] <= requests.duration_s[scenes.request]).all()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...domain import records
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
@@ -14,6 +15,7 @@ from ...domain.phases import Schedule
 from ...domain.records import Budget
 from ...domain.requests import pairing_value
 from ...estimation import features
+from ...estimation.estimators import Estimators
 from ...opportunities.pricing import prices
 from ...opportunities.tables import Found
 from ..candidates import predict
@@ -184,16 +186,7 @@ def build_snapshot(
         wallet=float(budget.spendable),
         income=0.0 if budget.paused else float(budget.per_iteration),
         max_wallet=float(budget.ceiling(schedule) + total(budget.credits)),
-        planners=[
-            Planner(
-                each.id,
-                each.body.capacity,
-                learned,
-                other_ways.pay_on(each.body),
-                each.body.takes_orders,
-            )
-            for each, learned in zip(searched.fleet, estimators, strict=True)
-        ],
+        planners=[*map(_planner, searched.fleet, estimators)],
         phases=phases,
         queue=queue,
         opportunities=every,
@@ -219,6 +212,13 @@ def build_snapshot(
         flight_cloud,
         searched,
     )
+
+
+def _planner(stored: records.Planner, estimators: Estimators) -> Planner:
+    body = stored.body
+    is_slow = body.is_systematic and free_passes.is_slow(body)
+    kind = other_ways.pay_on(body), body.takes_orders, body.is_systematic, is_slow
+    return Planner(stored.id, body.capacity, estimators, *kind)
 
 
 def _tied(budget: Budget, searched: SearchResult) -> TiedMoney | None:

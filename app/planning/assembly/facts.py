@@ -11,11 +11,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ...domain.allowances import Allowance, Cap
-from ...domain.approvals import Approval
 from ...domain.arrays import Floats
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.elements import Elements
+from ...domain.money.approvals import Approval
 from ...domain.records import Budget, Planner
 from ...domain.summaries import PhaseLoad, RoutineOrder, SeriesCollection, SkyReport
 from ...estimation.cloud_reports import Attempts

@@ -9,9 +9,9 @@ from datetime import datetime
 
 import numpy as np
 
-from ...domain.approvals import Approval
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
+from ...domain.money.approvals import Approval
 from ...domain.phases import Schedule
 from ...domain.planners import Sensor
 from ...domain.records import Planner, Request

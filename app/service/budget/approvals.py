@@ -10,14 +10,15 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from ...domain.approvals import Approval, unchanged
 from ...domain.assignments import Assignment
 from ...domain.geo.geometry import Geometry
+from ...domain.money.approvals import Approval, unchanged
 from ...domain.records import Planner
 from ...domain.statuses import ApprovalStatus
 from ...domain.values import Amount, Period, money_text, new_id
 from ...planning.assembly.plan_input import PlanInput
-from ...store import approvals, requests
+from ...store import requests
+from ...store.buying import approvals
 from ...store.database import Connection
 from ..context import Service
 from ..paging import Page, Paging, Several, page

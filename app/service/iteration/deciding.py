@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from ...domain.approvals import Approval
 from ...domain.assignments import Assignment
 from ...domain.errors import Conflict, NotFound
+from ...domain.money.approvals import Approval
 from ...domain.money.credits import Funds
 from ...domain.records import Caller, Planner
 from ...domain.statuses import ApprovalStatus
@@ -20,7 +20,8 @@ from ...planning.assembly.caps import allowed_now
 from ...planning.assembly.request_odds import within_lookout
 from ...planning.assembly.search import SearchResult
 from ...planning.assembly.series_gaps import SeriesGaps
-from ...store import accounts, approvals, assignments, money, requests
+from ...store import accounts, assignments, money, requests
+from ...store.buying import approvals
 from ...store.database import Connection
 from .. import audit
 from ..budget.approvals import ApprovalView, bring_up_to_date, lapse, lapse_overtaken, tell, views

@@ -15,7 +15,8 @@ from ...estimation.estimators import FEATURES_VERSION, SEND_ROWS
 from ...estimation.fitting import sample_of
 from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
-from ...store import approvals, iterations, planners, requests, state
+from ...store import iterations, planners, requests, state
+from ...store.buying import approvals
 from ...store.database import Connection
 from .. import audit
 from ..budget import wallet

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from ...domain.values import new_id
 from ...planning.assembly.caps import allowed_now
 from ...planning.assembly.phases import anything_due
-from ...store import accounts, approvals, requests, state
+from ...store import accounts, requests, state
+from ...store.buying import approvals
 from ..context import Service
 from ..fleet.estimators import recall
 from ..snapshot.odds import PATIENCE_S

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
-from ...domain.footprints import Footprints, Reach
+from ...domain.geo.footprints import Footprints, Reach
 from ...domain.money.apportioning import apportion
 from ...domain.money.ledger import Correction, Line, lines_due, move_credit
 from ...domain.parents import follow_parts
@@ -17,7 +17,8 @@ from ...domain.records import Budget, Caller, Message, Request
 from ...domain.reports import DISPLACED, Report
 from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless, settle
 from ...domain.statuses import PLANNED, UNFINISHED, Kind, ReportStatus, RequestStatus
-from ...store import assignments, families, money, nearby, outbox, requests, state
+from ...store import assignments, families, money, outbox, requests, state
+from ...store.buying import nearby
 from ...store.database import Connection, after_commit
 from ..context import Service
 from . import messages

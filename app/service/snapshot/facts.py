@@ -6,9 +6,9 @@ from datetime import datetime
 from decimal import Decimal
 from functools import partial
 
-from ...domain.approvals import Approval
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
+from ...domain.money.approvals import Approval
 from ...domain.phases import midnight
 from ...domain.records import Planner, Request
 from ...domain.summaries import SeriesCollection
@@ -20,7 +20,8 @@ from ...planning.assembly.buying import waiting
 from ...planning.assembly.buying.displacement import contested_providers, routine_orders
 from ...planning.assembly.caps import Spending
 from ...planning.assembly.facts import Facts, Parent, SkyFacts
-from ...store import accounts, approvals, assignments, families, money, open_orders, requests
+from ...store import accounts, assignments, families, money, open_orders, requests
+from ...store.buying import approvals
 from ...store.database import Connection
 from ..access.projects import read_caps
 from ..context import Service

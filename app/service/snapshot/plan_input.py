@@ -7,7 +7,8 @@ from ...domain.assignments import Assignment
 from ...estimation.estimators import Estimators
 from ...planning.assembly.plan_input import PlanInput, assemble
 from ...planning.assembly.search import SearchResult
-from ...store import approvals, assignments
+from ...store import assignments
+from ...store.buying import approvals
 from ..context import Service
 from .facts import read_facts
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from ....domain.approvals import Approval
 from ....domain.assignments import Assignment
 from ....domain.backlog import Backlog
+from ....domain.money.approvals import Approval
 from ....domain.phases import Schedule
 from ....domain.records import Planner, Request
 from ....domain.statuses import ApprovalStatus

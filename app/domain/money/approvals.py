@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from .assignments import Assignment
-from .records import Planner, Request
-from .statuses import PLANNED, ApprovalStatus, RequestStatus
-from .summaries import RequestFate
+from ..assignments import Assignment
+from ..records import Planner, Request
+from ..statuses import PLANNED, ApprovalStatus, RequestStatus
+from ..summaries import RequestFate
 
 
 @dataclass(slots=True)

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
-from ..domain.assignments import Assignment
-from ..domain.footprints import FURTHEST_MIDDLE_KM, KM_PER_DEG, Reach
-from ..domain.reports import Report
-from ..domain.statuses import PLANNED, RequestStatus
-from ..domain.values import instant
-from . import rows
-from .tables import assignments, requests
+from ...domain.assignments import Assignment
+from ...domain.geo.footprints import FURTHEST_MIDDLE_KM, KM_PER_DEG, Reach
+from ...domain.reports import Report
+from ...domain.statuses import PLANNED, RequestStatus
+from ...domain.values import instant
+from .. import rows
+from ..tables import assignments, requests
 
 _c = requests.c
 _ORDERS = rows.select_as(Assignment, assignments).add_columns(_c.account).join(requests)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
 
-from ..domain.approvals import Approval
-from ..domain.statuses import ApprovalStatus
-from . import rows
-from .tables import approvals
+from ...domain.money.approvals import Approval
+from ...domain.statuses import ApprovalStatus
+from .. import rows
+from ..tables import approvals
 
 _SELECT = rows.select_as(Approval, approvals)
 _c = approvals.c

@@ -15,17 +15,17 @@ import shapely
 from pydantic import TypeAdapter
 from shapely.geometry.base import BaseGeometry
 
-from .arrays import Bools, Floats
-from .assignments import Assignment
-from .completions import CLOCK_TOLERANCE, EDGE_TOLERANCE_KM, Completion, completions_in
-from .constraints import CONSTRAINTS
-from .geo.earth import MEAN_RADIUS_KM
-from .geo.geometry import Area
-from .records import Planner, Request
-from .reports import UNUSABLE, Report
-from .statuses import AssignmentStatus, Kind, ReportStatus, RequestStatus
-from .summaries import SeriesCollection
-from .values import new_id
+from ..arrays import Bools, Floats
+from ..assignments import Assignment
+from ..completions import CLOCK_TOLERANCE, EDGE_TOLERANCE_KM, Completion, completions_in
+from ..constraints import CONSTRAINTS
+from ..records import Planner, Request
+from ..reports import UNUSABLE, Report
+from ..statuses import AssignmentStatus, Kind, ReportStatus, RequestStatus
+from ..summaries import SeriesCollection
+from ..values import new_id
+from .earth import MEAN_RADIUS_KM
+from .geometry import Area
 
 KM_PER_DEG = float(np.radians(MEAN_RADIUS_KM))
 FURTHEST_MIDDLE_KM = 50
