@@ -29,6 +29,11 @@ class Places(NamedTuple):
     held_until: Callable[[], Mapping[str, Mapping[datetime, int]]]
     """Gives, by provider id, the number of open orders whose windows begin at each later time."""
 
+    def at_every_one(self, body: RequestBody, fleet: Iterable[Planner]) -> bool:
+        """Return whether it is a point for which each planner has a place, suitable or not."""
+        tasked = (each for each in fleet if each.status == "active" and not each.body.is_systematic)
+        return isinstance(body.geometry, Point) and all(self._at(each, body) for each in tasked)
+
     def objection(self, body: RequestBody, suiting: Iterable[Suited]) -> str | None:
         """Return why these planners have too few places, if they have."""
         area, tile_km, needed_km2 = body.geometry, body.tile_km or 0, 0.0
@@ -36,8 +41,7 @@ class Places(NamedTuple):
             needed_km2 = area.area_km2 * (body.min_completed_share or 1)
         places, most_km2 = 0, 0.0
         for planner, _, scenes_km in suiting:
-            cycle = planner.body.cycle
-            own = self._in_phases(planner, cycle, body) if cycle else self._in_turn(planner, body)
+            own = self._at(planner, body)
             places += own
             # A sensor that states no swath takes one part at a time.
             most_km2 += own * max(_scene_km2(swath or tile_km, strip) for swath, strip in scenes_km)
@@ -53,6 +57,10 @@ class Places(NamedTuple):
             f"deadline the planners that suit it can take at most {places:,} "
             f"{'scene' if places == 1 else 'scenes'}, of {most_km2:,.0f} km² in all"
         )
+
+    def _at(self, planner: Planner, body: RequestBody) -> int:
+        cycle = planner.body.cycle
+        return self._in_phases(planner, cycle, body) if cycle else self._in_turn(planner, body)
 
     def _in_phases(self, planner: Planner, cycle: Cycle, body: RequestBody) -> int:
         """Count the places in the open phases of a request's window."""
@@ -78,7 +86,12 @@ class Places(NamedTuple):
             return max((last - first) // notice + 1, 0)
 
         may_displace = body.urgent and planner.body.withdrawable
-        held = {} if may_displace else self.held_until().get(planner.id, {})
+        # With time for a second turn, open orders are seldom in the way and are not looked up.
+        held = (
+            {}
+            if may_displace or turns(self.now + notice)
+            else self.held_until().get(planner.id, {})
+        )
         free = planner.body.capacity - sum(held.values())
         later = sum(count * turns(until) for until, count in held.items())
         return max(free, 0) * turns(self.now) + later if planner.body.capacity else 0

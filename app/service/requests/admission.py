@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from ...domain.allowances import Allowance
 from ...domain.errors import Invalid
 from ...domain.geo.geometry import Point
-from ...domain.records import Caller
+from ...domain.records import Caller, Planner
 from ...domain.requests import RequestBody
 from ...domain.sky import DEFAULT_CLOUD_LIMIT_PERCENT
 from ...domain.summaries import PhaseLoad
@@ -35,17 +35,21 @@ class Admission:
         self.warnings: list[str] = []
 
     @cached_property
+    def _fleet(self) -> list[Planner]:
+        return [*self._service.planners().values()]
+
+    @cached_property
     def _planners(self) -> set[str]:
         return {name.casefold() for name in self._service.planner_names().values()}
 
     @cached_property
     def _sensors(self) -> set[str]:
-        fleet = (each.body for each in self._service.planners().values() if not each.retired_at)
+        fleet = (each.body for each in self._fleet if not each.retired_at)
         return {sensor.key for body in fleet for asset in body.assets for sensor in asset.sensors}
 
     @cached_property
     def _tile_sizes(self) -> TileSizes:
-        return TileSizes([*self._service.planners().values()], quality.read(self._service).root)
+        return TileSizes(self._fleet, quality.read(self._service).root)
 
     @cached_property
     def _free_sensors(self) -> FreeSensors:
@@ -53,11 +57,11 @@ class Admission:
 
     @cached_property
     def _least_prices(self) -> LeastPrices:
-        return LeastPrices([*self._service.planners().values()], quality.read(self._service).root)
+        return LeastPrices(self._fleet, quality.read(self._service).root)
 
     @cached_property
     def _has_fees(self) -> bool:
-        return any(each.body.charges for each in self._service.planners().values())
+        return any(each.body.charges for each in self._fleet)
 
     def _read_means(self, project: str | None) -> Means:
         now, daily_limit = self._service.now(), self._allowance.max_spend_per_day
@@ -122,9 +126,11 @@ class Admission:
 
     def _of_places(self, body: RequestBody) -> list[str]:
         """Warn if the planners that suit it have too few places, and no free image would do."""
-        if body.ends_at <= self._service.now() or not (suiting := self._least_prices.suiting(body)):
+        places = self._places
+        if body.ends_at <= places.now or places.at_every_one(body, self._fleet):
             return []
-        objection = self._places.objection(body, suiting)
+        suiting = self._least_prices.suiting(body)
+        objection = places.objection(body, suiting) if suiting else None
         return [objection] if objection and not self._free_sensors.suiting(body) else []
 
     def _of_free_images(self, body: RequestBody) -> list[str]:
