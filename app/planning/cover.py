@@ -210,9 +210,12 @@ class _Cover:
         )
         usual = np.where(self._paid[member], outlook.floor.cheapest[request], 1)
         own_price = usual * (self._per_image(scenes) / np.bincount(scene, usual))[scene]
-        alive = outlook.alive[request]
+        alive, planner = (
+            outlook.alive[request],
+            self._snapshot.opportunities.planner[self._rows[member]],
+        )
         gain = alive * (value - outlook.carry_on[request]) - value * outlook.floor.least_need(
-            request, own_price
+            request, planner, own_price
         )
         only_hope = np.bincount(scene, self._needy[member] & ((alive == 1) | ~self._paid[member]))
         return list(

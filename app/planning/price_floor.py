@@ -23,8 +23,12 @@ _STEEPNESS = 1.5
 """Those odds rise with this power of how much dearer a send is."""
 _AT_ANY_PRICE = 0.95
 """A send that is this likely to be needed is placed, whatever it costs."""
-_FOR_A_SECOND_ORDER = 0.6
-"""The same for the next cheapest, once a request's only order has had half its window in vain."""
+_FOR_A_SECOND_ORDER = (3, 8), (0.6, 0.7)
+"""The same for the next cheapest, once a request's only order has had half its window in vain.
+It rises between so many times the cheapest price.
+"""
+_SURE = 0.999
+"""No need is asked to be higher, so that a request's only hope is always bought."""
 _BLOCK = 500_000
 
 
@@ -33,6 +37,7 @@ class _Sends(Columns):
     """Some opportunities, as far as their prices go."""
 
     request: Ints
+    planner: Ints
     value: Floats
     chance: Floats
     cost: Floats
@@ -45,7 +50,13 @@ class _Sends(Columns):
     @classmethod
     def of(cls, snapshot: Snapshot, listed: Opportunities, rows: Ints, chance: Floats) -> "_Sends":
         cost = shared_fees(snapshot, listed, rows) * paid_share(snapshot, listed, rows, chance)
-        return cls(listed.request[rows], listed.value[rows], np.maximum(chance, 1e-9), cost)
+        return cls(
+            listed.request[rows],
+            listed.planner[rows],
+            listed.value[rows],
+            np.maximum(chance, 1e-9),
+            cost,
+        )
 
 
 class PriceFloor:
@@ -115,22 +126,27 @@ class PriceFloor:
 
     def _charges(self, sends: _Sends) -> tuple[Floats, Floats]:
         """Return the floor under each send, and what the price of money would charge for it."""
-        least = self.least_need(sends.request, sends.per_image)
+        least = self.least_need(sends.request, sends.planner, sends.per_image)
         return sends.chance * sends.value * least, self.money_price * sends.cost
 
-    def least_need(self, request: Ints, per_image: Floats) -> Floats:
+    def least_need(self, request: Ints, planner: Ints, per_image: Floats) -> Floats:
         """Return how likely to be needed a send must be, if an image by it costs so much."""
 
         def against(cheapest: Floats) -> Floats:
             dearer = np.maximum(per_image / cheapest[request], per_image > 0)
             odds = self.thrift[request] * dearer**_STEEPNESS
-            return np.minimum(odds / (1 + odds), _AT_ANY_PRICE)
+            return np.asarray(odds / (1 + odds))
 
-        least = against(self.cheapest)
+        strict = against(self.cheapest)
+        least = np.minimum(strict, _AT_ANY_PRICE)
         if self._let_down.any():
-            eased = np.maximum(against(self._on_offer), _FOR_A_SECOND_ORDER)
+            second = np.interp(per_image / self.cheapest[request], *_FOR_A_SECOND_ORDER)
+            eased = np.maximum(against(self._on_offer), second)
             least = np.where(self._let_down[request], np.minimum(least, eased), least)
-        return least
+        if (last_pass := self._snapshot.last_pass) is None:
+            return least
+        # A bet on one last pass seldom pays, so it is allowed no more than its price justifies.
+        return np.where(last_pass[request, planner], np.minimum(strict, _SURE), least)
 
     def charge(self, rows: Ints) -> Floats:
         """Return what each of these opportunities must add to be worth its price."""
@@ -167,7 +183,7 @@ def _payable_later(snapshot: Snapshot) -> Opportunities | None:
 
 def _listed(snapshot: Snapshot, listed: Opportunities | None) -> _Sends:
     if not listed:
-        return _Sends(np.zeros(0, np.intp), *np.zeros((3, 0)))
+        return _Sends(*np.zeros((2, 0), np.intp), *np.zeros((3, 0)))
     accept, complete = outcomes(snapshot, listed)
     chance = accept * complete * (1 - listed.cloud)
     return _Sends.of(snapshot, listed, np.arange(len(listed)), chance)

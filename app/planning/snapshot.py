@@ -213,6 +213,8 @@ class Snapshot:
     providers may be full or be left alone for now, or have passes beyond the horizon.
     """
     bought: Bought | None = None
+    last_pass: Bools | None = None
+    """By request and planner, whether an order would have a pass on only one day."""
     shared_fee: NDArray[np.float32] | None = None
     """By request and planner, about what the request would cost in a scene with its neighbours. It
     is infinite where there are none.
@@ -238,5 +240,6 @@ class Snapshot:
             settled=None,
             later_orders=self.later_orders and of(self.later_orders),
             bought=self.bought and of(self.bought),
+            last_pass=None if self.last_pass is None else self.last_pass[rows],
             shared_fee=None if self.shared_fee is None else self.shared_fee[rows],
         )

@@ -23,7 +23,7 @@ from ..snapshot import InFlight, Opportunities, Planner, Snapshot, TiedMoney
 from . import free_passes
 from .buying import other_ways
 from .buying.displacement import with_displacement
-from .buying.last_calls import last_calls_s, patient_until_s, running_out
+from .buying.last_calls import last_calls_s, last_passes, patient_until_s, running_out
 from .caps import capped_queue
 from .facts import Facts
 from .faster_tiers import with_faster_tiers
@@ -196,6 +196,7 @@ def build_snapshot(
         reserve=float(budget.reserve),
         later_orders=later.take(np.argsort(later.request, kind="stable")),
         bought=bought,
+        last_pass=last_passes(searched),
         shared_fee=shared_fee(searched),
     )
     return BuiltSnapshot(

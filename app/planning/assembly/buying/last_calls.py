@@ -12,6 +12,7 @@ import numpy as np
 from ....domain.arrays import Bools, Floats
 from ....domain.assignments import Assignment
 from ....domain.sky import DAY_S
+from ....opportunities.row_runs import heads
 from ....opportunities.tables import Found
 from ....opportunities.tiers import earliest_s, min_window_s
 from ...snapshot import InFlight
@@ -23,6 +24,7 @@ _SPARE_ITERATIONS = 2
 _SHORT_WINDOW_S = 4 * DAY_S
 """With less than this left, the plan sees enough of a request's passes to weigh each on its own."""
 _LONGEST_URGENT_WAIT_S = DAY_S
+_LONGEST_PASS_S = 3600
 _LEAST_LEFT = 0.03
 """An order whose window is over keeps this share of it, since its image may be on its way."""
 
@@ -58,6 +60,20 @@ def last_calls_s(searched: SearchResult, orders: Found, now_s: float, step_s: fl
         axis=0,
     )
     return last_call_s
+
+
+def last_passes(searched: SearchResult) -> Bools | None:
+    """Return the snapshot's `last_pass`, or None if there is no such order."""
+    looks, shape = searched.looks, (len(searched.backlog), len(searched.fleet))
+    pair = looks.target * shape[1] + looks.offer
+    alone = heads(pair) & heads(pair[::-1])[::-1] & (looks.end_s - looks.start_s < _LONGEST_PASS_S)
+    ahead_s = np.array([offer.ahead_s[1] for offer in searched.offers])
+    alone &= searched.targets.end_s[looks.target] <= ahead_s[looks.offer]
+    if not alone.any():
+        return None
+    marked = np.zeros(shape, dtype=bool)
+    marked[looks.target[alone], looks.offer[alone]] = True
+    return marked
 
 
 def patient_until_s(searched: SearchResult) -> Floats:
