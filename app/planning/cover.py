@@ -17,6 +17,7 @@ from typing import Protocol
 import numpy as np
 
 from ..allocation.cover import CoverProgram, cheapest_cover
+from ..allocation.program import ranks
 from ..domain.arrays import Bools, Floats, Ints
 from ..opportunities.row_runs import heads
 from .candidates import CandidateSends, ClearSkyChances
@@ -26,8 +27,8 @@ from .price_floor import can_wait, is_order
 from .shared_sky import Results
 from .snapshot import Rides, Snapshot
 
-_MOST_NEEDY = 2_000
-"""Scenes are placed for this many requests at a time, those that gain the most."""
+_MOST_NEEDY, _NEEDY_FOR_A_PLACE = 2_000, 4
+"""Scenes are placed for so many requests at a time, or more if the phases have the room."""
 _FOR_A_NEIGHBOUR = 0.8
 """Taking in a neighbour is worth this share of what its own image is likely to cost."""
 
@@ -153,11 +154,11 @@ class _Cover:
         self._snapshot, self._outlook, self._layout, self._rows = snapshot, outlook, layout, rows
         opportunities = snapshot.opportunities
         self._request, self._paid = opportunities.request[rows], opportunities.fee[rows] > 0
-        most = gain.max(axis=1)
-        foremost = np.zeros(len(gain), dtype=bool)
-        foremost[np.argsort(-most, kind="stable")[:_MOST_NEEDY]] = True
-        self._wanted = gain[self._request, (~self._paid).astype(np.intp)] > 0
-        self._needy = self._wanted & foremost[self._request]
+        own_gain = gain[self._request, (~self._paid).astype(np.intp)]
+        self._needy = _foremost(snapshot, rows, own_gain)
+        # A request that is needy with one provider may be covered by any.
+        paid_for = np.isin(self._request, self._request[self._needy & self._paid])
+        self._needy |= self._paid & paid_for
         lane = np.where(self._paid, 0, 1 + opportunities.phase[rows])
         self._place = np.unique(lane * len(gain) + self._request, return_inverse=True)[1]
 
@@ -279,6 +280,18 @@ class _Cover:
         used[opportunities.phase[needy[opportunities.request]]] = True
         count = len(self._snapshot.planners)
         return np.bincount(phases.planner, phases.room * used, count).astype(np.intp)
+
+
+def _foremost(snapshot: Snapshot, rows: Ints, gain: Floats) -> Bools:
+    """Mark those of these opportunities that gain the most in their phases, if they gain at all."""
+    phase = snapshot.opportunities.phase[rows]
+    order = np.flatnonzero(gain > 0)
+    order = order[np.lexsort((-gain[order], phase[order]))]
+    even = _MOST_NEEDY // max(int(heads(phase[order]).sum()), 1)
+    most = np.clip(_NEEDY_FOR_A_PLACE * snapshot.phases.room, even, _MOST_NEEDY)
+    marked = np.zeros(len(rows), dtype=bool)
+    marked[order] = ranks(phase[order]) < most[phase[order]]
+    return marked
 
 
 def _with_scenes(snapshot: Snapshot, scenes: Sequence[Scene]) -> Snapshot:

@@ -141,15 +141,17 @@ def odds(snapshot: Snapshot, state: State, options: Options, intervals: bool = T
     sky = _Sky(snapshot)
     clear_sky = ClearSkyChances(clear[len(flight) :], clear[: len(flight)])
     order = in_order_of_sending(snapshot, clear_sky)
+    floor = floor_for_odds(snapshot, state, options, clear_sky)
     tried = np.ones((SCENARIOS, len(clear)), dtype=np.float32)
-    tried[:, len(flight) :] = send_chances(snapshot, state, options, clear_sky, accept, order)
+    tried[:, len(flight) :] = send_chances(
+        snapshot, state, options, clear_sky, accept, order, floor
+    )
     probability = np.mean([sky.any_result(own[None] * clear)[0] for own in tried], axis=0)
     low, high = _interval(snapshot, sky, tried) if intervals else (probability, probability)
     competes = np.append(np.zeros(len(flight)), contested(snapshot, state, options, clear_sky))
     sent = tried.mean(axis=0, dtype=float)
     results = sent * clear * (1 - sky.cloud)
     share = sky.total(competes * results) / np.maximum(sky.total(results), 1e-300)
-    floor = floor_for_odds(snapshot, state, options, clear_sky)
     in_turn = None
     if floor is not None:
         in_turn = turns(snapshot, clear_sky, floor, accept, order, sent[len(flight) :])

@@ -63,12 +63,13 @@ def send_chances(
     clear_sky: ClearSkyChances,
     accept: Floats,
     order: Ints,
+    floor: PriceFloor | None = None,
 ) -> NDArray[np.float32]:
     """Return, by scenario, each opportunity's chance of a send if its request is still open."""
     opportunities = snapshot.opportunities
     bars = _bars(snapshot, state, options)
     sent = np.zeros((SCENARIOS, len(opportunities)), dtype=np.float32)
-    floor = floor_for_odds(snapshot, state, options, clear_sky)
+    floor = floor or floor_for_odds(snapshot, state, options, clear_sky)
     placed = np.full(len(opportunities), np.nan, np.float32)
     if floor is not None:
         in_turn = turns(snapshot, clear_sky, floor, accept, order)
