@@ -50,13 +50,6 @@ class Boxes(Columns):
         """Return the boxes turned half way round."""
         return Boxes(-self.east, -self.west, -self.north, -self.south, self.km_across, self.km_up)
 
-    def distances_km(self) -> Floats:
-        """Return the distance of each box's middle from the first one's."""
-        x, y = (self.west + self.east) / 2, (self.south + self.north) / 2
-        return np.asarray(
-            np.hypot((x - x[0]) * self.km_across.max(), (y - y[0]) * self.km_up.max())
-        )
-
     def outline_km2(self) -> float:
         """Return the area of an octagon around all the boxes, which their hull cannot exceed."""
         x = np.array([self.west, self.east]) * self.km_across.max()

@@ -13,8 +13,9 @@ from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.money.approvals import Approval
 from ...domain.phases import Schedule
-from ...domain.planners import Sensor
+from ...domain.planners import PlannerBody, Sensor
 from ...domain.records import Planner, Request
+from ...opportunities.scenes import sure_side_km
 from ...opportunities.tiers import TierTable
 from ..candidates import outcomes
 from .build import build_snapshot
@@ -29,9 +30,10 @@ _OF_THE_MOMENT = (
 )
 
 
-def _is_as_ordered(sensor: Sensor, order: Assignment) -> bool:
-    swath_km = (order.scene or {}).get("swath_km", sensor.swath_km)
-    return (sensor.type, sensor.mode, sensor.swath_km) == (order.sensor, order.mode, swath_km)
+def _is_as_ordered(body: PlannerBody, sensor: Sensor, order: Assignment) -> bool:
+    side_km = sure_side_km(sensor, body.tariff_of(sensor))
+    ordered_km = (order.scene or {}).get("swath_km", side_km)
+    return (sensor.type, sensor.mode, side_km) == (order.sensor, order.mode, ordered_km)
 
 
 def with_its_sensor(planner: Planner, order: Assignment) -> Planner | None:
@@ -39,7 +41,7 @@ def with_its_sensor(planner: Planner, order: Assignment) -> Planner | None:
     assets = [
         asset.model_copy(update={"sensors": own})
         for asset in planner.body.assets
-        if (own := [each for each in asset.sensors if _is_as_ordered(each, order)])
+        if (own := [each for each in asset.sensors if _is_as_ordered(planner.body, each, order)])
     ]
     if not assets:
         return None
@@ -81,7 +83,8 @@ def redrafts(
         for new, (tariff, tier), asset, sensor in zip(
             fresh, terms, windows.asset, windows.sensor, strict=True
         )
-        if _is_as_ordered(assets[asset].sensors[sensor], order) and new.tier == order.tier
+        if _is_as_ordered(searched.fleet[0].body, assets[asset].sensors[sensor], order)
+        if new.tier == order.tier
     ]
     return sorted(found, key=lambda each: (each.phase_end <= order.phase_start, each.phase_start))
 

@@ -26,8 +26,8 @@ from ..search import SearchResult
 from .neighbours import sharing_groups
 from .outlines import POINT_SIDE_KM
 
-_LEEWAY = 0.25
-"""An order's window may be cut by this share at each end, for a request that it would else miss."""
+_LEEWAY = 0.25, 0.45
+"""The shares of an order's window that may be cut from its start and its end, for a neighbour."""
 _CARRIERS_TRIED = 3
 _HOUR_S = 3600
 _GSD = "max_gsd_m"
@@ -73,12 +73,15 @@ class SceneLayout:
         )
         boxes, found = self._terms.boxes.take(own).side_by_side(), {}
         for swath_km, width_km, height_km in _sizes(self._searched.fleet[planner].body):
+            long_km = max(width_km, height_km)
             for inside in placements(boxes, needy, width_km, height_km):
-                for scene in self._scenes_in(own[inside], needy[inside], swath_km):
+                for scene in self._scenes_in(own[inside], needy[inside], swath_km, long_km):
                     found[scene.sensor, scene.rows.tobytes()] = scene
         return [*found.values()]
 
-    def _scenes_in(self, own: Ints, needy: Bools, swath_km: float) -> Iterator[Scene]:
+    def _scenes_in(
+        self, own: Ints, needy: Bools, swath_km: float, long_km: float
+    ) -> Iterator[Scene]:
         """Yield the scenes over these opportunities. The needy with the strictest terms carry."""
         terms, waiting = self._terms, needy.copy()
         for _ in range(_CARRIERS_TRIED):
@@ -87,7 +90,7 @@ class SceneLayout:
             place = int(np.flatnonzero(waiting)[terms.strictness[own[waiting]].argmin()])
             carrier, waiting[place] = int(own[place]), False
             for position, sensor in self._modes_of(carrier):
-                if sensor.swath_km != swath_km:
+                if sensor.swath_km != swath_km or long_km > max(sensor.strip_km or 0, swath_km):
                     continue
                 if not (served := terms.served(carrier, sensor, own))[place]:
                     continue
@@ -136,10 +139,8 @@ class SceneLayout:
         )
         akin = (terms.parent[members] == terms.parent[carrier]) & (terms.parent[carrier] >= 0)
         if position == windows.sensor[carrier] and window_s == sent_s and not akin[1:].any():
-            apart_km, radius_km = boxes.distances_km(), terms.radius_km[members]
-            same_outline = (apart_km == 0) & (radius_km == radius_km[0])
-            away_km = np.where(same_outline, 0, apart_km + radius_km)
-            if away_km[1:].max(initial=0) <= sure_side_km(sensor, tariff) / 2:
+            radius_km = terms.radius_km[members]
+            if not np.ptp([boxes.west, boxes.east, boxes.south, boxes.north, radius_km], 1).any():
                 return Scene(rows, float(self._snapshot.opportunities.fee[rows[0]]))
         area_km2 = 0.0
         if tariff.per_km2:
@@ -186,9 +187,10 @@ class _Terms:
         if body.takes_orders:
             # What is left must hold the day on which it is most likely to be collected.
             span_s, best_s = end_s - start_s, windows.best_s[carrier]
-            spare_s = min(_LEEWAY * span_s, max(span_s - self._least_s[carrier] - _HOUR_S, 0) / 2)
-            start_s = max(min(start_s + spare_s, best_s - _HOUR_S), start_s)
-            end_s = min(max(end_s - spare_s, best_s + _HOUR_S), end_s)
+            spare_s = max(span_s - self._least_s[carrier] - _HOUR_S, 0) / 2
+            later_s, sooner_s = (min(share * span_s, spare_s) for share in _LEEWAY)
+            start_s = max(min(start_s + later_s, best_s - _HOUR_S), start_s)
+            end_s = min(max(end_s - sooner_s, best_s + _HOUR_S), end_s)
         served = (
             (self.start_s[others] <= start_s)
             & (self.end_s[others] >= end_s)
