@@ -29,6 +29,7 @@ from .snapshot import Rides, Snapshot
 
 _MOST_NEEDY, _NEEDY_FOR_A_PLACE = 2_000, 4
 """Scenes are placed for so many requests at a time, or more if the phases have the room."""
+_NO_DEARER = 1.25
 _FOR_A_NEIGHBOUR = 0.8
 """Taking in a neighbour is worth this share of what its own image is likely to cost."""
 
@@ -199,7 +200,7 @@ class _Cover:
         return np.asarray(cost / np.maximum(floor.chance(carrier), 1e-9))
 
     def _worthwhile(self, scenes: Sequence[Scene], members: Sequence[Ints]) -> list[bool]:
-        """Mark the scenes that are some request's only hope, or are worth their real price.
+        """Mark the scenes that are a first order and no dearer than buying apart, or are worth it.
 
         A request was found needy at about its share of a full scene, which may be far too little.
         """
@@ -218,9 +219,13 @@ class _Cover:
         gain = alive * (value - outlook.carry_on[request]) - value * outlook.floor.least_need(
             request, planner, own_price
         )
-        only_hope = np.bincount(scene, self._needy[member] & ((alive == 1) | ~self._paid[member]))
+        apart = np.bincount(scene, np.where(self._needy[member], outlook.floor.alone()[request], 0))
+        no_dearer = (self._per_image(scenes) <= _NO_DEARER * apart)[scene]
+        first_order = np.bincount(
+            scene, self._needy[member] & (((alive == 1) & no_dearer) | ~self._paid[member])
+        )
         return list(
-            (only_hope > 0)
+            (first_order > 0)
             | (np.bincount(scene, np.maximum(gain, -value * self._needy[member])) > 0)
         )
 

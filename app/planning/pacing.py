@@ -58,8 +58,13 @@ def paced(
     order = np.argsort(-levels, kind="stable")
     money = wallet + snapshot.income * left_s / snapshot.step_s
     beyond = levels[order][np.cumsum(amounts[order]) > money]
+    # A queue that is too dear is itself a sign of more to come, as far as it is too dear.
+    keep = times * sum(pace["asked"].values()) + max(float(cost[waiting].sum()) - money, 0)
     price = min(beyond[0], levels[np.isfinite(levels)].max(initial=0)) if len(beyond) else 0
-    return _UNDER_THE_LAST * float(price), {**state, "pace": pace | {"short": bool(len(beyond))}}
+    return _UNDER_THE_LAST * float(price), {
+        **state,
+        "pace": pace | {"keep": keep if len(beyond) else 0},
+    }
 
 
 def within_pace(snapshot: Snapshot, state: State, left: Supplies) -> Supplies:
@@ -78,13 +83,14 @@ def _as_paced(snapshot: Snapshot, state: State) -> Snapshot:
     While any of a credit is let out, so is one more fee, or a dear scene might never be bought.
     """
     pace, tied = state.get("pace", {}), snapshot.tied
-    if tied is None or not pace.get("short"):
+    if tied is None or not pace.get("keep"):
         return snapshot
     kept = np.zeros(len(tied))
     for row, key in _credit_keys(snapshot, tied).items():
         since_s, amount = pace["credits"].get(key, (snapshot.now_s, tied.left[row]))
         ahead = (tied.expires_s[row] - snapshot.now_s) / (tied.expires_s[row] - since_s)
         kept[row] = (1 - _HEAD_START) * amount * ahead
+    kept *= min(pace["keep"] / max(kept.sum(), 1e-9), 1)
     dearest = snapshot.opportunities.fee.max(initial=0)
     kept = np.where(kept < tied.left, np.clip(tied.left - dearest, 0, kept), tied.left)
     wallet = max(snapshot.wallet - float(kept.sum()), 0)

@@ -29,6 +29,7 @@ It rises between so many times the cheapest price.
 """
 _SURE = 0.999
 """No need is asked to be higher, so that a request's only hope is always bought."""
+_WEIGHT_OF_A_LOSS = 3
 _BLOCK = 500_000
 
 
@@ -69,7 +70,7 @@ class PriceFloor:
         self, snapshot: Snapshot, clear_sky: ClearSkyChances, able: Bools, money_price: float = 0
     ) -> None:
         self._snapshot, self._clear_sky, self.money_price = snapshot, clear_sky, money_price
-        queue = snapshot.queue
+        self._able, queue = able, snapshot.queue
         priority = np.zeros(len(queue)) if queue.priority is None else queue.priority
         ordinary = _THRIFT_AT_LOWEST * (_THRIFT_AT_HIGHEST / _THRIFT_AT_LOWEST) ** priority
         self.thrift = np.where(queue.urgent, _THRIFT_IF_URGENT, ordinary)
@@ -93,10 +94,17 @@ class PriceFloor:
 
         An urgent request did not choose by price alone, so it goes by what it has bought.
         """
+        # A cheap planner that keeps failing the request is less of a reason to refuse a dear one.
+        self._usual = self.cheapest + (0 if queue.lost is None else _WEIGHT_OF_A_LOSS * queue.lost)
         self._let_down = np.zeros(len(queue), dtype=bool)
         if snapshot.bought:
             self._let_down[bought.request[snapshot.bought.overdue]] = True
             self._let_down &= np.bincount(bought.request, minlength=len(queue)) == 1
+
+    def alone(self) -> Floats:
+        """Return the least that an image would cost each request if it shared no scene."""
+        unshared = replace(self._snapshot, shared_fee=None)
+        return PriceFloor(unshared, self._clear_sky, self._able)._on_offer
 
     def give_way(self, shortage: float) -> None:
         """Lower the floor as far as the income is short, from 0 to 1, for requests in a hurry.
@@ -137,7 +145,7 @@ class PriceFloor:
             odds = self.thrift[request] * dearer**_STEEPNESS
             return np.asarray(odds / (1 + odds))
 
-        strict = against(self.cheapest)
+        strict = against(self._usual)
         least = np.minimum(strict, _AT_ANY_PRICE)
         if self._let_down.any():
             second = np.interp(per_image / self.cheapest[request], *_FOR_A_SECOND_ORDER)

@@ -63,6 +63,8 @@ class Queue(Columns):
     priority: Floats | None = None
     patient_until_s: Floats | None = None
     """Until then, a paid send to a planner with a cycle can be put off without harm."""
+    lost: Floats | None = None
+    """What the request has paid to planners with a cycle, for sends that came to nothing."""
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         columns = vars(self).items()

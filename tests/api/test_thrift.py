@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.desk import Desk, point_km
+from tests.support.desk import Desk, point_km, scene_vendor
 from tests.support.made_up import constellation
 from tests.support.service import at
 from tests.support.tariffs import credit, vendor
@@ -185,3 +185,34 @@ def test_a_cheap_satellite_is_waited_for_though_its_pass_is_not_yet_in_sight(
     operator.submit(hours=days * DAY)
     assert operator.post("/iterations")["opportunities"] == 1
     assert bought_from(Desk(operator, [])) == ordered
+
+
+@pytest.mark.parametrize(
+    "apart",
+    [lambda n: {"instructions": f"band {n}"}, lambda n: {"sensors": ["lidar"]} if n else {}],
+    ids=["instructions", "sensors"],
+)
+def test_neighbours_that_cannot_share_do_not_make_a_dear_scene_look_cheap(operator, apart):
+    credit(operator, 100_000)
+    vendor(operator, "cheap", fee="300", capacity=20, **DAILY)
+    desk = Desk(operator, [scene_vendor(operator, "dear", 20, fee="2000")])
+    for n in range(10):
+        operator.submit(geometry=point_km(n / 2, 0), hours=10 * DAY, **apart(n))
+    operator.move(DAY)
+    assert set(bought_from(desk)) == {"cheap"}
+
+
+def test_a_cheap_planner_that_keeps_failing_lets_the_dear_one_have_its_turn(operator):
+    desk = two_vendors(operator, **DAILY)
+    desk.answer = lambda who, order: "completed" if who is desk.vendors[1] else "failed"
+    key = operator.submit(hours=5 * DAY)
+    desk.run(until_h=6 * DAY, every_h=12, takes_h=0)
+    assert (operator.status(key), bought_from(desk).count("dear")) == ("completed", 1)
+
+
+def test_a_batch_that_is_a_little_too_dear_is_nearly_all_served(operator):
+    vendor(operator, fee="100", capacity=50)
+    credit(operator, 1000, expires_at=at(180 * DAY))
+    for n in range(11):
+        operator.submit(lon=n, hours=10 * DAY)
+    assert operator.post("/iterations")["spent"] == "900"

@@ -153,7 +153,9 @@ def build_snapshot(
 
     kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
     patient_s = patient_until_s(searched)
-    queue = replace(queue, priority=backlog.priority, patient_until_s=patient_s)
+    queue = replace(
+        queue, priority=backlog.priority, patient_until_s=patient_s, lost=sent.lost(backlog)
+    )
     later_orders = other_ways.out_of_sight(searched, weather, patient_s, now_s)
 
     def opportunities(block: slice) -> Opportunities:
@@ -197,7 +199,7 @@ def build_snapshot(
         later_orders=later.take(np.argsort(later.request, kind="stable")),
         bought=bought,
         last_pass=last_passes(searched),
-        shared_fee=shared_fee(searched),
+        shared_fee=shared_fee(searched, np.bincount(bought.request, minlength=len(backlog)) > 0),
     )
     return BuiltSnapshot(
         with_displacement(snapshot, facts.routine_orders, searched.fleet, backlog),

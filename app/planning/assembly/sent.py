@@ -6,6 +6,7 @@ import numpy as np
 
 from ...domain.arrays import Floats, Ints
 from ...domain.assignments import Assignment
+from ...domain.backlog import Backlog
 from .buying.waiting import withheld
 from .facts import Facts
 from .orders import held_back, next_tries
@@ -39,7 +40,7 @@ class Sent:
         ]
         """The open sends, which count against `max_parallel`."""
 
-        providers = {
+        self._providers = providers = {
             planner.id
             for planner, numbers in zip(searched.fleet, phases.numbers, strict=True)
             if planner.body.takes_orders and numbers
@@ -69,6 +70,17 @@ class Sent:
         ]
         self.occupied = np.array(in_cycles + self._of_providers(ordered), np.intp)
         """The pairs of request and phase that have an open assignment."""
+
+    def lost(self, backlog: Backlog) -> Floats:
+        """Return what each request has paid in vain for phases that are over."""
+        lost = backlog.spent.copy()
+        for each in (
+            each
+            for each in self.all
+            if each.fee and (each.is_open or each.planner_id in self._providers)
+        ):
+            lost[self.row_of[each.request_id]] -= float(each.spent)
+        return np.maximum(lost.round(6), 0)
 
     def next_tries(self, request: Ints, planner: Ints) -> Floats:
         """Return the two columns of `orders.next_tries` for these requests and providers."""

@@ -1,13 +1,16 @@
 """Which requests may be bought for together, and about what each would then cost."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ....domain.arrays import Floats, Ints
+from ....domain.arrays import Bools, Floats, Ints
 from ....domain.backlog import Backlog
 from ....domain.geo.earth import MEAN_RADIUS_KM
 from ....domain.geo.extents import directions
 from ....domain.geo.tiles import WORTH_IN_SCENES
+from ....domain.sky import DAY_S
 from ....opportunities.scenes import numbered
 from ..search import SearchResult
 
@@ -23,11 +26,12 @@ def sharing_groups(backlog: Backlog) -> Ints:
     return np.where(backlog.sharing >= 1, numbered(backlog.account), apart)
 
 
-def shared_fee(searched: SearchResult) -> NDArray[np.float32] | None:
+def shared_fee(searched: SearchResult, is_bought: Bools) -> NDArray[np.float32] | None:
     """Return the snapshot's `shared_fee`, or None if no paid scene could hold two requests.
 
-    It is a scene's price over the requests that lie within one, whatever else they ask. The parts
-    of a large area are taken to fill their scenes, so a sample of them gives the same answer.
+    It is a scene's price over the requests that lie within one and could be ordered with this one.
+    The parts of a large area are taken to fill their scenes, so a sample of them gives the same
+    answer. `is_bought` marks the requests that have a paid assignment in flight.
     """
     backlog = searched.backlog
     modes = {
@@ -39,12 +43,13 @@ def shared_fee(searched: SearchResult) -> NDArray[np.float32] | None:
     }
     if not modes or len(backlog) < 2:
         return None
-    together = _in_one_scene(backlog, {swath_km for _, swath_km, _, _ in modes})
-    if all((count <= 1).all() for count in together.values()):
+    neighbours = _Neighbours(searched, is_bought, max(swath_km for _, swath_km, _, _ in modes))
+    if not neighbours:
         return None
     fees = np.full((len(backlog), len(searched.fleet)), np.inf, dtype=np.float32)
     for index, swath_km, gsd_m, tariff in modes:
-        count, times = together[swath_km], float(tier.times) if (tier := tariff.tier(0)) else 1
+        count = neighbours.in_one_scene(index, swath_km, gsd_m)
+        times = float(tier.times) if (tier := tariff.tier(0)) else 1
         ground = (
             float(tariff.per_scene) / count + float(tariff.per_km2) * backlog.area_km2
         ) * times
@@ -54,25 +59,58 @@ def shared_fee(searched: SearchResult) -> NDArray[np.float32] | None:
     return fees
 
 
-def _in_one_scene(backlog: Backlog, swaths_km: set[float]) -> dict[float, Floats]:
-    """Return, for each swath, about how many requests a scene over each request would hold."""
-    from scipy.spatial import KDTree
+class _Neighbours:
+    """The nearest requests to each that are wanted at the same time, and on the same terms."""
 
-    place_km = MEAN_RADIUS_KM * directions(backlog.lon_deg, backlog.lat_deg)
-    points = np.column_stack([place_km, 4 * MEAN_RADIUS_KM * sharing_groups(backlog)])
-    # A crowd on one spot is looked at once.
-    spots, spot, crowd = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    reach_km = _AS_A_CIRCLE * max(swaths_km) / 2
-    nearest = range(1, min(_MOST_COUNTED, len(spots)) + 1)
-    away_km, other = KDTree(spots).query(spots, k=nearest, distance_upper_bound=reach_km)
-    near = np.flatnonzero((np.isfinite(away_km).sum(axis=1) > 1)[spot] | (crowd[spot] > 1))
-    away_km, crowds = away_km[spot[near]], np.append(crowd, 0)[other[spot[near]]]
-    parts = np.where(backlog.weight < 1, WORTH_IN_SCENES / backlog.weight, 1)
-    counts = {}
-    for swath_km in swaths_km:
-        most = np.maximum(swath_km // np.maximum(backlog.side_km, 1e-3), 1) ** 2
-        within_km = _AS_A_CIRCLE * (swath_km - backlog.side_km[near, None]) / 2
-        count = np.where(parts > _MOST_COUNTED, parts, 1)
-        count[near] = np.maximum(count[near], (crowds * (away_km <= within_km)).sum(axis=1))
-        counts[swath_km] = np.minimum(count, most)
-    return counts
+    def __init__(self, searched: SearchResult, is_bought: Bools, swath_km: float) -> None:
+        from scipy.spatial import KDTree
+
+        self._searched, backlog = searched, searched.backlog
+        self._parts = np.where(backlog.weight < 1, WORTH_IN_SCENES / backlog.weight, 1)
+        place_km = MEAN_RADIUS_KM * directions(backlog.lon_deg, backlog.lat_deg)
+        group = 2 * sharing_groups(backlog) + is_bought
+        points = np.column_stack([place_km, 4 * MEAN_RADIUS_KM * group])
+        instructions = numbered(backlog.instructions_digest)
+        # A crowd of like requests on one spot is looked at once.
+        likeness = [searched.targets.preferences_key, instructions, backlog.end_s // DAY_S]
+        _, first, crowd = np.unique(
+            np.column_stack([points, *likeness]), axis=0, return_index=True, return_counts=True
+        )
+        tree, reach_km = KDTree(points[first]), _AS_A_CIRCLE * swath_km / 2
+        two_km, two = tree.query(points, k=[1, 2], distance_upper_bound=reach_km)
+        self._near = near = np.flatnonzero(np.isfinite(two_km[:, 1]) | (crowd[two[:, 0]] > 1))
+        nearest = range(1, min(_MOST_COUNTED, len(first)) + 1)
+        away_km, spot = tree.query(points[near], k=nearest, distance_upper_bound=reach_km)
+        line, column = np.nonzero(np.isfinite(away_km))
+        spot, own = spot[line, column], near[line]
+        other, start_s, end_s = first[spot], backlog.start_s, backlog.end_s
+        span_s = end_s - start_s
+        common_s = np.minimum(end_s[own], end_s[other]) - np.maximum(start_s[own], start_s[other])
+        alike = (common_s >= np.minimum(span_s[own], span_s[other]) / 2) & (
+            (instructions[own] == instructions[other]) | (instructions[other] < 0)
+        )
+        self._own, self._other = own[alike], other[alike]
+        self._away_km, self._crowd = away_km[line, column][alike], crowd[spot][alike]
+
+    def __bool__(self) -> bool:
+        return bool(len(self._near) or (self._parts > _MOST_COUNTED).any())
+
+    @cached_property
+    def _has_window(self) -> Bools:
+        found, backlog = self._searched.found, self._searched.backlog
+        seen = np.zeros((len(backlog), len(self._searched.fleet)), dtype=bool)
+        seen[found.target, found.offer] = True
+        return seen
+
+    def in_one_scene(self, planner: int, swath_km: float, gsd_m: float) -> Floats:
+        """Return about how many requests a planner's scene over each request would serve."""
+        backlog = self._searched.backlog
+        suited = self._has_window[:, planner] & (gsd_m <= backlog.max_gsd_m)
+        within_km = _AS_A_CIRCLE * (swath_km - backlog.side_km[self._own]) / 2
+        held = self._crowd * (suited[self._other] & (self._away_km <= within_km))
+        count = np.maximum(
+            np.bincount(self._own, held, len(backlog)),
+            np.where(self._parts > _MOST_COUNTED, self._parts, 1),
+        )
+        across = np.maximum(swath_km // np.maximum(backlog.side_km, 1e-3), 1)
+        return np.asarray(np.minimum(count, across**2))
