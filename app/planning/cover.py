@@ -30,6 +30,7 @@ from .snapshot import Rides, Snapshot
 _MOST_NEEDY, _NEEDY_FOR_A_PLACE = 2_000, 4
 """Scenes are placed for so many requests at a time, or more if the phases have the room."""
 _NO_DEARER = 1.25
+"""A first order may cost this many times what its requests would pay apart."""
 _FOR_A_NEIGHBOUR = 0.8
 """Taking in a neighbour is worth this share of what its own image is likely to cost."""
 
@@ -103,9 +104,9 @@ def covered(
     held = np.concatenate([np.zeros(0, np.intp), *(each.rows for each in scenes)])
     bought = np.zeros(len(crowded), dtype=bool)
     bought[request[held[opportunities.fee[held] > 0]]] = True
-    barred = np.where(
-        due[opportunities.phase[offered]], *(m[request[offered]] for m in (crowded, bought))
-    )
+    # A crowded request is paid for only through the cover. Its later phases may still be weighed.
+    asking = request[offered]
+    barred = np.where(due[opportunities.phase[offered]], crowded[asking], bought[asking])
     kept = offered[~(barred & (opportunities.fee[offered] > 0)) & ~np.isin(offered, held)]
     rows = np.union1d(kept, np.array([each.rows[0] for each in scenes], np.intp))
     laid = _with_scenes(snapshot, scenes)
@@ -204,30 +205,22 @@ class _Cover:
 
         A request was found needy at about its share of a full scene, which may be far too little.
         """
-        outlook, member = self._outlook, np.concatenate(members)
+        outlook, floor, member = self._outlook, self._outlook.floor, np.concatenate(members)
         scene = np.repeat(np.arange(len(scenes)), [len(own) for own in members])
-        request, value = (
-            self._request[member],
-            self._snapshot.opportunities.value[self._rows[member]],
-        )
-        usual = np.where(self._paid[member], outlook.floor.cheapest[request], 1)
-        own_price = usual * (self._per_image(scenes) / np.bincount(scene, usual))[scene]
-        alive, planner = (
-            outlook.alive[request],
-            self._snapshot.opportunities.planner[self._rows[member]],
-        )
-        gain = alive * (value - outlook.carry_on[request]) - value * outlook.floor.least_need(
-            request, planner, own_price
-        )
-        apart = np.bincount(scene, np.where(self._needy[member], outlook.floor.alone()[request], 0))
-        no_dearer = (self._per_image(scenes) <= _NO_DEARER * apart)[scene]
-        first_order = np.bincount(
-            scene, self._needy[member] & (((alive == 1) & no_dearer) | ~self._paid[member])
-        )
-        return list(
-            (first_order > 0)
-            | (np.bincount(scene, np.maximum(gain, -value * self._needy[member])) > 0)
-        )
+        held = self._snapshot.opportunities.take(self._rows[member])
+        needy, paid, alive = self._needy[member], self._paid[member], outlook.alive[held.request]
+        per_image = self._per_image(scenes)
+
+        apart = np.bincount(scene, np.where(needy, floor.alone()[held.request], 0))
+        is_first = (alive == 1) & (per_image <= _NO_DEARER * apart)[scene]
+        # The price is divided among the requests as their usual prices are.
+        usual = np.where(paid, floor.cheapest[held.request], 1)
+        own_price = usual * (per_image / np.bincount(scene, usual))[scene]
+        least = floor.least_need(held.request, held.planner, own_price)
+        gain = alive * (held.value - outlook.carry_on[held.request]) - held.value * least
+        gain = np.where(needy, gain, np.maximum(gain, 0))
+        for_a_first = np.bincount(scene, needy & (is_first | ~paid)) > 0
+        return list(for_a_first | (np.bincount(scene, gain) > 0))
 
     def _program(self, scenes: Sequence[Scene], members: Sequence[Ints]) -> CoverProgram:
         floor, rows = self._outlook.floor, self._rows

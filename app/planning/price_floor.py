@@ -1,7 +1,7 @@
 """What a paid send must be worth, however much money there is.
 
 A send is placed only if it is likely enough to be needed. The odds that it is needed must be at
-least the request's thrift, times how much dearer the send is than the cheapest way to get the
+least the request's thrift, and they rise as the send is dearer than the cheapest way to get the
 image. So a dear provider is a poor second bet, but any price is paid once nothing else is left.
 
 Prices are compared by what they come to for each image delivered. The rule is expressed as a
@@ -30,6 +30,7 @@ It rises between so many times the cheapest price.
 _SURE = 0.999
 """No need is asked to be higher, so that a request's only hope is always bought."""
 _WEIGHT_OF_A_LOSS = 3
+"""What a request has paid in vain adds this many times to the price that is usual for it."""
 _BLOCK = 500_000
 
 
