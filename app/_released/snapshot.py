@@ -74,10 +74,10 @@ class Boarding(rides.RideFinder):
         super().__init__(searched, sent, Backlog.of([]))
         self._service = service
 
-    def _scenes_as_requests(self, carriers: Sequence[Assignment]) -> Backlog:
+    def _requests_of(self, carriers: Sequence[Assignment]) -> Backlog:
         with self._service.database.read() as db:
             self._owners = requests.backlog_of(db, [*{each.request_id for each in carriers}])
-        return super()._scenes_as_requests(carriers)
+        return super()._requests_of(carriers)
 
 
 class Swaths(TileSizes):

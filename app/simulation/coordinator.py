@@ -129,7 +129,8 @@ class Coordinator:
                 else full_providers.routine_orders(records, setup.fleet, query.backlog, now)
             ),
         )
-        return assemble(facts, query.answered(found), settings.schedule), rows
+        policy = settings.options.policy
+        return assemble(facts, query.answered(found), settings.schedule, policy), rows
 
     def _forecast(self, now: datetime, cells: list[int]) -> tuple[Floats, list[str]]:
         """Answer as a forecast feed would: for the middle of each grid cell, on each hour."""

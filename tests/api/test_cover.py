@@ -180,3 +180,54 @@ def test_the_likely_cost_of_an_area_is_that_of_its_scenes(quick):
     scene_vendor(quick, "owl", 14, fee="2000")
     body = {"geometry": box_km(0, 0, 5), "window": {"end": at(240)}, "tile_km": 2}
     assert float(quick.post("/feasibility", body)["expected_cost"]) == pytest.approx(2000, rel=0.01)
+
+
+def slow_vendor(quick, swath_km, **terms):
+    return Desk(quick, [scene_vendor(quick, "owl", swath_km, lead_s=86_400, **terms)])
+
+
+@pytest.mark.parametrize("corner", [(10, 0), (179.95, -17), (10, 60)])
+def test_whatever_an_ordered_polygon_holds_rides_on_it(quick, corner):
+    desk, (west, south) = slow_vendor(quick, 14, fee="2000"), corner
+    town = mapping(shapely.box(west, south, west + 0.11, south + 0.11))
+    quick.submit(geometry=town, hours=240, tile_km=5)
+    desk.run(until_h=1)
+    quick.submit(geometry=town, hours=240, tile_km=5)
+    quick.submit(lon=west + 0.002, lat=south + 0.002, hours=240)
+    desk.run(until_h=2)
+    assert len(desk.orders) == 1
+    assert {each["status"] for each in quick.all("/requests")} == {"accepted"}
+
+
+@pytest.mark.parametrize("tile_km", [3, 20])
+def test_only_what_its_polygon_holds_rides_on_an_order_by_the_km2(quick, tile_km):
+    desk = slow_vendor(quick, 20, tariff={"per_km2": "20", "min_km2": 100})
+    corner = shapely.union(shape(box_km(0, 0, 19, 3)), shape(box_km(0, 0, 3, 19)))
+    quick.submit(geometry=mapping(corner), hours=240, tile_km=tile_km)
+    desk.run(until_h=1)
+    _, outside = (quick.submit(geometry=point_km(*km), hours=240) for km in ((18, 1), (11, 11)))
+    desk.run(until_h=2)
+    assert [each["request_id"] for each in desk.orders if not each["area_km2"]] == [outside]
+    assert len(desk.orders) == 2
+
+
+def test_an_order_by_the_km2_over_several_parts_can_be_approved(quick):
+    desk = slow_vendor(quick, 14, tariff={"per_km2": "28", "min_km2": 100})
+    quick.patch("/budget", {"approve_above": "1000"})
+    quick.submit(geometry=box_km(0, 0, 5), hours=240, tile_km=2)
+    quick.post("/iterations")
+    [approval] = quick.all("/approvals")
+    quick.post(f"/approvals/{approval['id']}/approve")
+    assert [Decimal(each["fee"]) for each in desk.orders] == [2800]
+    assert len(quick.all("/assignments")) == 9
+
+
+def test_a_mode_with_no_strip_is_not_ordered_at_the_length_of_another(quick):
+    modes = [
+        {"type": "sar", "mode": "scene", "swath_km": 10, "fee": "2000"},
+        {"type": "sar", "mode": "strip", "swath_km": 10, "strip_km": 50, "fee": "5000"},
+    ]
+    desk = Desk(quick, [scene_vendor(quick, "radar", 10, modes)])
+    quick.submit(geometry=box_km(0, 0, 45, 2), hours=240, tile_km=2)
+    quick.post("/iterations")
+    assert [(each["mode"], each["fee"]) for each in desk.orders] == [("strip", "5000")]

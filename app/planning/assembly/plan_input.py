@@ -48,9 +48,11 @@ class PlanInput:
         return plan(counted, remembered, options, ground)
 
 
-def assemble(facts: Facts, searched: SearchResult, schedule: Schedule) -> PlanInput:
+def assemble(
+    facts: Facts, searched: SearchResult, schedule: Schedule, policy: str = "lookahead"
+) -> PlanInput:
     """Put waiting requests on the open scenes that would serve them, and build the snapshot."""
-    finder = RideFinder(searched, facts.sent, facts.scene_owners)
+    finder = RideFinder(searched, facts.sent, facts.scene_owners, by_polygon=policy != "paper")
     possible = finder.new_rides(facts.sent)
     new_rides = [each for each in possible if finder.take_seat(each.request_id, each.carrier)]
     facts = replace(facts, sent=[*facts.sent, *(each.ride() for each in new_rides)])

@@ -20,6 +20,7 @@ from ..plan import Plan
 from . import free_passes
 from .caps import Spending
 from .draft import drafts_for
+from .ordered_ground import holds_place
 from .plan_input import PlanInput
 from .rides import PossibleRide, scene_of
 from .scenes.shaped_orders import PlacedScene, windows_as_ordered
@@ -123,7 +124,9 @@ class Proposal:
                 return None
             unchanged = standing.requests[carrier.request_id].revision == ride.carrier_revision
             licensed = not ride.foreign or self._planners[carrier.planner_id].body.shareable
-            return carrier if unchanged and licensed else None
+            place = standing.requests[ride.request_id].body["geometry"] if ride.if_held else None
+            stands = unchanged and licensed and (place is None or holds_place(carrier, place))
+            return carrier if stands else None
 
         for send, drafted in self._drafts.items():
             if send in self._scenes:

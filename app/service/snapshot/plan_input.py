@@ -30,4 +30,4 @@ def read_plan_input(
         in_force = approvals.in_force(db, now)
         sent = [*assignments.current(db, now), *supposed]
     facts = read_facts(service, now, searched.backlog, estimators, sent, patience_s, in_force)
-    return assemble(facts, searched, service.config.schedule)
+    return assemble(facts, searched, service.config.schedule, service.config.policy)

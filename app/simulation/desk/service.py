@@ -163,7 +163,7 @@ class ServiceBuyer:
             },
         )
         found = passes.find(self._intake.windows, query, queued)
-        return assemble(facts, query.answered(found), settings.schedule)
+        return assemble(facts, query.answered(found), settings.schedule, settings.options.policy)
 
     def _publish(self, now: datetime, plan_input: PlanInput, planned: Plan) -> None:
         records, planners = self.records, {each.id: each for each in self._world.fleet}

@@ -8,6 +8,7 @@ from ....domain.records import Request
 from ....opportunities.tables import Found
 from ...cover import Scene
 from ...plan import Plan
+from ..ordered_ground import OUTLINE_RADIUS
 from ..plan_input import PlanInput
 from ..rides import PossibleRide
 from .outlines import outline_of
@@ -74,6 +75,7 @@ class PlacedScene:
             "lon_deg": outline.extent.lon_deg,
             "lat_deg": outline.extent.lat_deg,
             "radius_km": -1,
+            OUTLINE_RADIUS: outline.extent.radius_km,
         }
         return replace(
             drafted,
