@@ -231,3 +231,27 @@ def test_a_mode_with_no_strip_is_not_ordered_at_the_length_of_another(quick):
     quick.submit(geometry=box_km(0, 0, 45, 2), hours=240, tile_km=2)
     quick.post("/iterations")
     assert [(each["mode"], each["fee"]) for each in desk.orders] == [("strip", "5000")]
+
+
+@pytest.mark.parametrize(
+    ("asset", "differs", "orders"),
+    [
+        ("b", {}, [("b", "wide")]),
+        ("a", {"type": "radar"}, [("a", "wide")]),
+        ("a", {"min_sun_elevation_deg": -10}, [("a", "wide")]),
+        ("a", {"min_sun_elevation_deg": 10}, [("a", "spot")] * 4),
+        ("a", {"sees_through_cloud": False}, [("a", "spot")] * 4),
+    ],
+)
+def test_a_wide_sensor_is_weighed_if_it_can_use_the_narrow_ones_window(
+    quick, asset, differs, orders
+):
+    spot = {"type": "sar", "mode": "spot", "swath_km": 2, "fee": "1500", "min_sun_elevation_deg": 0}
+    sensors = {"a": [spot]}
+    wide = spot | {"mode": "wide", "swath_km": 14, "fee": "2000"} | differs
+    sensors.setdefault(asset, []).append(wide)
+    assets = [{"kind": "other", "name": name, "sensors": own} for name, own in sensors.items()]
+    desk = Desk(quick, [scene_vendor(quick, "owl", 14, assets=assets)])
+    quick.submit(geometry=box_km(0, 0, 3.9), hours=120, tile_km=2)
+    quick.post("/iterations")
+    assert [(each["asset"], each["mode"]) for each in desk.orders] == orders

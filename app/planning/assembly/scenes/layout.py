@@ -13,7 +13,7 @@ import numpy as np
 
 from ....domain.arrays import Bools, Ints
 from ....domain.constraints import CONSTRAINTS
-from ....domain.planners import PlannerBody, Sensor
+from ....domain.planners import PlannerBody
 from ....opportunities.placement import Boxes, clusters, placements
 from ....opportunities.scenes import guarantees, numbered, sure_side_km
 from ....opportunities.tiers import min_window_s
@@ -23,6 +23,7 @@ from ...cover import Scene
 from ...snapshot import Snapshot
 from ..build import BuiltSnapshot
 from ..search import SearchResult
+from .modes import Mode, SceneOfAsset, stand_ins
 from .neighbours import sharing_groups
 from .outlines import POINT_SIDE_KM
 
@@ -32,7 +33,6 @@ _CARRIERS_TRIED = 3
 _HOUR_S = 3600
 _GSD = "max_gsd_m"
 _NEAR_A_POLE_DEG = 85
-_OF_A_MODE = {"mode", "gsd_m", "swath_km", "strip_km", "fee", "tariff"}
 
 
 class SceneLayout:
@@ -43,7 +43,7 @@ class SceneLayout:
     ) -> None:
         self._searched, self._built, self._snapshot, self._rows = searched, built, snapshot, rows
         self._request = snapshot.opportunities.request[rows]
-        self._modes: dict[tuple[int, int, int], list[tuple[int, Sensor]]] = {}
+        self._modes: dict[tuple[int, Mode], list[Mode]] = {}
 
     @cached_property
     def cluster(self) -> Ints:
@@ -76,7 +76,8 @@ class SceneLayout:
             long_km = max(width_km, height_km)
             for inside in placements(boxes, needy, width_km, height_km):
                 for scene in self._scenes_in(own[inside], needy[inside], swath_km, long_km):
-                    found[scene.sensor, scene.rows.tobytes()] = scene
+                    asset = scene.asset if isinstance(scene, SceneOfAsset) else None
+                    found[asset, scene.sensor, scene.rows.tobytes()] = scene
         return [*found.values()]
 
     def _scenes_in(
@@ -89,10 +90,11 @@ class SceneLayout:
                 return
             place = int(np.flatnonzero(waiting)[terms.strictness[own[waiting]].argmin()])
             carrier, waiting[place] = int(own[place]), False
-            for position, sensor in self._modes_of(carrier):
+            for mode in self._modes_of(carrier):
+                sensor = mode.sensor(terms.body(carrier))
                 if sensor.swath_km != swath_km or long_km > max(sensor.strip_km or 0, swath_km):
                     continue
-                if not (served := terms.served(carrier, sensor, own))[place]:
+                if not (served := terms.served(carrier, mode, own))[place]:
                     continue
                 choices = [served]
                 if terms.body(carrier).tariff_of(sensor).per_km2:
@@ -100,37 +102,28 @@ class SceneLayout:
                     choices += [served & needy, served & family]
                 for chosen in choices:
                     members = np.append(carrier, own[chosen & (own != carrier)])
-                    scene = self._scene(members, position)
+                    scene = self._scene(members, mode)
                     if len(members) > 1 and scene.fee <= terms.most[carrier]:
                         waiting &= ~chosen
                         yield scene
 
     def narrowed(self, scene: Scene, rows: Ints) -> Scene:
-        if scene.sensor is None:
+        if scene.sensor is None or not isinstance(scene, SceneOfAsset):
             return replace(scene, rows=rows)
-        return self._scene(np.searchsorted(self._rows, rows), scene.sensor)
+        return self._scene(np.searchsorted(self._rows, rows), Mode(scene.asset, scene.sensor))
 
-    def _modes_of(self, carrier: int) -> list[tuple[int, Sensor]]:
-        """Return the sensors of a send's asset that could collect in its window, with positions."""
-        windows, body = self._terms.windows, self._terms.body(carrier)
-        key = windows.offer[carrier], windows.asset[carrier], windows.sensor[carrier]
+    def _modes_of(self, carrier: int) -> list[Mode]:
+        """Return the sensors that could collect in a send's window."""
+        key = int(self._terms.windows.offer[carrier]), self._terms.mode(carrier)
         if key not in self._modes:
-
-            def likeness(sensor: Sensor) -> object:
-                tariff = body.tariff_of(sensor)
-                timings = [body.timing_of(tier) for tier in tariff.tiers]
-                return sensor.model_dump(exclude=_OF_A_MODE), timings, not tariff.least
-
-            sensors = body.assets[key[1]].sensors
-            own = likeness(sensors[key[2]])
-            self._modes[key] = [pair for pair in enumerate(sensors) if likeness(pair[1]) == own]
+            self._modes[key] = stand_ins(self._terms.body(carrier), key[1])
         return self._modes[key]
 
-    def _scene(self, members: Ints, position: int) -> Scene:
+    def _scene(self, members: Ints, mode: Mode) -> Scene:
         """Return the scene of one sensor over these opportunities, the carrier's first."""
         terms, carrier, rows = self._terms, int(members[0]), self._rows[members]
         windows, body = terms.windows, terms.body(carrier)
-        sensor = body.assets[windows.asset[carrier]].sensors[position]
+        sensor = mode.sensor(body)
         tariff, boxes = body.tariff_of(sensor), terms.boxes.take(members).side_by_side()
         sent_s = float(windows.start_s[carrier]), float(windows.end_s[carrier])
         window_s = (
@@ -138,7 +131,7 @@ class SceneLayout:
             min(sent_s[1], terms.end_s[members].min()),
         )
         akin = (terms.parent[members] == terms.parent[carrier]) & (terms.parent[carrier] >= 0)
-        if position == windows.sensor[carrier] and window_s == sent_s and not akin[1:].any():
+        if mode == terms.mode(carrier) and window_s == sent_s and not akin[1:].any():
             radius_km = terms.radius_km[members]
             if not np.ptp([boxes.west, boxes.east, boxes.south, boxes.north, radius_km], 1).any():
                 return Scene(rows, float(self._snapshot.opportunities.fee[rows[0]]))
@@ -146,7 +139,7 @@ class SceneLayout:
         if tariff.per_km2:
             area_km2 = float(terms.area_km2[members].sum()) if akin.all() else boxes.outline_km2()
         fee = tariff.price(area_km2, tariff.tier(windows.tier[carrier]))
-        return Scene(rows, float(fee), position, area_km2, window_s)
+        return SceneOfAsset(rows, float(fee), mode.position, area_km2, window_s, asset=mode.asset)
 
 
 class _Terms:
@@ -180,7 +173,10 @@ class _Terms:
     def body(self, carrier: int) -> PlannerBody:
         return self._searched.fleet[int(self.windows.offer[carrier])].body
 
-    def served(self, carrier: int, sensor: Sensor, others: Ints) -> Bools:
+    def mode(self, carrier: int) -> Mode:
+        return Mode(int(self.windows.asset[carrier]), int(self.windows.sensor[carrier]))
+
+    def served(self, carrier: int, mode: Mode, others: Ints) -> Bools:
         """Mark the others that an order on the carrier's terms, with this sensor, would serve."""
         windows, body, instructed = self.windows, self.body(carrier), self._instructions[others]
         start_s, end_s = windows.start_s[carrier], windows.end_s[carrier]
@@ -191,14 +187,19 @@ class _Terms:
             later_s, sooner_s = (min(share * span_s, spare_s) for share in _LEEWAY)
             start_s = max(min(start_s + later_s, best_s - _HOUR_S), start_s)
             end_s = min(max(end_s - sooner_s, best_s + _HOUR_S), end_s)
+        # A scene is valued by the windows that were found, so another type must be no worse.
+        sensor, found = mode.sensor(body), self.mode(carrier).sensor(body)
+        quality, as_found = (
+            self._searched.quality[each.key][self._preferences[others]] for each in (sensor, found)
+        )
         served = (
             (self.start_s[others] <= start_s)
             & (self.end_s[others] >= end_s)
             & (self._asked.duration_s[others] <= self._asked.duration_s[carrier])
             & ((instructed < 0) | (instructed == self._instructions[carrier]))
-            & ~np.isnan(self._searched.quality[sensor.key][self._preferences[others]])
+            & (quality >= as_found)
         )
-        for name, kept in guarantees(body.assets[windows.asset[carrier]], sensor).items():
+        for name, kept in guarantees(body.assets[mode.asset], sensor).items():
             constraint, asked = CONSTRAINTS[name], self._limits[name]
             kept = kept if name == _GSD else constraint.stricter(asked[carrier], kept)
             served &= constraint.satisfies(kept, asked[others])

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ....domain.assignments import Assignment
 from ....domain.records import Request
 from ....opportunities.tables import Found
@@ -11,19 +13,27 @@ from ...plan import Plan
 from ..ordered_ground import OUTLINE_RADIUS
 from ..plan_input import PlanInput
 from ..rides import PossibleRide
+from .modes import SceneOfAsset
 from .outlines import outline_of
 
 
 def windows_as_ordered(plan_input: PlanInput, plan: Plan) -> Found:
-    """Return the windows of a plan's sends, each with its scene's sensor."""
+    """Return the windows of a plan's sends, each with its scene's asset and sensor."""
     windows = plan_input.built.windows(plan.sends)
     sensor, start_s, end_s = windows.sensor.copy(), windows.start_s.copy(), windows.end_s.copy()
+    asset = windows.asset.copy()
     for place, row in enumerate(plan.sends.tolist()):
-        if (scene := plan.scenes.get(row)) and scene.sensor is not None:
-            sensor[place] = scene.sensor
+        if isinstance(scene := plan.scenes.get(row), SceneOfAsset) and scene.sensor is not None:
+            asset[place], sensor[place] = scene.asset, scene.sensor
             if plan_input.searched.fleet[windows.offer[place]].body.takes_orders:
                 start_s[place], end_s[place] = scene.window_s
-    return replace(windows, sensor=sensor, start_s=start_s, end_s=end_s)
+    ordered = replace(windows, asset=asset, sensor=sensor, start_s=start_s, end_s=end_s)
+    searched, quality = plan_input.searched, windows.quality.copy()
+    for place in np.flatnonzero((asset != windows.asset) | (sensor != windows.sensor)).tolist():
+        own = searched.fleet[windows.offer[place]].body.assets[asset[place]].sensors[sensor[place]]
+        preferences = searched.targets.preferences_key[windows.target[place]]
+        quality[place] = searched.quality[own.key][preferences]
+    return replace(ordered, quality=quality)
 
 
 @dataclass(frozen=True)
@@ -61,11 +71,11 @@ class PlacedScene:
         held = [
             requests[searched.backlog.id[n]] for n in rows if still_wanted(n, drafted.planner_id)
         ]
-        if self.scene.sensor is None or not held:
+        if not isinstance(self.scene, SceneOfAsset) or self.scene.sensor is None or not held:
             return drafted
         window = self.plan_input.built.windows(self.scene.rows[:1])
         body = searched.fleet[window.offer[0]].body
-        sensor = body.assets[window.asset[0]].sensors[self.scene.sensor]
+        sensor = body.assets[self.scene.asset].sensors[self.scene.sensor]
         tariff = body.tariff_of(sensor)
         outline = outline_of(held, by_ground=bool(tariff.per_km2))
         priority = max(each.body["priority"] for each in held)
