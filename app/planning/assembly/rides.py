@@ -28,7 +28,7 @@ from ...opportunities.widening import widened
 from ..links import possible_sends
 from ..snapshot import Rides
 from .build import BuiltSnapshot, value_of
-from .ordered_ground import BY_GROUND, holds_boxes, polygon_radius_km
+from .scenes.ordered_ground import BY_GROUND, holds_boxes, polygon_radius_km
 from .search import SearchResult
 from .sent import ORDERED_FOR
 

@@ -20,9 +20,9 @@ from ..plan import Plan
 from . import free_passes
 from .caps import Spending
 from .draft import drafts_for
-from .ordered_ground import holds_place
 from .plan_input import PlanInput
 from .rides import PossibleRide, scene_of
+from .scenes.ordered_ground import holds_place
 from .scenes.shaped_orders import PlacedScene, windows_as_ordered
 from .series_gaps import SeriesGaps
 

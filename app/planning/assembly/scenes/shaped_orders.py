@@ -10,10 +10,10 @@ from ....domain.records import Request
 from ....opportunities.tables import Found
 from ...cover import Scene
 from ...plan import Plan
-from ..ordered_ground import OUTLINE_RADIUS
 from ..plan_input import PlanInput
 from ..rides import PossibleRide
 from .modes import SceneOfAsset
+from .ordered_ground import OUTLINE_RADIUS
 from .outlines import outline_of
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 from pydantic import TypeAdapter
 
-from ...domain.arrays import Bools
-from ...domain.assignments import Assignment
-from ...domain.backlog import Backlog
-from ...domain.geo.geometry import Area, Geometry
-from ...opportunities.placement import Boxes
+from ....domain.arrays import Bools
+from ....domain.assignments import Assignment
+from ....domain.backlog import Backlog
+from ....domain.geo.geometry import Area, Geometry
+from ....opportunities.placement import Boxes
 
 BY_GROUND = "by_ground"
 """The key in an order's `scene` which says that it is priced by the km²."""
