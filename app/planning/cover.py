@@ -43,7 +43,7 @@ class Scene:
     """The opportunities in one phase of the requests that it holds, the carrier's first."""
     fee: float
     sensor: int | None = None
-    """Its sensor's position on the carrier's asset; None if it is the carrier's own send."""
+    """Its sensor's position on its asset; None if it is the carrier's own send."""
     area_km2: float = 0
     """The most ground that it is charged for."""
     window_s: tuple[float, float] = (0, 0)

@@ -206,8 +206,8 @@ def _money_price(snapshot: Snapshot, kept: Bools, unit: float, wallet: float) ->
     """
     opportunities, phases = snapshot.opportunities, snapshot.phases
     wanted, fees = np.bincount(opportunities.phase, kept, len(phases)), opportunities.fee[kept]
-    ahead_s = wanted @ (phases.cutoff_s - snapshot.now_s) / max(len(fees), 1)
-    saved = snapshot.income * max(np.clip(ahead_s / 2, *_SAVINGS_S) / snapshot.step_s, 1)
+    ahead_s = float(wanted @ (phases.cutoff_s - snapshot.now_s)) / max(len(fees), 1)
+    saved = snapshot.income * max(float(np.clip(ahead_s / 2, *_SAVINGS_S)) / snapshot.step_s, 1)
     # Money must be nearly free before the wallet overflows, or it would be saved only to be lost.
     saved = min(saved, (snapshot.max_wallet - snapshot.reserve - snapshot.income) / 4)
     fees = fees[fees > 0]

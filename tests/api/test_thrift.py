@@ -120,7 +120,7 @@ def test_the_likely_cost_counts_the_dear_vendor_only_if_the_cheap_one_fails(oper
 
 
 def daily_demand(operator, amount, days=20):
-    """Ask for four images of 100 a day, with credit for twenty. Return what was spent by each day."""
+    """Ask for four images of 100 a day, on 20 days' credit. Return the spending by each day."""
     desk, spent = Desk(operator, [vendor(operator, fee="100", capacity=50)]), []
     credit(operator, amount, expires_at=at(20 * DAY))
     for day in range(days):
