@@ -43,10 +43,9 @@ wide, or prices swing.
 """
 _DEAREST_FEE = 1.35
 """What a mean fee is worth when the wallet is empty, as a multiple of the mean value."""
-_SAVINGS_S = 2.5 * 3600, 5 * 3600
-"""The price of money falls by a factor of e for each span of income in the wallet. The span is half
-the mean time to the queue's cut-offs, within these limits. A longer one steadies the price and
-saves in quiet hours, but keeps more money idle, which requests that cannot wait gain little from.
+_SAVINGS_S = 5 * 3600
+"""The price of money falls by a factor of e for each such span of income in the wallet. With a
+shorter span, each phase that is paid for swings the price, and nothing is saved in quiet hours.
 """
 _MOST_OF_BEST_YIELD = 0.8
 """The cap on the price of money, as a share of the most value that a unit of it lately bought.
@@ -92,7 +91,7 @@ def ordinary_outlook(
         snapshot, state, wanted, _best_yield(snapshot, clear_sky, rows)
     )
     shortage = float(np.clip(2 * (pressure - 1), 0, 1))
-    money_price = shortage * _money_price(snapshot, ordinary, mean_value, wallet)
+    money_price = shortage * _money_price(snapshot, opportunities.fee[ordinary], mean_value, wallet)
     shortage *= snapshot.wallet + snapshot.income <= snapshot.max_wallet
     floor = PriceFloor(snapshot, clear_sky, able)
     floor.give_way(shortage)
@@ -199,15 +198,12 @@ def _best_yield(snapshot: Snapshot, clear_sky: ClearSkyChances, rows: Ints) -> f
     return float((worth / opportunities.fee[paid]).max(initial=0))
 
 
-def _money_price(snapshot: Snapshot, kept: Bools, unit: float, wallet: float) -> float:
+def _money_price(snapshot: Snapshot, fees: Floats, unit: float, wallet: float) -> float:
     """Return the price of money, which is high when the wallet is low.
 
     It holds in full once the fees lately wanted are 1.5 times the income. `unit` is the mean value.
     """
-    opportunities, phases = snapshot.opportunities, snapshot.phases
-    wanted, fees = np.bincount(opportunities.phase, kept, len(phases)), opportunities.fee[kept]
-    ahead_s = float(wanted @ (phases.cutoff_s - snapshot.now_s)) / max(len(fees), 1)
-    saved = snapshot.income * max(float(np.clip(ahead_s / 2, *_SAVINGS_S)) / snapshot.step_s, 1)
+    saved = snapshot.income * max(_SAVINGS_S / snapshot.step_s, 1)
     # Money must be nearly free before the wallet overflows, or it would be saved only to be lost.
     saved = min(saved, (snapshot.max_wallet - snapshot.reserve - snapshot.income) / 4)
     fees = fees[fees > 0]
