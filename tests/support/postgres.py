@@ -1,10 +1,12 @@
 """A Postgres cluster of the tests' own, on loopback."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import tempfile
+from contextlib import suppress
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -16,8 +18,11 @@ _THROWAWAY = "fsync=off full_page_writes=off wal_level=minimal max_wal_senders=0
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """A port to bind later. It lies below those that the system hands out, so it stays free."""
+    while True:
+        port = 20_000 + secrets.randbelow(12_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def binaries():
