@@ -30,6 +30,7 @@ from .values import (
 _SEES_THROUGH_CLOUD = re.compile(r"(?<![a-z])(sar|insar|radar|rf|ais|microwave)(?![a-z])")
 _RADAR = re.compile(r"(?<![a-z])(sar|insar|radar)(?![a-z])")
 
+_TO_PLACE_S = 3600
 _CATALOGUE_DELAY_S = 48 * 3600
 
 OffNadir = Annotated[Number, Field(ge=0, le=90)]
@@ -214,6 +215,9 @@ class PlannerBody(Body):
         None, description="The notice that it needs of an order for a request's whole window."
     )
     min_window_s: Delay = Field(0, description="It is sent no window shorter than this.")
+    max_window_s: Delay | None = Field(
+        None, description="No order's window ends later than this after the order is placed."
+    )
     availability: Availability | None = Field(None, description="Its working hours and outages.")
     adapter: Adapter
     assets: list[Asset] = Field(min_length=1, max_length=limits.ASSETS)
@@ -407,6 +411,14 @@ class PlannerBody(Body):
                 faults["lead_s"] = (
                     "is for a provider with no cycle: set one of the two to null; "
                     "a cycle's notice is its upload_s"
+                )
+        if self.max_window_s is not None:
+            if not self.takes_orders:
+                faults["max_window_s"] = "is for a provider that takes orders and has no cycle"
+            elif self.max_window_s < (least_s := max(map(sum, self._timings())) + _TO_PLACE_S):
+                faults["max_window_s"] = (
+                    f"must be at least {least_s:.0f}: the lead, the shortest window, "
+                    "and an hour in which to place the order"
                 )
         if self.finder_url and self.adapter.searches:
             faults["finder_url"] = "cannot be given beside the adapter's search"

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..domain.arrays import Ints
+from ..domain.arrays import Bools, Floats, Ints
 from .phasing import span_s
 from .pricing import prices
 from .row_runs import expand, heads, least
 from .tables import Found, Offer, Targets
-from .tiers import any_tiers, earliest_s, markups
+from .tiers import any_tiers, earliest_s, markups, min_window_s
 
 _DAY_S = 86_400
 _PASS_S = 900
@@ -57,6 +57,8 @@ def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tupl
     the cheapest of equals. Its best moment is its middle look, its difficulty that of its easiest,
     and its coverage 1 - 1 / looks. Both tables are sorted by target and offer, as `found` is. A
     planner with no cycle has only phase 0.
+
+    An order ends by its provider's `latest_s`, unless it is too soon to place it at all.
     """
     no_cycle = np.array([offer.planner.cycle is None for offer in offers], dtype=bool)
     if not no_cycle.any():
@@ -68,12 +70,13 @@ def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tupl
         return found, Found.empty()
     looks = found.take(rows)
     order, fee = _runs(looks, len(offers)), prices(targets, offers, looks)
-    keys = [-looks.quality, fee]
+    end_s = _ends_s(targets, offers, looks)
+    keys = [-looks.quality, fee, end_s]
     if any_tiers(offers):
         keys = [markups(offers, looks), *keys, earliest_s(offers, looks), looks.tier.astype(float)]
     best = least(order, *keys)[order]
     alike = np.all([key == key[best] for key in keys], axis=0)
-    rows, looks = rows[alike], looks.take(alike)
+    rows, looks, end_s = rows[alike], looks.take(alike), end_s[alike]
 
     first = np.flatnonzero(heads(order[alike]))
     count = np.diff(first, append=len(looks))
@@ -82,12 +85,34 @@ def with_orders(targets: Targets, offers: Sequence[Offer], found: Found) -> tupl
     orders = replace(
         orders,
         start_s=np.maximum(targets.start_s[orders.target], earliest_s(offers, orders)),
-        end_s=targets.end_s[orders.target],
+        end_s=end_s[middle],
+        best_s=np.minimum(orders.best_s, end_s[middle]),
         difficulty=np.minimum.reduceat(looks.difficulty, first),
         coverage=1 - 1 / count,
     )
     place = np.concatenate([np.flatnonzero(~ordered), rows[middle]])
     return Found.join([found.take(~ordered), orders]).take(np.argsort(place)), looks
+
+
+def too_soon(offers: Sequence[Offer], orders: Found) -> Bools:
+    """Mark the orders that must be placed later, since their providers do not plan so far ahead."""
+    return np.asarray(orders.end_s > np.array([offer.latest_s for offer in offers])[orders.offer])
+
+
+def _ends_s(targets: Targets, offers: Sequence[Offer], looks: Found) -> Floats:
+    """Return the end of the window of an order for each look.
+
+    It is cut short only if it then holds the look, and is at least half as long as orders may be.
+    """
+    end_s = targets.end_s[looks.target]
+    latest_s = np.array([offer.latest_s for offer in offers])[looks.offer]
+    if (end_s <= latest_s).all():
+        return end_s
+    opens_s, duration_s = earliest_s(offers, looks), targets.duration_s[looks.target]
+    least_s = np.max([min_window_s(offers, looks), duration_s, (latest_s - opens_s) / 2], axis=0)
+    is_long = np.maximum(targets.start_s[looks.target], opens_s) + least_s <= latest_s
+    holds = np.minimum(looks.end_s, looks.start_s + np.maximum(duration_s, _PASS_S)) <= latest_s
+    return np.where(is_long & holds, np.minimum(end_s, latest_s), end_s)
 
 
 def _runs(windows: Found, offers: int) -> Ints:

@@ -74,6 +74,8 @@ class Offer:
     """Whether requests rule this planner out, by preferences key. By default none does."""
     names_sensors: Bools | None = None
     """Whether requests name the sensors that will do, by preferences key. By default none does."""
+    latest_s: float = np.inf
+    """The latest end of the window of an order that is placed now."""
 
     @cached_property
     def tariffs(self) -> list[Tariff]:

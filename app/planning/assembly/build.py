@@ -16,6 +16,7 @@ from ...domain.records import Budget
 from ...domain.requests import pairing_value
 from ...estimation import features
 from ...estimation.estimators import Estimators
+from ...opportunities.orders import too_soon
 from ...opportunities.pricing import prices
 from ...opportunities.tables import Found
 from ..candidates import predict
@@ -91,10 +92,12 @@ def build_snapshot(
     searched: SearchResult,
     schedule: Schedule,
     most_passes: int = free_passes.PLANNED_PASSES,
+    only_now: bool = True,
 ) -> BuiltSnapshot:
     """Join the search's windows with what was sent, the room, the money and the sky.
 
-    Each request is given at most `most_passes` free passes of each systematic planner.
+    Each request is given at most `most_passes` free passes of each systematic planner. Without
+    `only_now`, orders are kept that their providers would not take yet.
     """
     backlog, open_phases = searched.backlog, searched.open_phases
     sent, budget = Sent(facts, searched), facts.budget.as_of(facts.now)
@@ -173,6 +176,7 @@ def build_snapshot(
         from_s, hope = sent.next_tries(part.target[orders], part.offer[orders])
         cloud[orders] += (1 - cloud[orders]) * (1 - hope)
         barred = np.isin(part.target * open_phases.size + phase, sent.barred)
+        barred[orders] |= only_now & too_soon(searched.offers, part.take(orders))
         kept[block] = ~(too_cloudy[block] | barred | is_free[part.offer] | spared[block])
         scaled = features.scaled(features.raw_inputs(backlog, part))
         every = Opportunities(part.target, part.offer, value, scaled, cloud, cell, phase, fee)

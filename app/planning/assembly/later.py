@@ -67,6 +67,9 @@ class RestOfWindow:
         bodies = [planner.body for planner in searched.fleet]
         reach_s = np.array([_reach_s(offer) for offer in searched.offers])
         counted_s = np.minimum(searched.backlog.end_s[:, None], reach_s)
+        self._runs_out = np.array([body.max_window_s is not None for body in bodies], bool)
+        orders = searched.found.take(self._runs_out[searched.found.offer])
+        counted_s[orders.target, orders.offer] = orders.end_s
         ends_early = (counted_s < backlog.end_s[:, None]).any(axis=0)
         # A planner's own finder is not asked about copies, and stale orbits are not carried.
         self._planners = [
@@ -171,8 +174,9 @@ class RestOfWindow:
         row = sample.original
         ahead_s = sample.end_s[row, None] - np.maximum(sample.start_s[row, None], self._from_s[row])
         times = np.maximum(ahead_s, 0) / (sample.copies.end_s - sample.copies.start_s)[:, None]
-        # An order runs to the end of the window, so only one counts.
-        times = np.where(self._takes_orders, (times > 0) & ~self._ordered[row], times)
+        # An order runs to the end of the window, so only one counts, unless it runs out before.
+        once = np.where(self._takes_orders, (times > 0) & ~self._ordered[row], times)
+        times = np.where(self._runs_out, times, once)
         affordable = np.maximum(self._money[row], 0) / np.maximum((times * lost_fees).sum(1), 1e-9)
         return np.asarray(times * np.where(lost_fees > 0, np.minimum(affordable, 1)[:, None], 1))
 

@@ -27,13 +27,16 @@ def next_tries(
 ) -> dict[tuple[str, str], tuple[float, float]]:
     """Return when each provider may be asked again, and the share of its usual chance it has then.
 
-    The time is infinite if it has an open order, or is never to be asked again.
+    An open order is followed by another only once its window is over. The time is infinite if the
+    provider is never to be asked again.
     """
     found = {}
     for pair, own in _tried(orders, now).items():
-        barred = any(each.is_open for each in own) or len(own) > len(RESTS)
         hope = _AFTER_A_LOSS ** sum(map(_was_a_loss, own))
-        found[pair] = inf if barred else _rested(own).timestamp(), hope
+        if ends := [each.window_end for each in own if each.is_open]:
+            found[pair] = max(ends).timestamp(), hope
+        else:
+            found[pair] = inf if len(own) > len(RESTS) else _rested(own).timestamp(), hope
     return found
 
 

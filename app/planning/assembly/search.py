@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from math import inf
 
 from ...domain.backlog import Backlog
 from ...domain.phases import Cycle, Schedule
@@ -85,6 +86,7 @@ def query_of(
             open_phases.ahead_s(planner.body),
             preferences.barring(planner),
             preferences.name_sensors,
+            facts.now.timestamp() + (planner.body.max_window_s or inf),
         )
         for planner, numbers in zip(facts.fleet, open_phases.numbers, strict=True)
     ]

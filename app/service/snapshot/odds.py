@@ -76,7 +76,7 @@ def _searched(
     # Credit that lapses before anything could be ordered is of no use to these requests.
     ordered_from = instant(backlog.start_s.min()) - max(ORDER_LOOKOUT, settings.horizon)
     facts = replace(facts, budget=facts.budget.as_of(ordered_from))
-    built = build_snapshot(facts, searched, settings.schedule, COUNTED_PASSES)
+    built = build_snapshot(facts, searched, settings.schedule, COUNTED_PASSES, only_now=False)
     if amend is not None:
         built = replace(built, snapshot=amend(built.snapshot))
     chances = odds(built.snapshot, remembered, settings.options, intervals)
