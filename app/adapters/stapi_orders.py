@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import AsyncIterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 from urllib.parse import unquote
@@ -12,19 +12,22 @@ import shapely
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from ..domain.adapters import StapiAdapter
+from ..domain.geo.geometry import Polygon
 from ..domain.reports import CLOUD, Report
 from ..domain.statuses import ReportStatus
-from ..domain.values import Name, Percent
+from ..domain.values import Name, Percent, money_text
 from .linked import CallFailed, Lenient, Linked, LinkedApi, Page
+from .orders import Declined, Draft, OrderApi, OrderTerms, blames_sky
+from .orders import Progress as Progress
+from .orders import was_taken as was_taken
 from .outbound import Reply
-from .stapi_product import interval
+from .stapi_product import Product, describe, interval
 
 # `received`, `held`, `reserved` and a provider's own codes leave the assignment as it is.
 _ACCEPTED = ("accepted", "scheduled", "tasked", "processing")
 _FAILED = ("cancelled", "canceled", "failed", "expired")
 _USER_CANCELLED = ("user_cancelled", "user_canceled")
 _FINAL = ("completed", "rejected", *_FAILED, *_USER_CANCELLED)
-_CLOUD = re.compile(r"cloud(?![ _-]?(storage|bucket|deliver|upload|provider|service|optimi))", re.I)
 _NOT_RESULTS = {"self", "monitor", "root", "parent", "next", "prev", "invoice", "payment"}
 _LOCATION = re.compile(r"/orders/([^/?#\s]{1,1000})/?(?:[?#]|$)")
 _PAGE_SIZE = 100
@@ -64,19 +67,26 @@ class Order(Linked):
     @classmethod
     def _flat(cls, data: Any) -> Any:
         """Lift nested members, which STAPI's prose and its schema put at different depths."""
-        for name in ("properties", "search_parameters"):
-            if isinstance(data, dict) and isinstance(data.get(name), dict):
-                data = data | data[name] | {k: data[k] for k in ("id", "links") if k in data}
+        for name in ("properties", "order_request", "search_parameters"):
+            if isinstance(data, dict) and isinstance(inner := data.get(name), dict):
+                own = {k: data[k] for k in ("id", "links") if k in data}
+                both = [each.get("order_parameters") for each in (data, inner)]
+                if isinstance(both[0], dict) and isinstance(both[1], dict):
+                    own["order_parameters"] = both[0] | both[1]
+                data = data | {k: v for k, v in inner.items() if v is not None} | own
         return data
 
     def may_be(self, body: dict[str, Any], adapter: StapiAdapter) -> bool | None:
-        """Return whether posting that body could have made this order, or None if it is unclear."""
-        if self.product_id not in (None, adapter.product_id):
-            return False
+        """Return whether posting that body could have made this order, or None if it is unclear.
+
+        Our own reference decides first, since a provider may echo the rest in its own way.
+        """
         name = adapter.reference_parameter or ""
         ours, theirs = body["order_parameters"].get(name), (self.order_parameters or {}).get(name)
         if ours and theirs:
             return bool(ours == theirs)
+        if self.product_id not in (None, adapter.product_id):
+            return False
         known = [self._is_at(body["geometry"]), self._is_during(body["datetime"])]
         return False if False in known else None if None in known else True
 
@@ -128,27 +138,26 @@ class _Problem(BaseModel):
 
 
 @dataclass(frozen=True)
-class Progress:
-    """What an order's history amounts to, as the reports that a planner would have made."""
-
-    reports: list[Report] = field(default_factory=list)
-    called_off: bool = False
-    """Whether the customer cancelled the order, by some other way than the API."""
-    over: bool = False
-    """Whether nothing more is to come, not even results."""
-
-
-def was_taken(reply: Reply) -> bool:
-    """Return whether the answer to a post says that an order was made."""
-    return 200 <= (reply.status or 0) < 300 or reply.status == 303
-
-
-@dataclass(frozen=True)
-class Orders:
-    """The calls about one provider's orders."""
+class Orders(OrderApi[Order]):
+    """The calls about one STAPI provider's orders."""
 
     api: LinkedApi
     adapter: StapiAdapter
+    product: Callable[[LinkedApi], Awaitable[Product]] | None = None
+    """Where to get the product's description, if not from the provider each time."""
+
+    async def draft(self, terms: OrderTerms, notes: dict[str, Any]) -> Draft:
+        adapter = self.adapter
+        product = await (self.product(self.api) if self.product else describe(self.api, adapter))
+        body = product.asking(terms.start, terms.end, terms.geometry, terms.constraints)
+        _check_price_as_sent(terms, body["geometry"])
+        chosen = {
+            adapter.mode_parameter: terms.mode,
+            adapter.tier_parameter: terms.tier_name,
+            adapter.reference_parameter: terms.reference,
+        }
+        named = {name: value for name, value in chosen.items() if name and value is not None}
+        return Draft(body | {"order_parameters": adapter.order_parameters | named})
 
     async def post(self, body: dict[str, Any]) -> tuple[Reply, Order | None]:
         """Place an order. Return the reply, and the order if the provider took it and named it."""
@@ -186,6 +195,18 @@ class Orders:
         """Yield the provider's orders, a page at a time."""
         async for page in self.api.pages(_Orders, self.api.at("orders", limit=_PAGE_SIZE)):
             yield page.features
+
+    def candidates(self, body: dict[str, Any]) -> AsyncIterator[list[Order]]:
+        return self.listed()
+
+    def may_be(self, order: Order, body: dict[str, Any]) -> bool | None:
+        return order.may_be(body, self.adapter)
+
+    def echoes(self, order: Order, body: dict[str, Any]) -> bool:
+        return order.echoes(body)
+
+    def at_a_glance(self, order: Order) -> Progress:
+        return self.progress_of(order.id, [order.status] if order.status else [])
 
     async def get(self, order_id: str) -> Order:
         return await self.api.get(Order, self.api.at("orders", order_id))
@@ -228,7 +249,7 @@ class Orders:
             return Progress(reports)
         if last.status_code in _USER_CANCELLED:
             return Progress(reports, called_off=True, over=True)
-        cloudy = _CLOUD.search(last.reason_code or last.reason_text or "")
+        cloudy = blames_sky(last.reason_code, last.reason_text)
         report = Report(
             status=ReportStatus.FAILED if last.status_code in _FAILED else ReportStatus.REJECTED,
             reason=CLOUD if cloudy else self._reason(last) or f"{last.status_code} by the provider",
@@ -239,3 +260,17 @@ class Orders:
     def _reason(self, status: Status) -> str | None:
         text = ": ".join(filter(None, [status.reason_code, status.reason_text]))
         return self.api.quotable(text, 1000) or None
+
+
+def _check_price_as_sent(terms: OrderTerms, sent: dict[str, Any]) -> None:
+    """Raise `Declined` if the product needs an outline around the place, which would cost more."""
+    if terms.tariff is None or not terms.tariff.per_km2:
+        return
+    if (terms.geometry["type"], sent["type"]) != ("MultiPolygon", "Polygon"):
+        return
+    price = terms.tariff.price(Polygon.model_validate(sent).area_km2, terms.tier)
+    if price > terms.fee:
+        raise Declined(
+            "it takes no MultiPolygon, and one outline around this would cost "
+            f"{money_text(price)}; ask for each polygon by itself"
+        )

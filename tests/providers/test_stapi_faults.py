@@ -3,6 +3,9 @@
 import threading
 from datetime import timedelta
 
+import pytest
+
+from app.adapters.orders import blames_sky
 from app.adapters.stapi_orders import Order
 from app.domain.adapters import StapiAdapter
 from app.service.dispatch import provider_orders, watch
@@ -81,6 +84,44 @@ def test_a_reference_tells_our_order_from_one_just_like_it():
     assert verdict(order_parameters={"ref": "asg_1"}) is True
     assert verdict(search_parameters=body, product_id="another") is False
     assert verdict(product_id="p") is None
+    assert verdict(product_id="another", order_parameters={"ref": "asg_1"}) is True
+    for shown in ({}, {"order_parameters": {}}, {"order_parameters": {"bucket": "b"}}):
+        asked = {"search_parameters": body, "order_parameters": {"ref": "asg_1"}}
+        assert verdict(product_id="another", order_request=asked, **shown) is True
+        assert verdict(order_request=asked | {"order_parameters": {"ref": "x"}}, **shown) is False
+    assert verdict(order_request={"search_parameters": body}) is True
+
+
+def test_after_a_504_our_order_is_found_under_another_product(quick, provider):
+    def rename(call):
+        if call.method == "POST":
+            provider.orders["order-1"].properties.product_id = "spotlight-v2"
+            return 504
+        return None
+
+    provider.after = rename
+    vendor(quick, provider.adapter(reference_parameter="reference"))
+    request = quick.submit()
+    quick.post("/iterations")
+    quick.move(minutes=10)
+    assert (only(quick, request)["order_id"], provider.count("POST")) == ("order-1", 1)
+
+
+@pytest.mark.parametrize(
+    ("code", "text", "is_cloud"),
+    [
+        ("weather", "too much cloud", True),
+        ("other", "Scene was cloudy", True),
+        ("weather", None, True),
+        (None, "no cloud-free pass", True),
+        ("weather", "high wind", False),
+        ("anomaly", "not due to cloud", False),
+        ("delivery", "could not write to cloud storage", False),
+        (None, None, False),
+    ],
+)
+def test_a_reason_blames_the_sky_by_its_code_or_its_text(code, text, is_cloud):
+    assert blames_sky(code, text) is is_cloud
 
 
 def test_a_service_that_dies_before_recording_its_order_finds_it_after_a_restart(
@@ -93,7 +134,7 @@ def test_a_service_that_dies_before_recording_its_order_finds_it_after_a_restart
         raise watch.ClaimLost
 
     with monkeypatch.context() as patch:
-        patch.setattr(provider_orders.Ordering, "_keep", die)
+        patch.setattr(provider_orders.Placing, "_keep", die)
         patch.setattr("app.service.dispatch.watcher.claim_span", lambda _: timedelta(0))
         vendor(first, provider.adapter())
         request = first.submit()

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from ...adapters import stac
 from ...adapters.linked import LinkedApi
+from ...adapters.stapi_orders import Orders
 from ...adapters.stapi_product import Product, check_product, describe
 from ...adapters.webhooks import envelope
 from ...domain.adapters import PollAdapter, StapiAdapter, SystematicAdapter, WebhookAdapter
@@ -23,7 +24,7 @@ from ..context import Service
 from ..fleet.planners import sign
 from .archive_scenes import look_in_archive
 from .catalogue_scenes import confirm
-from .provider_orders import Ordering
+from .provider_orders import follow_order
 from .provider_search import Answer, search_provider
 from .watch import ClaimedWatch, api_at
 
@@ -101,14 +102,15 @@ class StapiProvider(Connection[StapiAdapter]):
         return Ping(delivered=True, status_code=200, error=None, warnings=warnings or None)
 
     def follow(self, claim: ClaimedWatch) -> None:
-        Ordering(claim, self.adapter, self._product).run()
+        api = api_at(self.service, self.adapter.url, self.adapter)
+        follow_order(claim, Orders(api, self.adapter, self._product))
 
     async def search(self, now: datetime, offer: Offer, backlog: Backlog, rows: Ints) -> Answer:
         return await search_provider(self.service, now, self.adapter, offer, backlog, rows)
 
-    def _product(self, api: LinkedApi) -> Product:
+    async def _product(self, api: LinkedApi) -> Product:
         if self._described is None or time.monotonic() > self._described[0] + _PRODUCT_KEPT_S:
-            self._described = time.monotonic(), asyncio.run(describe(api, self.adapter))
+            self._described = time.monotonic(), await describe(api, self.adapter)
         return self._described[1]
 
 

@@ -1,4 +1,4 @@
-"""An assignment as an order with a STAPI provider: placed once, then followed to its end.
+"""An assignment as an order through a provider's API: placed once, then followed to its end.
 
 To post twice is to pay twice. So a post is recorded before it is made, and one whose outcome is
 unknown is repeated only after the provider's whole list of orders has been read without it.
@@ -7,177 +7,107 @@ An order whose post had such an unknown outcome is said to be in doubt.
 """
 
 import asyncio
-import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from pydantic import BaseModel
-
-from ...adapters.linked import CallFailed, LinkedApi
-from ...adapters.stapi_orders import SAME_TIME, Order, Orders, Progress, was_taken
-from ...adapters.stapi_product import Product
-from ...domain.adapters import StapiAdapter
+from ...adapters.linked import CallFailed
+from ...adapters.orders import Declined, Draft, Named, NotReady, OrderApi, was_taken
+from ...adapters.stapi_orders import SAME_TIME
 from ...domain.assignments import Assignment
-from ...domain.errors import Conflict, Invalid
-from ...domain.geo.geometry import Polygon
-from ...domain.money.tariffs import Tariff, Tier
-from ...domain.reports import CALLED_OFF, Report
-from ...domain.statuses import AssignmentStatus, ReportStatus
-from ...domain.values import money_text
+from ...domain.statuses import AssignmentStatus
 from ...store import watches
-from ..records.locked_requests import LockedRequests
+from .order_polls import Poll
+from .order_step import OrderState, OrderStep
+from .order_step import log as log
+from .order_terms import order_terms
 from .retries import next_try
-from .watch import ClaimedWatch, api_at
-
-log = logging.getLogger(__name__)
+from .watch import ClaimedWatch
 
 _SETTLES_S = (60, 120, 300, 600)
 """Seconds to wait for a timed-out order to be listed before posting again; longer each time."""
 _LATEST_START = timedelta(hours=1) + SAME_TIME
 """An order that is placed late starts at most this long after its assignment's window."""
-_LONGEST_GAP = timedelta(hours=6)
-_ENDED = (AssignmentStatus.REJECTED, AssignmentStatus.FAILED)
+_ASK_AGAIN = timedelta(seconds=10)
 
 
-class _State(BaseModel):
-    """A watch's state. `store.watches` reads `order_id`, `url` and `heard_s`."""
-
-    order_id: str | None = None
-    url: str | None = None
-    heard_s: float | None = None
-    body: dict[str, Any] = {}
-    """The order's body, as it was last posted."""
-    doubted_until: datetime | None = None
-    """When an order in doubt would be listed, if it exists. It is None unless one is in doubt."""
-    posting: bool = False
-    """Whether a post is under way, whose answer may yet name the order."""
-    taken: bool = False
-    """Whether the provider said that it took the order, without naming it."""
-    doubts: int = 0
-    """The number of posts that were in doubt, and turned out to have made no order."""
-    failures: int = 0
-    error: str | None = None
+def follow_order(claim: ClaimedWatch, provider: OrderApi[Any]) -> None:
+    """Take one step with an assignment, which places its order, looks for it or polls it."""
+    if order_id := claim.watch.state.get("order_id"):
+        Poll(claim, provider).run(order_id)
+    else:
+        Placing(claim, provider).run()
 
 
-class Ordering:
-    """One step in following an assignment, which places its order, looks for it or polls it."""
-
-    def __init__(
-        self, claim: ClaimedWatch, adapter: StapiAdapter, product: Callable[[LinkedApi], Product]
-    ) -> None:
-        self._claim, self._adapter, self._product = claim, adapter, product
-        self._orders = Orders(api_at(claim.service, adapter.url, adapter), adapter)
-        self._state = _State.model_validate(claim.watch.state)
-        self._timeout = timedelta(seconds=claim.service.config.delivery_timeout_s)
+class Placing(OrderStep):
+    """One try at placing an order, or one search for an order that is in doubt."""
 
     def run(self) -> None:
-        if self._state.order_id is not None:
-            self._poll(self._state.order_id)
-        elif self._state.doubted_until is not None:
-            self._look(self._state.doubted_until)
+        claim, doubted_until = self._claim, self._state.doubted_until
+        calls = doubted_until is not None or _may_be_placed(claim.assignment, claim.began_at)
+        if calls and (until := self._resting_until()):
+            with self._writing() as locked:
+                self._state.error = self._state.error or "it asked not to be called for a while"
+                self._wait(until, locked.now)
+        elif doubted_until is not None:
+            self._look(doubted_until)
         else:
             self._place()
 
-    @contextmanager
-    def _writing(
-        self, claims_order: bool = False, news: Sequence[Progress] = ()
-    ) -> Iterator[LockedRequests]:
-        reports = [report for progress in news for report in progress.reports]
-        with self._claim.writing(claims_order, reports) as locked:
-            yield locked
-            self._claim.watch.state = self._state.model_dump(mode="json", exclude_defaults=True)
-
     def _place(self) -> None:
-        claim, state, api = self._claim, self._state, self._orders.api
-        product = self._described()
+        claim, state, api = self._claim, self._state, self._provider.api
+        draft = self._drafted()
         with self._writing() as locked:
             assignment, now = claim.assignment, locked.now
             # Until it is placed, an order can still be taken back.
             if assignment.status is AssignmentStatus.SENT and locked.is_needless(assignment):
                 assignment.withdraw()
-            if product is None or not _may_be_placed(assignment, now):
+            if draft is None or not _may_be_placed(assignment, now):
                 self._abandon()
-            elif isinstance(product, CallFailed):
-                self._retry(product, now)
+            elif isinstance(draft, CallFailed):
+                self._retry(draft, now)
+            elif isinstance(draft, NotReady):
+                self._wait(now + _ASK_AGAIN, now)
+            elif isinstance(draft, Declined):
+                self._warn("an order was not bought: %s", str(draft))
+                self._refused(str(draft), now)
             elif api.left_s < api.timeout_s:
                 claim.again(now)  # A post that is cut short would only be left in doubt.
-            elif objection := self._dearer_as_sent(product):
-                self._refused(objection, now)
             else:
-                state.body, state.url = self._body(product, now), self._adapter.url
-                settles = timedelta(seconds=_SETTLES_S[min(state.doubts, len(_SETTLES_S) - 1)])
-                state.posting, state.doubted_until = True, now + self._timeout + settles
+                state.body, state.url, state.quote = draft.body, self._url, draft.quote
+                settles_s = _SETTLES_S[min(state.doubts, len(_SETTLES_S) - 1)]
+                state.posting = True
+                state.doubted_until = now + timedelta(seconds=api.timeout_s + settles_s)
         if state.posting:
             self._post()
 
-    def _described(self) -> Product | CallFailed | None:
-        if not _may_be_placed(self._claim.assignment, self._claim.began_at):
+    def _drafted(self) -> Draft | CallFailed | Declined | NotReady | None:
+        """Return the order ready to post, what stands in its way, or None if it is too late."""
+        claim, provider = self._claim, self._provider
+        if not _may_be_placed(claim.assignment, claim.began_at):
             return None
+        posted_by = claim.began_at + timedelta(seconds=provider.api.timeout_s)
+        terms = order_terms(claim.assignment, claim.planner.body, posted_by)
         try:
-            return self._product(self._orders.api)
+            draft = asyncio.run(provider.draft(terms, self._state.notes))
         except CallFailed as failure:
+            self._heed(failure)
             return failure
-
-    def _body(self, product: Product, now: datetime) -> dict[str, Any]:
-        assignment, planner, terms = self._claim.assignment, self._claim.planner.body, self._adapter
-        start, end = assignment.window_start, assignment.window_end
-        if planner.lead_s is not None:
-            # Tried late, it gives up the start of its window to keep the provider's lead.
-            lead_s, min_window_s = planner.timing_of(self._tariff_and_tier()[1])
-            earliest = now + self._timeout + timedelta(seconds=lead_s)
-            least = timedelta(seconds=max(min_window_s, assignment.terms["duration_s"], 1))
-            start = max(start, min(earliest.replace(microsecond=0), end - least))
-        body = product.asking(
-            start, end, assignment.terms["geometry"], assignment.terms["constraints"]
-        )
-        reference = {terms.reference_parameter: assignment.id} if terms.reference_parameter else {}
-        chosen = {terms.mode_parameter: assignment.mode, terms.tier_parameter: assignment.tier}
-        named = {name: value for name, value in chosen.items() if value is not None}
-        return body | {"order_parameters": terms.order_parameters | named | reference}
-
-    def _tariff_and_tier(self) -> tuple[Tariff | None, Tier | None]:
-        """Return the order's tariff and tier, as far as its planner still has them."""
-        assignment, planner = self._claim.assignment, self._claim.planner.body
-        for asset in (each for each in planner.assets if each.name == assignment.asset):
-            for sensor in asset.sensors:
-                if (sensor.type, sensor.mode) == (assignment.sensor, assignment.mode):
-                    tariff = planner.tariff_of(sensor)
-                    return tariff, next(
-                        (t for t in tariff.tiers if t.name == assignment.tier), None
-                    )
-        return None, None
-
-    def _dearer_as_sent(self, product: Product) -> str | None:
-        """Say so if the product needs an outline around the place, which would cost more."""
-        assignment, (tariff, tier) = self._claim.assignment, self._tariff_and_tier()
-        place = assignment.terms["geometry"]
-        if tariff is None or not tariff.per_km2 or place["type"] != "MultiPolygon":
-            return None
-        sent = product.fitted(place)
-        if sent["type"] != "Polygon":
-            return None
-        price = tariff.price(Polygon.model_validate(sent).area_km2, tier)
-        if price <= assignment.fee:
-            return None
-        return (
-            "it takes no MultiPolygon, and one outline around this would cost "
-            f"{money_text(price)}; ask for each polygon by itself"
-        )
+        except (Declined, NotReady) as obstacle:
+            return obstacle
+        return Declined(objection) if (objection := self._too_dear(draft.quote)) else draft
 
     def _refused(self, objection: str, now: datetime) -> None:
-        """End the assignment as rejected. No order was made, so there is nothing to pay for."""
-        assignment = self._claim.assignment
-        self._take(Report(status=ReportStatus.REJECTED, reason=objection), now)
-        assignment.never_arrived = assignment.status is AssignmentStatus.REJECTED
+        self._reject(objection, now)
         self._claim.again(None)
 
     def _post(self) -> None:
         claim, state = self._claim, self._state
-        reply, order = asyncio.run(self._orders.post(state.body))
-        objection = self._orders.objection(reply)
-        news = [] if order is None else [self._last_of(order)]
+        reply, order = asyncio.run(self._provider.post(state.body))
+        objection = self._provider.objection(reply)
+        failure = CallFailed(reply.error or "its answer names no order", reply)
+        self._heed(failure)
+        news = [] if order is None else [self._provider.at_a_glance(order)]
         with self._writing(claims_order=order is not None, news=news) as locked:
             now, state.posting, state.taken = locked.now, False, was_taken(reply)
             if reply.refused and not state.taken:
@@ -189,12 +119,15 @@ class Ordering:
             elif objection is not None:
                 self._refused(objection, now)
             else:
-                self._retry(CallFailed(reply.error or "its answer names no order", reply), now)
+                self._retry(failure, now)
 
     def _look(self, doubted_until: datetime) -> None:
         claim, state = self._claim, self._state
         listed, failure = asyncio.run(self._candidates())
-        with self._writing(claims_order=True, news=[*map(self._last_of, listed)]) as locked:
+        self._heed(failure)
+        with self._writing(
+            claims_order=True, news=[*map(self._provider.at_a_glance, listed)]
+        ) as locked:
             now, state.posting = locked.now, False
             try:
                 order = self._own(listed)
@@ -210,13 +143,13 @@ class Ordering:
                 state.doubted_until, state.doubts = None, state.doubts + 1
                 self._wait(now, now)
 
-    async def _candidates(self) -> tuple[list[Order], CallFailed | None]:
+    async def _candidates(self) -> tuple[list[Named], CallFailed | None]:
         """Return the orders that our post could have made, and any reason why there may be more."""
         found, failure = [], None
         try:
-            async for page in self._orders.listed():
+            async for page in self._provider.candidates(self._state.body):
                 for order in page:
-                    verdict = order.may_be(self._state.body, self._adapter)
+                    verdict = self._provider.may_be(order, self._state.body)
                     if verdict:
                         found.append(order)
                     elif verdict is None:
@@ -225,27 +158,23 @@ class Ordering:
             failure = CallFailed(f"its orders could not be listed: {failed}", failed.reply)
         return found, failure
 
-    def _own(self, listed: Sequence[Order]) -> Order | None:
+    def _own(self, listed: Sequence[Named]) -> Named | None:
         """Return the order that no other assignment owns, or raise `CallFailed` if unsure yet."""
         if not listed:
             return None
         with self._claim.service.database.read() as db:
-            states = watches.similar_orders(
-                db, self._claim.assignment, self._adapter.url, _LATEST_START
-            )
-        similar_orders = [_State.model_validate(each) for each in states]
+            states = watches.similar_orders(db, self._claim.assignment, self._url, _LATEST_START)
+        similar_orders = [OrderState.model_validate(each) for each in states]
         known = {other.order_id for other in similar_orders}
         free = [order for order in listed if order.id not in known]
-        undecided = False
-        for order in sorted(free, key=lambda each: not each.echoes(self._state.body)):
+        body, echoes, undecided = self._state.body, self._provider.echoes, False
+        for order in sorted(free, key=lambda each: not echoes(each, body)):
             rivals = [
                 other
                 for other in similar_orders
-                if other.doubted_until and order.may_be(other.body, self._adapter)
+                if other.doubted_until and self._provider.may_be(order, other.body)
             ]
-            if not order.echoes(self._state.body) and any(
-                order.echoes(other.body) for other in rivals
-            ):
+            if not echoes(order, body) and any(echoes(order, other.body) for other in rivals):
                 continue
             if not any(rival.posting for rival in rivals):
                 return order
@@ -254,71 +183,14 @@ class Ordering:
             raise CallFailed("an order just like it is being placed")
         return None
 
-    def _last_of(self, order: Order) -> Progress:
-        return self._orders.progress_of(order.id, [order.status] if order.status else [])
-
-    def _keep(self, order: Order, now: datetime, first_poll: datetime) -> None:
-        self._state = _State(order_id=order.id, url=self._adapter.url, body=self._state.body)
-        progress = self._last_of(order)
+    def _keep(self, order: Named, now: datetime, first_poll: datetime) -> None:
+        body, quote = self._state.body, self._state.quote
+        self._state = OrderState(order_id=order.id, url=self._url, body=body, quote=quote)
+        progress = self._provider.at_a_glance(order)
         self._follow(progress, now)
         # An order shows only its last status, so the history is read even if that is final.
-        self._claim.again(now if progress.over else first_poll)
-
-    def _poll(self, order_id: str) -> None:
-        claim = self._claim
-        try:
-            progress = asyncio.run(self._progress(order_id))
-        except CallFailed as failure:
-            with self._writing() as locked:
-                self._note(failure)
-                asked = failure.reply.retry_after(claim.service.real_now())
-                due_at = claim.next_poll_at(locked.now + max(self._gap(locked.now), asked))
-                claim.again(due_at, teaches=False)
-            return
-        with self._writing(news=[progress]) as locked:
-            before, self._state.url = claim.assignment.status, self._adapter.url
-            self._follow(progress, locked.now)
-            if progress.over or claim.assignment.status in _ENDED:
-                claim.again(None)
-            elif claim.assignment.status is before:
-                claim.again(claim.next_poll_at(locked.now + self._gap(locked.now)))
-            else:
-                claim.again(locked.now + claim.poll_gap)
-
-    async def _progress(self, order_id: str) -> Progress:
-        if self._state.url != self._adapter.url:
-            # At another provider, the same id would be another order.
-            order = await self._orders.get(order_id)
-            if not order.may_be(self._state.body, self._adapter):
-                raise CallFailed("its URL has changed, and the order is not at the new one")
-        return await self._orders.progress(order_id)
-
-    def _follow(self, progress: Progress, now: datetime) -> None:
-        assignment = self._claim.assignment
-        self._state.heard_s, self._state.error = now.timestamp(), None
-        assignment.order_id = assignment.order_id or self._state.order_id
-        for report in progress.reports:
-            self._take(report, now)
-        if progress.called_off and assignment.is_open:
-            assignment.withdraw()
-            assignment.reason = CALLED_OFF
-
-    def _take(self, report: Report, now: datetime) -> None:
-        """Apply a report, unless it is refused or repeats a completion.
-
-        Each poll gives the whole history again, and an operator's report may contradict it.
-        """
-        assignment = self._claim.assignment
-        new = {each.href for each in report.results} - {r["href"] for r in assignment.results}
-        if new or assignment.status is not AssignmentStatus.COMPLETED:
-            with suppress(Conflict, Invalid):
-                assignment.take(report, now, self._claim.wanted)
-
-    def _gap(self, now: datetime) -> timedelta:
-        """Return the time to the next poll, which grows once only late news can come."""
-        assignment = self._claim.assignment
-        quiet = timedelta(0) if assignment.is_open else now - assignment.updated_at
-        return max(self._claim.poll_gap, min(quiet / 4, _LONGEST_GAP))
+        at_once = progress.over or self._provider.has_review or self._is_to_be_cancelled
+        self._claim.again(now if at_once else first_poll)
 
     def _retry(self, failure: CallFailed, now: datetime) -> None:
         claim, assignment = self._claim, self._claim.assignment
@@ -352,15 +224,6 @@ class Ordering:
         assignment.give_up(never_arrived)
         if assignment.status is AssignmentStatus.UNDELIVERABLE:
             assignment.reason = ": ".join(filter(None, [why, self._state.error]))
-
-    def _note(self, failure: CallFailed) -> None:
-        if str(failure) != self._state.error:
-            fields = {
-                "assignment_id": self._claim.assignment.id,
-                "planner_id": self._claim.planner.id,
-            }
-            log.warning("a call to a provider failed: %s", failure, extra={"fields": fields})
-        self._state.error = str(failure)
 
 
 def _may_be_placed(assignment: Assignment, now: datetime) -> bool:
