@@ -16,6 +16,7 @@ from .pages import (
     joining,
     keys,
     money,
+    order_link,
     plan,
     planners,
     request,
@@ -34,7 +35,7 @@ def attach(app: FastAPI) -> None:
     """Serve the console from an application whose state holds the service and its runner."""
     app.state.invitations = {}
     app.router.routes += [route for subject in _SUBJECTS for route in subject.pages.routes]
-    app.router.routes += [*files.routes, *entrance.elsewhere.routes]
+    app.router.routes += [*order_link.routes, *files.routes, *entrance.elsewhere.routes]
 
 
 def invite(app: FastAPI, key: str) -> str:

@@ -4,11 +4,11 @@ import math
 import re
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from . import limits
 from .constraints import CONSTRAINTS
-from .values import Body, Flag, Label, Number, Url, field_errors, storable
+from .values import Body, Flag, Label, Number, Url, field_errors, is_mail_address, storable
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]{1,200}")
 _OWN_HEADERS = {"host", "connection", "content-length", "content-type", "transfer-encoding"}
@@ -56,6 +56,10 @@ class AdapterFacts(Body):
     """Whether we follow its assignments up ourselves, since it sends no reports."""
     can_cancel: ClassVar[bool] = True
     """Whether there is a way to take an assignment back."""
+    is_mailed: ClassVar[bool] = False
+    """Whether a person reads its messages. Each holds one order, and nobody acknowledges it."""
+    needs_settings: ClassVar[tuple[str, ...]] = ()
+    """The service's settings without which it cannot work."""
 
     @property
     def searches(self) -> bool:
@@ -70,6 +74,37 @@ class WebhookAdapter(AdapterFacts):
 
     kind: Literal["webhook"]
     url: Url
+
+
+def _addresses(given: object) -> str:
+    """Return one or several e-mail addresses with commas between them."""
+    parts = re.split("[,;]", given) if isinstance(given, str) else given
+    if isinstance(parts, list) and all(isinstance(each, str) for each in parts):
+        addresses = dict.fromkeys(filter(None, map(str.strip, parts)))
+        if 0 < len(addresses) <= limits.RECIPIENTS and all(map(is_mail_address, addresses)):
+            return ", ".join(addresses)
+    raise ValueError(
+        "must be an e-mail address in ASCII, such as ops@example.org, "
+        f"or up to {limits.RECIPIENTS} of them"
+    )
+
+
+class EmailAdapter(AdapterFacts):
+    """An adapter by which each order is mailed, with a link on which to answer it."""
+
+    pushes = True
+    is_mailed = True
+    needs_settings = ("smtp_url", "public_url")
+
+    kind: Literal["email"]
+    to: Annotated[str, BeforeValidator(_addresses, json_schema_input_type=str | list[str])] = Field(
+        description="An address, or several: as a list, or with commas between.",
+        examples=["ops@example.org"],
+    )
+
+    @property
+    def recipients(self) -> list[str]:
+        return self.to.split(", ")
 
 
 class PollAdapter(AdapterFacts):
@@ -176,7 +211,8 @@ class SystematicAdapter(AdapterFacts, Credentials):
 
 
 Adapter = Annotated[
-    WebhookAdapter | PollAdapter | StapiAdapter | SystematicAdapter, Field(discriminator="kind")
+    WebhookAdapter | EmailAdapter | PollAdapter | StapiAdapter | SystematicAdapter,
+    Field(discriminator="kind"),
 ]
 
 ADAPTERS: dict[str, type[AdapterFacts]] = {

@@ -75,6 +75,12 @@ class NotFound(Refusal):
     code = 404
 
 
+class Gone(Refusal):
+    """The link has expired."""
+
+    code = 410
+
+
 class Conflict(Refusal):
     """The thing is in a state that does not allow this."""
 

@@ -37,6 +37,8 @@ _MOST_FAULTS = 100
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 # In a query string, the + of an offset arrives as a space unless it was escaped.
 LOST_PLUS = re.compile(r"(\d:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$")
+_ATOM = r"[\w!#$%&'*+/=^`{|}~-]+"
+_MAIL_ADDRESS = re.compile(rf"{_ATOM}(\.{_ATOM})*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*", re.ASCII)
 _DATE_FIRST = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -104,6 +106,11 @@ def _url(url: str) -> str:
     if "@" in parts.netloc:
         raise ValueError("must not hold a user name or password; messages are signed instead")
     return url
+
+
+def is_mail_address(text: str) -> bool:
+    """Return whether a text is one bare e-mail address, in ASCII."""
+    return len(text) <= 254 and _MAIL_ADDRESS.fullmatch(text) is not None
 
 
 Name = Annotated[str, Field(max_length=limits.NAME_CHARACTERS), AfterValidator(storable)]

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
 
+from ..adapters.smtp import MailServer
 from ..domain.phases import Schedule
 from ..domain.presets.free import EARTH_SEARCH, PLANETARY_COMPUTER
 from ..domain.values import Instant, Money, Url
@@ -59,6 +60,8 @@ class Config(BaseModel):
     tile_credit: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     dask_address: str | None = None
+    public_url: Url | None = None
+    smtp_url: SecretStr | None = None
 
     @field_validator("policy")
     @classmethod
@@ -73,6 +76,20 @@ class Config(BaseModel):
         if key is not None and not all("!" <= letter <= "~" for letter in key.get_secret_value()):
             raise ValueError("must be printable ASCII without spaces")
         return key
+
+    @field_validator("public_url")
+    @classmethod
+    def _can_be_built_on(cls, url: str | None) -> str | None:
+        if url is not None and re.search("[?#]", url):
+            raise ValueError("must have no query or fragment, since paths are added to it")
+        return url
+
+    @field_validator("smtp_url")
+    @classmethod
+    def _names_a_mail_server(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None:
+            MailServer.at(url.get_secret_value())
+        return url
 
     @field_validator("dask_address")
     @classmethod

@@ -83,6 +83,16 @@ def save(db: Connection, changed: Iterable[Assignment]) -> None:
     rows.change(db, assignments, [rows.values(each) for each in changed])
 
 
+def get(db: Connection, assignment_id: str) -> Assignment | None:
+    row = db.execute(_SELECT.where(_c.id == assignment_id)).first()
+    return None if row is None else Assignment(*row)
+
+
+def adapter_kind_in(db: Connection, message_id: str) -> str | None:
+    """Return the kind of adapter for which a message's assignments were sent, if it is known."""
+    return rows.scalar(db, select(_c.adapter_kind).where(_c.message_id == message_id).limit(1), str)
+
+
 def of_requests(db: Connection, request_ids: Iterable[str]) -> list[Assignment]:
     return [
         Assignment(*row)

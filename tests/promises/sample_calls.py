@@ -199,6 +199,8 @@ def other_planners(side):
     spot = {"kind": "other", "name": "any", "sensors": [{"type": "sar", "mode": "spot"}]}
     provider |= {"tariff": tariff, "assets": [spot]}
     yield planner_body(f"fleet-{next(_numbers)}", adapter=stapi | secret, paused=True, **provider)
+    mailed = {"kind": "email", "to": "ops@provider.invalid"}
+    yield planner_body(f"fleet-{next(_numbers)}", adapter=mailed, paused=True)
     landsat = {"kind": "satellite", "name": "l9", "catalogue_number": 99999, "elements": OMM}
     assets = [landsat | {"sensors": [{"type": "optical", "strip_km": 500, "swath_km": 185}]}]
     adapter = {"kind": "systematic", "collections": ["c"]} | secret

@@ -3,6 +3,7 @@
 import json
 import random
 from collections import Counter
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -28,6 +29,7 @@ from tests.promises.sample_calls import (
     sample,
     shared_service,
 )
+from tests.support.mail import MailServer
 from tests.support.scale import DATABASES, LONG
 from tests.support.service import at
 
@@ -82,8 +84,11 @@ def nothing_resolves(host):
 
 @pytest.fixture(scope="module", params=DATABASES[::-1] if LONG else ["postgres"])
 def world(request):
-    """No URL that it is given can be called."""
-    with shared_service(request, resolve=nothing_resolves, horizon_h=3) as operator:
+    """No URL that it is given can be called, and its mail stays on loopback."""
+    with (
+        closing(MailServer()) as smtp,
+        shared_service(request, resolve=nothing_resolves, horizon_h=3, **smtp.settings) as operator,
+    ):
         [side] = furnish(operator, ("alice", "north", "http://peer.invalid/hook"))
         operator.post("/planners", full_planner(side) | {"name": "standing"})
         answers = Counter()

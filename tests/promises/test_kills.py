@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.promises.load import BUSY, Load
+from tests.support.mail import MailServer, mailed_planner, path_in, text_of
 from tests.support.peers import eventually
 from tests.support.scale import proof, quickly_on, scaled
 
@@ -56,3 +57,27 @@ def test_a_message_whose_sender_was_killed_is_sent_again_by_another(
     assert (first.id, first.body) == (second.id, second.body)
     [delivery] = heir.all("/deliveries")
     assert (delivery["status"], delivery["attempts"]) == ("delivered", 2)
+
+
+def test_a_mail_whose_sender_was_killed_is_repeated_under_its_number(fork, sqlite_url, keep):
+    smtp = keep(MailServer())
+    smtp.stalls = True
+    desk = fork(sqlite_url, delivery_timeout_s=2, log_level="debug", **smtp.settings)
+    desk.post("/planners", mailed_planner())
+    request = desk.submit(hours=6)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(desk.post, "/iterations")
+        eventually(lambda: smtp.mails)
+        desk.kill()
+
+    smtp.stalls = False
+    desk.start()
+    desk.move(2)
+    (first, second), [order] = smtp.mails, desk.all("/assignments")
+    assert first["Message-ID"] == second["Message-ID"] == f"<{order['id']}@desk.example>"
+    assert text_of(second).startswith("This mail may be a repeat")
+    desk.http.post(path_in(first), data={"status": "accepted"})
+    assert desk.status(request) == "accepted"
+    logged = desk.log_path.read_text()
+    assert "/orders/{id}/{token}" in logged
+    assert path_in(first).rpartition("/")[2] not in logged

@@ -81,7 +81,7 @@ def retire_planner(call: Admitted, id: str) -> planners.PlannerView:
 
 @routes.post("/planners/{id}/test", response_model=ping.Ping, openapi_extra=allow(Role.PLANNER))
 def ping_planner(call: Admitted, id: str) -> Response:
-    """Send a signed `ping` to its webhook, or try its STAPI or STAC API, and say how that went."""
+    """Send its webhook a signed `ping`, mail it a test or try its API, and say how that went."""
     return call.once(lambda: ping.ping(call.service, call.caller, id), one_transaction=False)
 
 

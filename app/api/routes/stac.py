@@ -19,11 +19,11 @@ class GeoJsonResponse(JSONResponse):
 
 
 async def _root(request: Request) -> Address:
-    return Address(str(request.base_url))
+    return Address(request.app.state.service.config.public_url or str(request.base_url))
 
 
 Root = Annotated[Address, Depends(_root)]
-"""The service's URL as the caller reached it."""
+"""The service's public URL if that is set, or else its URL as the caller reached it."""
 
 routes = router("requests")
 USER = allow(Role.USER)

@@ -29,6 +29,7 @@ pages = Pages()
 
 _ADAPTERS = {
     "poll": "A crew uses this console, or it polls",
+    "email": "It takes orders by e-mail",
     "webhook": "It takes webhooks",
     "stapi": "It is a STAPI provider",
     "systematic": "It images on its own plan",
@@ -54,6 +55,7 @@ _FIELDS = table(
     Field("name", "Name", required=True),
     Field(_REACHED, "How it is reached", choices=_ADAPTERS, required=True),
     Field("adapter/url", "URL", hint="Its webhook, STAPI root or STAC API.", when=_has("url")),
+    Field("adapter/to", "E-mail address", required=True, when=_has("to")),
     Field("adapter/product_id", "Product", required=True, when=_has("product_id")),
     Field("adapter/token", "Its token", SECRET, when=_has("token")),
     Field("adapter/collections", "Collections", LIST, when=_has("collections")),

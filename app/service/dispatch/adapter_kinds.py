@@ -10,20 +10,29 @@ from pydantic import BaseModel
 
 from ...adapters import stac
 from ...adapters.linked import LinkedApi
+from ...adapters.outbound import Reply
 from ...adapters.stapi_orders import Orders
 from ...adapters.stapi_product import Product, check_product, describe
 from ...adapters.webhooks import envelope
-from ...domain.adapters import PollAdapter, StapiAdapter, SystematicAdapter, WebhookAdapter
+from ...domain.adapters import (
+    EmailAdapter,
+    PollAdapter,
+    StapiAdapter,
+    SystematicAdapter,
+    WebhookAdapter,
+)
 from ...domain.arrays import Ints
 from ...domain.backlog import Backlog
 from ...domain.errors import Conflict
-from ...domain.records import Planner
+from ...domain.records import Message, Planner
 from ...domain.values import optional
 from ...opportunities.tables import Offer
+from ...store import database
 from ..context import Service
 from ..fleet.planners import sign
 from .archive_scenes import look_in_archive
 from .catalogue_scenes import confirm
+from .mail import sending
 from .provider_orders import follow_order
 from .provider_search import Answer, search_provider
 from .watch import ClaimedWatch, api_at
@@ -53,6 +62,10 @@ class Connection(Generic[Model]):
     def message_url(self) -> str | None:
         """Return where the outbox posts its messages, for an adapter that `pushes`."""
         return None
+
+    def mail(self, db: database.Connection, message: Message) -> sending.Send | Reply:
+        """Return the way to send a message, or its outcome, for an adapter that `is_mailed`."""
+        return Reply(error="the planner no longer takes mail")
 
     def first_look_at(self, sent_at: datetime, window_end: datetime) -> datetime:
         """Return when to follow a new assignment up first, for an adapter that `is_watched`."""
@@ -89,6 +102,18 @@ class Webhooks(Connection[WebhookAdapter]):
 
     def message_url(self) -> str:
         return self.adapter.url
+
+
+class Mailbox(Connection[EmailAdapter]):
+    """The connection to a provider that is mailed each order through the outbox."""
+
+    def ping(self) -> Ping:
+        reply, refused = sending.send_test(self.service, self.adapter)
+        warnings = [f"the mail server refused {address}" for address in refused] or None
+        return Ping(delivered=reply.ok, status_code=None, error=reply.error, warnings=warnings)
+
+    def mail(self, db: database.Connection, message: Message) -> sending.Send | Reply:
+        return sending.prepare(self.service, db, self.adapter, message)
 
 
 class StapiProvider(Connection[StapiAdapter]):
@@ -134,6 +159,7 @@ class Catalogue(Connection[SystematicAdapter]):
 CONNECTIONS: Mapping[str, type[Connection[Any]]] = {
     "poll": Polling,
     "webhook": Webhooks,
+    "email": Mailbox,
     "stapi": StapiProvider,
     "systematic": Catalogue,
 }

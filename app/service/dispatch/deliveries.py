@@ -5,11 +5,12 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, Field
 
+from ...domain.assignments import Assignment
 from ...domain.errors import Conflict, NotFound
 from ...domain.records import Caller, Message, MessageStatus
 from ...domain.values import Label
-from ...store import outbox
-from ...store.database import after_commit
+from ...store import assignments, outbox
+from ...store.database import Connection, after_commit
 from .. import audit
 from ..context import Service
 from ..fleet.planners import find
@@ -56,6 +57,15 @@ def listing(service: Service, caller: Caller, query: DeliveryQuery) -> Page[Deli
     return page([_view(message, names) for message in found], after)
 
 
+def _open_mailed_order(service: Service, db: Connection, message: Message) -> Assignment | None:
+    """Return the open order of a mail that has gone out. A person may have lost that mail."""
+    adapter = service.planners()[message.planner_id or ""].body.adapter
+    if message.status is not MessageStatus.DELIVERED or not adapter.is_mailed:
+        return None
+    order = assignments.get(db, messages.assignment_ids(message)[0])
+    return order if order and order.is_open and order.adapter_kind == adapter.kind else None
+
+
 def replay(service: Service, caller: Caller, message_id: str) -> DeliveryView:
     """Try a message now, under its own id, whether it is waiting, delivered or given up."""
     with service.database.write() as db:
@@ -64,6 +74,8 @@ def replay(service: Service, caller: Caller, message_id: str) -> DeliveryView:
             raise NotFound("there is no such delivery")
         if message.type != messages.SENT:
             message.expires_at = max(message.expires_at, now + messages.KEEP_TRYING)
+        elif order := _open_mailed_order(service, db, message):
+            message.expires_at = order.report_by
         elif message.expires_at <= now:
             raise Conflict("its cut-off has passed, and its requests are being planned again")
         elif message.status is MessageStatus.DELIVERED:

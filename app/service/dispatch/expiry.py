@@ -4,7 +4,10 @@ import logging
 from collections import Counter
 from datetime import datetime, timedelta
 
+from ...domain.adapters import ADAPTERS
+from ...domain.assignments import Assignment
 from ...domain.records import MessageStatus, Planner
+from ...domain.statuses import AssignmentStatus
 from ...domain.values import instant
 from ...store import assignments, outbox, planners, requests, retention, watches
 from ...store.database import Connection
@@ -53,6 +56,8 @@ def _give_up_messages(service: Service, now: datetime) -> bool:
         for assignment in locked.assignments.values():
             if lost := given_up.get(assignment.message_id or ""):
                 assignment.give_up(never_arrived=lost.refusals == lost.attempts)
+                if _may_be_in_a_mailbox(assignment):
+                    outbox.add(db, [messages.assignments_withdrawn([assignment], now)])
         outbox.save(db, given_up.values())
         locked.save()
     for message in given_up.values():
@@ -60,6 +65,12 @@ def _give_up_messages(service: Service, now: datetime) -> bool:
             fields = {"message_id": message.id, "planner_id": message.planner_id}
             log.warning("assignments were not delivered by their cut-off", extra={"fields": fields})
     return True
+
+
+def _may_be_in_a_mailbox(order: Assignment) -> bool:
+    """Return whether a provider may still read and fly an order that has been given up."""
+    is_mailed = order.adapter_kind is not None and ADAPTERS[order.adapter_kind].is_mailed
+    return is_mailed and order.status is AssignmentStatus.UNDELIVERABLE and not order.never_arrived
 
 
 def _close_overdue(service: Service, now: datetime) -> bool:

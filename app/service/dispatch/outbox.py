@@ -11,17 +11,20 @@ from datetime import datetime, timedelta
 from ...adapters.outbound import Reply
 from ...adapters.webhooks import signed_headers
 from ...domain.records import Message, MessageStatus
-from ...store import keys, outbox
+from ...store import assignments, keys, outbox
 from ...store.database import Connection
 from ..context import Service
+from ..records import messages
 from .adapter_kinds import connection_to
 from .claim_loop import ClaimLoop
+from .mail.sending import Send
 from .retries import CALLBACK_GAPS_S, PLANNER_GAPS_S
 from .retries import next_try as next_try
 
 log = logging.getLogger(__name__)
 
 _CALLS_PER_PEER = 8
+_MAILS_PER_PEER = 2
 _CALLS_FOR_CALLBACKS = 256
 _CALLS_PER_ACCOUNT = 64
 _POLL_S = 0.5
@@ -75,51 +78,65 @@ class Courier(ClaimLoop):
                 now, real_now = service.now(), service.real_now()
                 deadline = real_now + timedelta(seconds=service.config.delivery_timeout_s)
                 claimed = outbox.claim(db, peer, free, now, real_now, deadline + _CLAIM_SLACK)
-                addressed = [(message, *self._address(db, message)) for message in claimed]
-            for message, url, secrets in addressed:
+                addressed = [(message, self._way(db, message)) for message in claimed]
+            for message, way in addressed:
                 # Under the real clock no call outlasts its cut-off.
                 until = deadline if service.config.test_clock else min(deadline, message.expires_at)
-                call = self._call(message, url, secrets, until)
+                call = self._call(way, until)
                 reply = asyncio.run_coroutine_threadsafe(call, self._loop)
                 reply.add_done_callback(lambda _: service.outbox_changed.set())
                 self._attempts.append(_Attempt(message, reply))
 
     def _free_calls(self, peer: str, account: str | None) -> int:
         busy = [each.message for each in self._attempts]
-        free = _CALLS_PER_PEER - sum(message.peer == peer for message in busy)
+        to_peer = sum(message.peer == peer for message in busy)
+        free = _CALLS_PER_PEER - to_peer
         if account is None:
-            return free
+            # Mail servers allow an account only a few connections.
+            is_mailed = self._service.planners()[peer].body.adapter.is_mailed
+            return _MAILS_PER_PEER - to_peer if is_mailed else free
         by_account = Counter(message.account for message in busy if message.account)
         shared = _CALLS_FOR_CALLBACKS - by_account.total()
         return min(free, _CALLS_PER_ACCOUNT - by_account[account], shared)
 
-    def _address(self, db: Connection, message: Message) -> tuple[str | Reply, list[str]]:
-        """Return where a message goes, or the outcome if it goes nowhere, and its secrets."""
-        real_now, url = self._service.real_now(), message.url or ""
-        if message.planner_id is not None:
-            planner = self._service.planners()[message.planner_id]
-            if not (url := connection_to(self._service, planner).message_url() or ""):
-                # A planner that has changed to polling will find it in its list.
-                polls = not planner.body.adapter.is_watched
-                return Reply(error=None if polls else "the planner no longer takes webhooks"), []
-        return url, keys.signing_secrets(db, message.account, message.planner_id, real_now)
+    def _way(self, db: Connection, message: Message) -> Send | Reply:
+        """Return the way to deliver a message, or the outcome if it goes nowhere."""
+        if message.planner_id is None:
+            return self._webhook(db, message, message.url or "")
+        planner = self._service.planners()[message.planner_id]
+        adapter, connection = planner.body.adapter, connection_to(self._service, planner)
+        if not adapter.pushes:
+            # A planner that has changed to polling will find it in its list.
+            polls = not adapter.is_watched
+            return Reply(error=None if polls else "the planner no longer takes webhooks")
+        if message.type == messages.SENT:
+            # What may have arrived the old way is not sent the new way too; see `handover.py`.
+            sent_as = assignments.adapter_kind_in(db, message.id) or "webhook"
+            if sent_as != adapter.kind:
+                return Reply(error="the planner has changed to another kind of adapter")
+        if adapter.is_mailed:
+            return connection.mail(db, message)
+        return self._webhook(db, message, connection.message_url() or "")
 
-    async def _call(
-        self, message: Message, url: str | Reply, secrets: list[str], until: datetime
-    ) -> Reply:
+    def _webhook(self, db: Connection, message: Message, url: str) -> Send:
+        service = self._service
+        secrets = keys.signing_secrets(db, message.account, message.planner_id, service.real_now())
+        return lambda timeout_s: service.outbound.call(
+            url,
+            message.body.encode(),
+            signed_headers(message.id, message.body, secrets, service.real_now()),
+            timeout_s=timeout_s,
+            guarded=message.planner_id is None,
+        )
+
+    async def _call(self, way: Send | Reply, until: datetime) -> Reply:
         real_now = self._service.real_now()
-        if isinstance(url, Reply):
-            return url
+        if isinstance(way, Reply):
+            return way
         if real_now >= until:
             return Reply(error="its time ran out before the call")
         try:
-            return await self._service.outbound.call(
-                url,
-                message.body.encode(),
-                signed_headers(message.id, message.body, secrets, real_now),
-                timeout_s=(until - real_now).total_seconds(),
-                guarded=message.planner_id is None,
-            )
+            return await way((until - real_now).total_seconds())
         except Exception as error:
             log.exception("a delivery failed unexpectedly")
             return Reply(error=f"the call failed with {type(error).__name__}", sent=True)

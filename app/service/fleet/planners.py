@@ -19,6 +19,7 @@ from ..context import Service
 from ..paging import Page, Paging, Several, page_of
 from . import element_calls, element_feed
 from .element_feed import elements_of as elements_of
+from .needed_settings import missing_settings
 from .renaming import rename_in_requests
 
 PlannerStatus = Literal["active", "paused", "retired"]
@@ -28,6 +29,7 @@ SILENCED = "paused because it stopped answering; its next report, or `paused: fa
 class AdapterView(BaseModel):
     kind: str
     url: str | None = optional("Not shown to users.")
+    to: str | None = optional("Where its orders are mailed. Not shown to users.")
 
 
 class OrbitView(BaseModel):
@@ -91,6 +93,11 @@ def _check_orbits(service: Service, body: PlannerBody, before: PlannerBody | Non
         raise Invalid.of([Fault(detail, f"#/assets/{at}/catalogue_number") for at in places])
 
 
+def _check_settings(service: Service, body: PlannerBody) -> None:
+    if missing := missing_settings(service.config, body.adapter):
+        raise Invalid(missing, "#/adapter/kind")
+
+
 def _fetch_orbits(service: Service, db: Connection, caller: Caller, body: PlannerBody) -> None:
     """Fetch a planner's orbits after the commit. An operator's word renews an unknown number."""
 
@@ -132,13 +139,14 @@ def find(service: Service, caller: Caller, id_or_name: str) -> Planner:
 def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> PlannerView:
     orbits = _orbits(service, planner, now)
     stale = next((f"{each.asset}: {each.error}" for each in orbits if each.error), None)
+    unset = missing_settings(service.config, planner.body.adapter)
     members = {
         **dict(planner.body),
         "id": planner.id,
         "status": planner.status,
         "paused": planner.body.paused or planner.silenced_at is not None,
         "cancellable": planner.body.withdrawable,
-        "alert": SILENCED if planner.silenced_at else stale,
+        "alert": unset or (SILENCED if planner.silenced_at else stale),
         "adapter": AdapterView(**planner.document["adapter"]),
         "orbits": orbits,
         "prices": planner.body.prices_in_words(),
@@ -164,6 +172,7 @@ def listing(service: Service, caller: Caller, query: PlannerQuery) -> Page[Plann
 def add(service: Service, caller: Caller | None, body: PlannerBody) -> Planner:
     """Store a new planner, for a caller or the service itself. It has no key or orbits yet."""
     _check_orbits(service, body)
+    _check_settings(service, body)
     now = service.now()
     planner = Planner(
         new_id("pln"), body.name, body.model_dump(mode="json"), 0, {}, now, now, None, None
@@ -191,6 +200,8 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
         now = service.now()
         body = _patched(planner, {name: patch[name] for name in patch.keys() - {"retired"}})
         _check_orbits(service, body, planner.body)
+        if body.adapter.kind != planner.body.adapter.kind:
+            _check_settings(service, body)
         if caller.role is Role.PLANNER:
             _check_own_change(planner.body, body, patch)
         columns: dict[str, Any] = {"name": body.name, "document": body.model_dump(mode="json")}

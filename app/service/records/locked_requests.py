@@ -251,12 +251,14 @@ class LockedRequests:
         return riders
 
     def _pushed(self, listed: list[Assignment]) -> list[list[Assignment]]:
-        """Group by message those whose planner takes webhooks, however it first learned of them."""
+        """Group by message those whose planner is sent messages, however it learned of them."""
         planners = self._service.planners() if listed else {}
         groups = defaultdict(list)
         for each in listed:
-            if each.rides_on is None and planners[each.planner_id].body.adapter.pushes:
-                groups[each.planner_id, each.phase_start, each.message_id].append(each)
+            adapter = planners[each.planner_id].body.adapter
+            if each.rides_on is None and adapter.pushes:
+                together = each.id if adapter.is_mailed else each.message_id
+                groups[each.planner_id, each.phase_start, together].append(each)
         return list(groups.values())
 
     def _budget_for(self, lines: list[Line]) -> Budget | None:

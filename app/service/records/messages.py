@@ -1,5 +1,6 @@
 """The webhooks that changes give rise to, ready for the outbox."""
 
+import json
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from urllib.parse import urlsplit
@@ -32,6 +33,11 @@ def assignments_withdrawn(assignments: Sequence[Assignment], now: datetime) -> M
     """Return the withdrawal of some assignments of one message. It is delivered after that one."""
     until = max(assignments[0].report_by, now + timedelta(hours=1))
     return _to_planner(WITHDRAWN, assignments, now, until)
+
+
+def assignment_ids(message: Message) -> list[str]:
+    """Return the ids of the assignments in a message to a planner."""
+    return [each["id"] for each in json.loads(message.body)["data"]["assignments"]]
 
 
 def _to_planner(
