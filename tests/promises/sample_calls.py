@@ -304,6 +304,13 @@ def sample(route, operator, side):
         case ["PATCH", "/planners/{id}"]:
             call.path = {"id": side.planner.id}
             call.body = {"assets": [{"name": f"{side.planner_name}-1"}]}
+        case ["GET" | "PATCH" as method, "/planners/{id}/assets/{name}"]:
+            call.path = {"id": side.planner.id, "name": f"{side.planner_name}-1"}
+            call.body = {"kind": "other"} if method == "PATCH" else None
+        case [method, "/planners/{id}/assets/{name}"]:
+            spare = operator.post("/planners", full_planner(side) | {"paused": True})
+            call.path = {"id": spare["id"], "name": "heron"}
+            call.body = full_planner(side)["assets"][1] if method == "PUT" else None
         case ["DELETE", "/planners/{id}"]:
             call.path = {"id": operator.planner(f"spare-{next(_numbers)}").id}
         case ["PUT", "/planners/{id}/beliefs"]:

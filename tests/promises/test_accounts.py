@@ -30,7 +30,8 @@ PUBLIC |= {"GET /docs/oauth2-redirect"}
 _BY_ROLES = {
     "user planner": """
         GET /v1/capabilities, GET /v1/presets, GET /v1/planners, GET /v1/planners/{id},
-        GET /v1/sensors/{type}/tasking, GET /v1/assignments, GET /v1/assignments/{id}""",
+        GET /v1/sensors/{type}/tasking, GET /v1/assignments, GET /v1/assignments/{id},
+        GET /v1/planners/{id}/assets/{name}""",
     "user": """
         POST /v1/feasibility, POST /v1/requests, POST /v1/requests/import,
         POST /v1/requests/cancel, GET /v1/requests, GET /v1/requests/export,
@@ -50,7 +51,7 @@ _BY_ROLES = {
         GET /stapi/orders/{id}/statuses""",
     "planner": """
         POST /v1/assignments/{id}/reports, POST /v1/reports, PATCH /v1/planners/{id},
-        POST /v1/planners/{id}/test""",
+        POST /v1/planners/{id}/test, PATCH /v1/planners/{id}/assets/{name}""",
     "": """
         POST /v1/keys, GET /v1/keys, DELETE /v1/keys/{id}, POST /v1/accounts/{name}/secret,
         GET /v1/budget, PATCH /v1/budget, POST /v1/budget/credits,
@@ -58,6 +59,7 @@ _BY_ROLES = {
         GET /v1/approvals, POST /v1/approvals/{id}/approve, POST /v1/approvals/{id}/decline,
         POST /v1/planners, DELETE /v1/planners/{id}, POST /v1/planners/{id}/secret,
         GET /v1/planners/{id}/estimators, PUT /v1/planners/{id}/beliefs,
+        PUT /v1/planners/{id}/assets/{name}, DELETE /v1/planners/{id}/assets/{name},
         GET /v1/quality, PUT /v1/quality, POST /v1/iterations, GET /v1/iterations,
         GET /v1/iterations/{id}, GET /v1/deliveries, POST /v1/deliveries/{id}/replay,
         GET /v1/accounts, PATCH /v1/accounts/{name},

@@ -39,7 +39,7 @@ SERVED = [route for route in ROUTES if route.split()[1].startswith(("/v1", "/sta
 WITH_BODY = [route for route in SERVED if "requestBody" in operation(route)]
 # Their bodies pass through the same models as another route's.
 SECOND_WAYS = {"POST /v1/feasibility", "POST /v1/reports", "PATCH /v1/planners/{id}"}
-SECOND_WAYS |= {route for route in WITH_BODY if "/stapi" in route}
+SECOND_WAYS |= {route for route in WITH_BODY if "/stapi" in route or "/assets/" in route}
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,

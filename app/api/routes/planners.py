@@ -5,17 +5,20 @@ from typing import Annotated, Any
 from fastapi import Body, Query, Response
 
 from ...domain.beliefs import Beliefs
+from ...domain.planners import Asset
 from ...domain.presets.preset import Preset
 from ...domain.records import Role
 from ...service.access import keys
 from ...service.dispatch import ping
-from ...service.fleet import estimators, planners, presets, quality
+from ...service.fleet import assets, estimators, planners, presets, quality
 from ...service.monitoring import overview
 from ...service.paging import Page, Paging
 from ..calls import Admitted
 from ..gate import ANYONE, allow, router
 
 routes = router("planners")
+_ASSET = "/planners/{id}/assets/{name:path}"
+_AN_ASSET = {"kind": "satellite", "catalogue_number": 49260, "sensors": [{"type": "optical"}]}
 
 
 @routes.get("/capabilities", openapi_extra=allow(*ANYONE))
@@ -67,8 +70,8 @@ def update_planner(
 ) -> planners.PlannerView:
     """Change fields as a JSON merge patch, or set `retired`.
 
-    Assets given without `kind` change those of the same name; otherwise the list is replaced.
-    A planner may change only its own elements.
+    Assets given without `kind` change those of the same name; otherwise the list is replaced,
+    and `warnings` names those that were dropped. A planner may change only its own elements.
     """
     return planners.update(call.service, call.caller, id, patch)
 
@@ -77,6 +80,44 @@ def update_planner(
 def retire_planner(call: Admitted, id: str) -> planners.PlannerView:
     """Send a planner nothing more. Its history stays, and it may still report."""
     return planners.update(call.service, call.caller, id, {"retired": True})
+
+
+@routes.get(_ASSET, openapi_extra=allow(*ANYONE))
+def get_asset(call: Admitted, id: str, name: str) -> Asset:
+    return assets.read(call.service, call.caller, id, name)
+
+
+@routes.put(
+    _ASSET, responses={201: {"model": Asset, "description": "It is new"}}, openapi_extra=allow()
+)
+def put_asset(
+    call: Admitted,
+    id: str,
+    name: str,
+    asset: Annotated[dict[str, Any], Body(examples=[_AN_ASSET])],
+    response: Response,
+) -> Asset:
+    """Add an asset, or replace the one of this name. The planner's others stay as they are."""
+    stored, is_new = assets.put(call.service, call.caller, id, name, asset)
+    response.status_code = 201 if is_new else 200
+    return stored
+
+
+@routes.patch(_ASSET, openapi_extra=allow(Role.PLANNER))
+def update_asset(
+    call: Admitted,
+    id: str,
+    name: str,
+    patch: Annotated[dict[str, Any], Body(examples=[{"max_off_nadir_deg": 30}])],
+) -> Asset:
+    """Change one asset as a JSON merge patch. A planner may change only its own elements."""
+    return assets.patch(call.service, call.caller, id, name, patch)
+
+
+@routes.delete(_ASSET, openapi_extra=allow())
+def remove_asset(call: Admitted, id: str, name: str) -> Asset:
+    """Remove one asset, and get it as it was. What it was already sent stands."""
+    return assets.remove(call.service, call.caller, id, name)
 
 
 @routes.post("/planners/{id}/test", response_model=ping.Ping, openapi_extra=allow(Role.PLANNER))

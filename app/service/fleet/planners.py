@@ -51,6 +51,7 @@ class PlannerView(PlannerBody):
     finder_url: str | None = optional("Not shown to users.")
     orbits: list[OrbitView]
     prices: list[str] = Field([], description="Each of its sensors' fees or tariffs, in words.")
+    warnings: list[str] = Field([], description="About the call that gave this answer.")
     created_at: datetime
 
     @model_validator(mode="wrap")
@@ -210,6 +211,7 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
             columns["retired_at"] = (planner.retired_at or now) if retired else None
         if patch.keys() & {"paused", "retired"}:
             columns |= {"silenced_at": None, "resumed_at": now}
+        warnings = _dropped_assets(planner.body, body)
         old_name, planner = planner.name, planners.change(db, planner.id, **columns)
         if planner.name != old_name:
             rename_in_requests(service, db, old_name, planner.name)
@@ -219,7 +221,18 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
         audit.note(service, caller, "planner.update", planner.id, fields=sorted(patch), **shown)
         if "assets" in patch:
             _fetch_orbits(service, db, caller, body)
-    return _view(service, planner, caller, now)
+    return _view(service, planner, caller, now).model_copy(update={"warnings": warnings})
+
+
+def _dropped_assets(before: PlannerBody, after: PlannerBody) -> list[str]:
+    """Return a warning that names the assets which a patch has removed, if there are any."""
+    kept = {asset.name for asset in after.assets}
+    if not (dropped := [asset.name for asset in before.assets if asset.name not in kept]):
+        return []
+    return [
+        f"`assets` replaces the whole list, so this removed {', '.join(dropped)}. "
+        "To change one asset and keep the rest, use /v1/planners/{id}/assets/{name}."
+    ]
 
 
 def _patched(planner: Planner, patch: dict[str, Any]) -> PlannerBody:
