@@ -81,6 +81,7 @@ NAMES: dict[str, dict[str, str]] = {
         "plan": "app.planning.assembly.plan_input:plan",
     },
     "app.service.snapshot.search": {"Search": "SearchResult"},
+    "app.service.stapi.orders": {"translate": "app._released.grazing:translate"},
     "app.simulation.experiment": {"Outcome": "TrialResult"},
     "app.simulation.learning": {
         "HALF_LIFE_S": "app._released.learners:HALF_LIFE_S",

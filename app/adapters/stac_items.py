@@ -17,6 +17,8 @@ from ..domain.values import Instant
 from .linked import Lenient, Link, Linked, LinkedApi
 from .stac_assets import Asset, access_to
 
+_ONE_INCIDENCE_KM = 25
+"""The incidence that a wider scene states is that of its middle, and says little of a place."""
 LONGEST_TAKE = timedelta(hours=2)
 """An Item that spans more than this is a composite, and no scene of a pass."""
 
@@ -129,6 +131,8 @@ def scene_of(api: LinkedApi, feature: Any, start: datetime, end: datetime) -> Sc
         if value in each.choices
         or (not each.choices and _is_number(value) and each.least <= value <= each.most)
     }
+    if item.geometry.extent.radius_km > _ONE_INCIDENCE_KM:
+        measures = {k: own for k, own in measures.items() if not k.endswith("_incidence_deg")}
     return Scene(
         id=item.id,
         taken_at=min(max(times.at or first, start), end),

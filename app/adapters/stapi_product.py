@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 from shapely.affinity import translate
 
 from ..domain.adapters import StapiAdapter
+from ..domain.constraints import RADAR_LIMITS
 from ..domain.geo.geometry import Area
 from ..domain.values import time_text
 from ..formats.stapi.filters import filter_of
@@ -99,11 +100,12 @@ async def describe(api: LinkedApi, adapter: StapiAdapter) -> Product:
 
 
 async def check_product(
-    api: LinkedApi, adapter: StapiAdapter, also_given: Iterable[str] = ()
+    api: LinkedApi, adapter: StapiAdapter, also_given: Iterable[str] = (), radar: bool = False
 ) -> list[str]:
     """Return warnings about a product, or raise `CallFailed` for what would stop every order.
 
-    `also_given` are the order parameters that orders carry besides the adapter's own.
+    `also_given` are the order parameters that orders carry besides the adapter's own. Only a
+    `radar` is expected to take limits on the viewing geometry.
     """
     await api.get(_Named, api.at("products", adapter.product_id))
     product = await describe(api, adapter)
@@ -122,7 +124,7 @@ async def check_product(
     return [
         f"it has no queryable {name}, so its orders do not carry {ours}"
         for ours, name in adapter.queryables
-        if ours not in product.queryables
+        if ours not in product.queryables and (radar or ours not in RADAR_LIMITS)
     ]
 
 

@@ -99,4 +99,5 @@ def repetition(repeat: dict[str, Any] | None) -> str:
         return ""
     until = f" until {moment(repeat['until'])}" if repeat.get("until") else ""
     gap = f", {repeat['min_gap_h']:g} h apart" if repeat.get("min_gap_h") else ""
-    return f"{repeat['every']}{until}{gap}{', paused' if repeat['paused'] else ''}"
+    same = ", same geometry" if repeat.get("same_geometry") else ""
+    return f"{repeat['every']}{until}{gap}{same}{', paused' if repeat['paused'] else ''}"

@@ -9,12 +9,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from math import inf
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from .values import Body, Number, Percent, optional
+from .values import Body, Number, Percent, field_errors, optional
 
 if TYPE_CHECKING:
     from .planners import Asset, Sensor
@@ -58,6 +58,8 @@ class Constraint:
     """The words for a looser limit, such as `Allowing {:g}% cloud`."""
     suggested: Callable[[Sequence["Sensor"]], Sequence[float]] = lambda sensors: ()
     """Gives the limits worth suggesting for a fleet's sensors, from the strictest on."""
+    for_radar: bool = False
+    """Whether it is of the viewing geometry that buyers of radar ask for."""
 
     @property
     def unstated(self) -> float:
@@ -87,6 +89,23 @@ class Constraint:
 def _widest_tilt_deg(asset: "Asset", sensor: "Sensor") -> float | None:
     limits = sensor.max_off_nadir_deg, getattr(asset, "max_off_nadir_deg", None)
     return min(filter(None, limits), default=None)
+
+
+def _incidence(kind: Limit, label: str, headers: str, suggested: range) -> Constraint:
+    return Constraint(
+        kind=kind,
+        guaranteed=lambda asset, sensor: None,
+        label=label,
+        unit="°",
+        headers=headers,
+        stapi_name="view:incidence_angle",
+        stapi_description="Degrees from the vertical, at the place. Either limit, or both.",
+        least=0,
+        most=90,
+        suggestion="Allowing an incidence of {:g}°",
+        suggested=lambda sensors: suggested,
+        for_radar=True,
+    )
 
 
 class Constraints(Body):
@@ -158,6 +177,51 @@ class Constraints(Body):
             suggested=lambda sensors: range(10, 101, 10),
         ),
     ] = optional()
+    min_incidence_deg: Annotated[
+        Annotated[Number, Field(ge=0, lt=90)] | None,
+        _incidence(
+            Limit.AT_LEAST, "Least incidence", "minincidence minincidenceangle", range(85, 0, -5)
+        ),
+    ] = optional("From the vertical at the place, when the satellite is nearest.")
+    max_incidence_deg: Annotated[
+        Annotated[Number, Field(gt=0, le=90)] | None,
+        _incidence(
+            Limit.AT_MOST, "Most incidence", "maxincidence maxincidenceangle", range(5, 90, 5)
+        ),
+    ] = optional("From the vertical at the place, which is 90° less the grazing angle.")
+    look_side: Annotated[
+        Literal["left", "right"] | None,
+        Constraint(
+            kind=Limit.ONE_OF,
+            choices=("left", "right"),
+            guaranteed=lambda asset, sensor: sensor.look_side,
+            label="Look side",
+            headers="lookside lookdirection observationdirection",
+            stapi_name="sar:observation_direction",
+            stapi_description="The side of its track to which the satellite looks.",
+            for_radar=True,
+        ),
+    ] = optional("The side of its track to which the satellite looks.")
+    orbit_direction: Annotated[
+        Literal["ascending", "descending"] | None,
+        Constraint(
+            kind=Limit.ONE_OF,
+            choices=("ascending", "descending"),
+            guaranteed=lambda asset, sensor: None,
+            label="Orbit direction",
+            headers="orbitdirection orbitstate passdirection",
+            stapi_name="sat:orbit_state",
+            stapi_description="Whether the satellite flies northwards (ascending) or southwards.",
+            for_radar=True,
+        ),
+    ] = optional("Whether the satellite flies northwards or southwards.")
+
+    @model_validator(mode="after")
+    def _incidence_has_a_range(self) -> Self:
+        if (self.min_incidence_deg or 0) >= (self.max_incidence_deg or 90):
+            detail = f"must be above min_incidence_deg, {self.min_incidence_deg:g}"
+            raise field_errors({"max_incidence_deg": detail})
+        return self
 
     def within(self, looser: "Constraints") -> bool:
         """Return whether whatever meets these constraints meets `looser` too."""
@@ -176,3 +240,5 @@ LISTED: Mapping[str, Constraint] = dict(
     sorted(CONSTRAINTS.items(), key=lambda pair: pair[1].stapi_name)
 )
 """The constraints in the order in which forms and STAPI's queryables list them."""
+
+RADAR_LIMITS: Mapping[str, Constraint] = {k: c for k, c in CONSTRAINTS.items() if c.for_radar}

@@ -92,6 +92,11 @@ class Repeat(Body):
         "The least time between the collections of two occurrences."
     )
     paused: Flag = Field(False, description="While true, its occurrences are skipped.")
+    same_geometry: Flag = Field(
+        False,
+        description="Every occurrence repeats the first one's sensor, track, direction and side, "
+        "as interferometry needs.",
+    )
 
 
 Sharing = Literal["none", "account", "any"]
@@ -158,8 +163,9 @@ class RequestBody(Body):
                 raise field_errors({"tile_km": "applies only to a Polygon or MultiPolygon"})
             if self.min_completed_share is not None and self.repeat is None:
                 raise field_errors({"min_completed_share": "applies only to an area or a series"})
-        if self.archive and self.repeat and self.repeat.min_gap_h:
-            raise field_errors({"repeat/min_gap_h": "cannot be kept among the archive's scenes"})
+        for name in ("min_gap_h", "same_geometry"):
+            if self.archive and getattr(self.repeat, name, None):
+                raise field_errors({f"repeat/{name}": "cannot be kept among the archive's scenes"})
         return self
 
     @property

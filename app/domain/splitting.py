@@ -54,6 +54,9 @@ def check_size(series: RequestBody, horizon: timedelta, now: datetime | None = N
 
     With `archive`, all those before `now` are open at once too.
     """
+    if series.repeat and series.repeat.same_geometry and cut(series):
+        detail = "would cut the area into parts, but with same_geometry it must be one scene"
+        raise Invalid(detail, "#/tile_km")
     recurrence = series.recurrence()
     since = max(recurrence.first_start, now) if series.archive and now else recurrence.first_start
     at_once = max(1, recurrence.first_starting_from(since + horizon))
@@ -113,6 +116,8 @@ def handed_down(parent: Request, body: RequestBody, label: str, **own: Any) -> R
     """Return a part's body, which is its parent's less what belongs to the whole."""
     name = body.name and f"{body.name[: limits.NAME_CHARACTERS - 30]} ({label})"
     changes = {"name": name, "reference": None, "max_spend": None, "repeat": None}
+    if body.repeat and body.repeat.same_geometry:
+        changes["sharing"] = "none"
     if parent.kind is Kind.AREA:
         changes["callback_url"] = None
     if parent.kind is Kind.AREA or isinstance(body.geometry, Point):

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .statuses import RequestStatus
 
@@ -53,3 +53,13 @@ class RoutineOrder(NamedTuple):
     """What it and its riders are expected to earn."""
     forfeit: Decimal
     """What it would cost all the same."""
+
+
+class SeriesView(NamedTuple):
+    """The latest collection or open order of a series that keeps to one geometry."""
+
+    planner_id: str
+    asset: str
+    sensor: str
+    mode: str | None
+    terms: dict[str, Any]

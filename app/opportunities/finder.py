@@ -20,6 +20,7 @@ from .swaths import passes_to_fill
 from .tables import Found, Notice, Offer, Quality, Targets, sensor_rows
 from .terrestrial import terrestrial_windows
 from .tiers import any_tiers, at_each_tier, markups
+from .viewing import as_asked
 from .widening import can_widen
 
 _TASK_TARGETS = 4096
@@ -152,6 +153,7 @@ def _sendable(targets: Targets, offers: Sequence[Offer]) -> Callable[[Found], Fo
     has_minimum = any(offer.planner.longest.min_window_s for offer in offers)
 
     def looks(windows: Found) -> Found:
+        windows = as_asked(targets, offers, windows)
         if tiered:
             windows, _ = at_each_tier(targets, offers, windows)
         if has_minimum:

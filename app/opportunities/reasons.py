@@ -1,10 +1,12 @@
 """The reasons why a request has no opportunity with a planner."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..domain.constraints import RADAR_LIMITS
+from ..domain.limit_columns import other_limits_of
 from ..domain.planners import Aircraft, Asset, Satellite
 from .finder import find_opportunities
 from .fit import (
@@ -60,6 +62,11 @@ def why_not(targets: Targets, quality: Quality, offer: Offer) -> Reason:
         return _below_min_window(offer)
     if not ever_works(targets, offer)[0]:
         return _UNAVAILABLE
+    if offer.on_track is not None and not offer.on_track[targets.track[0]].any():
+        return "other_track", (
+            "The series keeps to one geometry, and it has no satellite with a known orbit and the "
+            "sensor that can repeat it."
+        )
     if offer.planner.finds_its_own:
         return "not_offered", "Its own finder offered no window that suits this request."
 
@@ -139,7 +146,8 @@ def _binding_limit(
 ) -> Reason | None:
     """Lift one limit after another until there is a window, and name the last one lifted.
 
-    The order is the tiers or minimum window, working hours, the duration, the Sun and the angles.
+    The order is the tiers or minimum window, working hours, the viewing geometry, the duration,
+    the Sun and the angles.
     """
     lifted: dict[str, object] = {"min_window_s": 0, "tariff": None}
     assets = [
@@ -159,6 +167,13 @@ def _binding_limit(
     lifted["availability"] = None
     if offer.planner.availability and has_window():
         return _UNAVAILABLE
+
+    numbers = {name: targets.limit(name)[0] for name in RADAR_LIMITS}
+    viewed = {k: RADAR_LIMITS[k].written(own) for k, own in numbers.items() if np.isfinite(own)}
+    if viewed or targets.track[0]:
+        targets = replace(targets, other_limits=other_limits_of([None]), track=np.zeros(1, np.intp))
+        if has_window():
+            return "wrong_geometry", _not_viewed_so(viewed)
 
     duration_s = targets.duration_s[0]
     targets = replace(targets, duration_s=np.zeros(1))
@@ -191,6 +206,18 @@ def _binding_limit(
     if not all(isinstance(asset, Satellite) for asset in assets):
         return "too_short", "The window overlaps the phases by less than a millisecond."
     return None
+
+
+def _not_viewed_so(limits: Mapping[str, float | str]) -> str:
+    least, most = limits.get("min_incidence_deg", 0), limits.get("max_incidence_deg", 90)
+    wanted = [
+        *([f"is {limits['orbit_direction']}"] if "orbit_direction" in limits else []),
+        *([f"looks {limits['look_side']}"] if "look_side" in limits else []),
+        *([f"has an incidence from {least:g}° to {most:g}°"] if (least, most) != (0, 90) else []),
+    ]
+    return (
+        f"No pass in the window {' and '.join(wanted) or 'is by a satellite that can repeat it'}."
+    )
 
 
 def _without(asset: Asset, *limits: str) -> Asset:

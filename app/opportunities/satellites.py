@@ -127,6 +127,7 @@ def satellite_windows(
         return
     offer_of, asset_of, sensor_of, kind_of = np.array(owners, dtype=np.intp).T
     cycles, quality_of = Cycles.of(offers).take(offer_of), np.array(qualities)
+    most_deg = np.minimum(targets.limit("max_incidence_deg"), 90)
     sites = Sites.at(
         targets.lon_deg,
         targets.lat_deg,
@@ -135,6 +136,7 @@ def satellite_windows(
         targets.end_s,
         targets.max_off_nadir_deg,
         targets.min_sun_elevation_deg,
+        90 - most_deg if (most_deg < 90).any() else None,
     )
     for passes in search(looks, sites):
         # Give each pass to its phase, cut it to working hours, and drop it if it is too short.

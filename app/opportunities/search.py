@@ -232,12 +232,15 @@ def _solve(batch: Sequence[_NearSteps], limits: Floats, sites: Sites) -> Passes:
     run = np.cumsum(begins) - 1
     cone_deg = np.minimum(off_nadir_deg[look[begins]], sites.max_off_nadir_deg[site[begins]])
     cos_cone = np.cos(np.radians(np.minimum(cone_deg, 180)))[run]
+    sin_lowest = sin_elevation[look]
+    if sites.min_elevation_deg is not None:
+        sin_lowest = np.maximum(sin_lowest, np.sin(np.radians(sites.min_elevation_deg[site])))
     pairs = _Pairs(
         look,
         site,
         np.concatenate([near.start_s for near in batch], dtype=float),
         np.repeat([float(near.step_s) for near in batch], counts),
-        margins.pair_terms(step, frame, cos_cone, sin_elevation[look]),
+        margins.pair_terms(step, frame, cos_cone, sin_lowest),
     )
 
     # Start with each whole step, from 0 to 1, and cut away what each limit forbids.

@@ -30,6 +30,7 @@ class Sites:
     """The unit vector from the Earth's centre."""
     central_lat_rad: Floats
     """The latitude as seen from the Earth's centre, which differs a little from `lat_deg`."""
+    min_elevation_deg: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.lon_deg)
@@ -44,6 +45,7 @@ class Sites:
         end_s: Floats | float = np.inf,
         max_off_nadir_deg: Floats | float = np.inf,
         min_sun_elevation_deg: Floats | float = -np.inf,
+        min_elevation_deg: Floats | None = None,
     ) -> "Sites":
         """Return the sites at these places. A limit is one number for all, or one for each."""
         lon, lat, zero = np.radians(lon_deg), np.radians(lat_deg), np.zeros(len(lon_deg))
@@ -66,4 +68,5 @@ class Sites:
             radius_km=np.sqrt(radius_km2),
             direction=direction,
             central_lat_rad=np.arcsin(np.clip(direction[2], -1, 1)),
+            min_elevation_deg=min_elevation_deg,
         )

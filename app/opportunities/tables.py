@@ -38,11 +38,14 @@ class Targets(WithLimits):
     """An area's size from east to west, over its size from north to south. By default it is 1."""
     area_km2: Floats = field(default_factory=lambda: np.zeros(0))
     """The ground for which an order is charged. By default it is 0, as for a point."""
+    track: Ints = field(default_factory=lambda: np.zeros(0, np.intp))
+    """Its row in each offer's `on_track`. By default it is 0, for which any sensor will do."""
 
     @classmethod
     def of(cls, backlog: Backlog, **own: Ints | Floats) -> "Targets":
         """Take the columns from a backlog, but for `preferences_key` and any others given."""
-        columns: dict[str, Any] = {f.name: getattr(backlog, f.name) for f in fields(cls)}
+        names = (each.name for each in fields(cls) if each.name != "track")
+        columns: dict[str, Any] = {name: getattr(backlog, name) for name in names}
         columns.update(own)
         return cls(**columns)
 
@@ -54,6 +57,8 @@ class Targets(WithLimits):
             object.__setattr__(self, "aspect", np.ones(len(self.preferences_key)))
         if np.size(self.area_km2) != np.size(self.preferences_key):
             object.__setattr__(self, "area_km2", np.zeros(len(self.preferences_key)))
+        if np.size(self.track) != np.size(self.preferences_key):
+            object.__setattr__(self, "track", np.zeros(len(self.preferences_key), np.intp))
 
 
 Quality = Mapping[str, Floats]
@@ -76,6 +81,8 @@ class Offer:
     """Whether requests name the sensors that will do, by preferences key. By default none does."""
     latest_s: float = np.inf
     """The latest end of the window of an order that is placed now."""
+    on_track: Bools | None = None
+    """By a target's `track` and by sensor, whether that can repeat a series' geometry."""
 
     @cached_property
     def tariffs(self) -> list[Tariff]:

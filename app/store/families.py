@@ -10,14 +10,15 @@ from sqlalchemy import CompoundSelect, Connection, case, func, or_, select, type
 
 from ..domain.parents import Tally
 from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
-from ..domain.summaries import SeriesCollection
+from ..domain.summaries import SeriesCollection, SeriesView
 from . import rows, state
 from .tables import Millionths, assignments, requests
 
 _c = requests.c
 _riders, _carriers = assignments.alias("riders"), assignments.alias("carriers")
 _GAP_H = _c.body[("repeat", "min_gap_h")].as_float().label("min_gap_h")
-_LINEAGE = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, _GAP_H)
+_SAME = _c.body[("repeat", "same_geometry")].as_boolean().label("same_geometry")
+_LINEAGE = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, _GAP_H, _SAME)
 _RIDES = select(_riders.c.request_id, _carriers.c.request_id).where(
     _riders.c.rides_on == _carriers.c.id, ~_riders.c.withdrawn
 )
@@ -49,6 +50,7 @@ class Ancestor(NamedTuple):
     max_spend: float | None
     spent: Decimal
     min_gap_h: float | None
+    same_geometry: bool | None = None
 
 
 def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
@@ -225,6 +227,26 @@ def collections(
             query.where(link == occurrences.c.id, occurrences.c.parent_id.in_(chunk))
         )
     ]
+
+
+def latest_views(db: Connection, series_ids: Iterable[str]) -> dict[str, SeriesView]:
+    """Return the latest collection or open order of each of these series that has one."""
+    a = assignments.c
+    latest = (
+        select(func.max(a.seq))
+        .where(a.request_id == _c.id, a.meets_request)
+        .where(a.status.in_((*OPEN, AssignmentStatus.COMPLETED)))
+        .group_by(_c.parent_id)
+        .correlate(None)
+    )
+    query = select(_c.parent_id, a.planner_id, a.asset, a.sensor, a.mode, a.terms)
+    return {
+        key: SeriesView(*view)
+        for chunk in rows.chunks(series_ids)
+        for key, *view in db.execute(
+            query.where(a.request_id == _c.id, a.seq.in_(latest.where(_c.parent_id.in_(chunk))))
+        )
+    }
 
 
 def last_missed(db: Connection, parent_id: str) -> str | None:

@@ -65,15 +65,10 @@ def test_a_search_finds_the_same_times(clients, source, limit):
     assert times(clients[source]) == times(clients["given"]) != []
 
 
-@pytest.mark.parametrize("source", SOURCES)
-def test_an_order_gets_the_off_nadir_limit_of_the_freshest_orbit(clients, source):
-    order = clients[source].order("sar", asking(">=", 30))
-    constraints = clients[source].api.get(f"/requests/{order['id']}")["constraints"]
-    # The sine of the angle is cos(30.2°) times the polar radius over an apogee of 7,600 km.
-    assert constraints == {"max_off_nadir_deg": pytest.approx(46.3, abs=0.05)}
-
-
-@pytest.mark.parametrize("source", SOURCES)
-def test_an_order_with_an_upper_limit_is_refused(clients, source):
-    [fault] = clients[source].order("sar", asking("<=", 40), 422)["detail"]
-    assert "an order cannot keep to an upper limit" in fault["msg"]
+@pytest.mark.parametrize(
+    ("limit", "kept"),
+    [((">=", 30), {"max_incidence_deg": 60}), (("<=", 40), {"min_incidence_deg": 50})],
+)
+def test_an_order_keeps_a_grazing_angle_as_its_incidence(clients, limit, kept):
+    order = clients["fed"].order("sar", asking(*limit))
+    assert clients["fed"].api.get(f"/requests/{order['id']}")["constraints"] == kept

@@ -253,7 +253,7 @@ def test_a_search_with_no_opportunity_says_why(stapi):
     assert any(each.startswith("radar: ") for each in found["reasons"])
 
 
-def test_umbras_example_gets_times_within_its_grazing_angles(stapi):
+def test_umbras_example_is_searched_and_ordered_within_its_grazing_angles(stapi):
     asked = example("OpportunityRequestUmbra")
     found = stapi.search("sar", asked | {"limit": 1000})
     lon, lat = asked["geometry"]["coordinates"]
@@ -263,13 +263,16 @@ def test_umbras_example_gets_times_within_its_grazing_angles(stapi):
         times = timescale.from_datetimes([start + (end - start) * n / 8 for n in range(9)])
         sight = EarthSatellite(*orbits[each["platform"]]) - wgs84.latlon(lat, lon)
         angles_deg.append(sight.at(times).altaz()[0].degrees)
-    assert 45 <= np.min(angles_deg) < 50
-    assert np.max(angles_deg) == pytest.approx(70, abs=0.05)
+    assert np.min(angles_deg) == pytest.approx(45, abs=5)
+    assert 45 - 1e-3 <= np.min(angles_deg) < np.max(angles_deg) <= 70
 
-    stapi.follow(found["features"][0], "create-order", 201)
-    assert links(found, "create-order") == []
-    [(field, said)] = faults(stapi.order("sar", asked, 422))
-    assert (field, said.split(":")[0]) == ("filter", "grazingAngleDegrees")
+    for order in (
+        stapi.follow(found["features"][0], "create-order", 201),
+        stapi.follow(found, "create-order", 201),
+        stapi.order("sar", asked),
+    ):
+        limits = stored(stapi, order)["constraints"]
+        assert limits == {"min_incidence_deg": 20, "max_incidence_deg": 45}
 
 
 def test_planets_assured_example_is_kept_from_sharing(stapi):

@@ -38,8 +38,7 @@ def extended_code(tmp_path):
     for folder in ("app", "migrations"):
         shutil.copytree(ROOT / folder, tmp_path / "code" / folder)
     constraints = tmp_path / "code/app/domain/constraints.py"
-    paste(constraints, "\n    def within(", constraint)
-    constraints.write_text(constraints.read_text().replace("Any\n", "Any, Literal\n", 1))
+    paste(constraints, "\n    @model_validator(", constraint)
     paste(tmp_path / "code/app/estimation/features.py", ")\n\nNAMES =", feature)
     return tmp_path / "code"
 
@@ -65,24 +64,24 @@ def test_a_new_constraint_and_feature_keep_what_is_stored_and_reach_everything(
     assert relearned["mean"] == pytest.approx([*learned["mean"], 0])
     assert operator.get(f"/requests/{still_open['request_id']}/probability")["probability"] > 0.5
 
-    left, right = ({"constraints": {"look_side": side}} for side in ("left", "right"))
-    wanted = [operator.submit(lon=50, hours=3, **each) for each in (left, left, right)]
+    hh, vv = ({"constraints": {"polarisation": kind}} for kind in ("hh", "vv"))
+    wanted = [operator.submit(lon=50, hours=3, **each) for each in (hh, hh, vv)]
     operator.move(1.5)
     assert [each["status"] for each in operator.all("/iterations")] == ["completed"] * 3
     by_id = {each["id"]: each for each in operator.all("/assignments")}
     riders = [each for each in by_id.values() if each["rides_on"]]
     assert {each["request_id"] for each in riders} < set(wanted[:2])
-    assert {by_id[each["rides_on"]]["constraints"]["look_side"] for each in riders} == {"left"}
+    assert {by_id[each["rides_on"]]["constraints"]["polarisation"] for each in riders} == {"hh"}
 
-    file = f"lat,lon,look direction,end\n10,10,Right,{at(9)}\n"
+    file = f"lat,lon,polarization,end\n10,10,VV,{at(9)}\n"
     imported = operator.post("/requests/import", content=file)["ids"][0]
-    assert operator.get(f"/requests/{imported}")["constraints"] == {"look_side": "right"}
-    assert "look_side" in operator.raw("GET", "/requests/export").text
-    chosen = {"op": "=", "args": [{"property": "sar:observation_direction"}, "left"]}
+    assert operator.get(f"/requests/{imported}")["constraints"] == {"polarisation": "vv"}
+    assert "polarisation" in operator.raw("GET", "/requests/export").text
+    chosen = {"op": "=", "args": [{"property": "polarisation"}, "hh"]}
     order = {"datetime": f"{at(2)}/{at(9)}", "geometry": request_body()["geometry"]}
     placed = StapiClient(operator).order("sar", order | {"filter": chosen, "order_parameters": {}})
     assert placed["properties"]["search_parameters"]["filter"] == chosen
-    assert operator.get(f"/requests/{placed['id']}")["constraints"] == {"look_side": "left"}
+    assert operator.get(f"/requests/{placed['id']}")["constraints"] == {"polarisation": "hh"}
 
 
 def test_the_python_api_is_released_and_its_example_runs(capsys):

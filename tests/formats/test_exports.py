@@ -28,6 +28,10 @@ FULL = {
         "min_sun_elevation_deg": -6,
         "max_gsd_m": 0.5,
         "max_cloud_percent": 0,
+        "min_incidence_deg": 20.125,
+        "max_incidence_deg": 45,
+        "look_side": "left",
+        "orbit_direction": "descending",
     },
     "reference": "007",
     "tags": ["a;b", "c,d", "[e]"],
@@ -45,6 +49,7 @@ FULL = {
     "min_completed_share": 0.875,
     "repeat": {"every": "P1M", "until": "2028-01-01T00:00:00Z", "min_gap_h": 1.125, "paused": True},
 }
+FULL["repeat"]["same_geometry"] = True
 FULL_AREA = FULL | {"geometry": AREAS[0][1], "tile_km": 2.125}
 
 

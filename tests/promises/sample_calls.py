@@ -147,6 +147,10 @@ def full_request(side):
             "min_sun_elevation_deg": -80,
             "max_gsd_m": 5,
             "max_cloud_percent": 90,
+            "min_incidence_deg": 5,
+            "max_incidence_deg": 80,
+            "look_side": "left",
+            "orbit_direction": "ascending",
         },
         reference="ours-1",
         tags=["flood"],
@@ -168,6 +172,7 @@ def full_request(side):
 def full_series(side):
     """An area that is monitored."""
     repeat = {"every": "P1D", "until": at(48), "min_gap_h": 2, "paused": False}
+    repeat["same_geometry"] = False
     area = {"geometry": SQUARE, "tile_km": 150, "min_completed_share": 0.5}
     return request_body(hours=3, sensors=[side.sensor], repeat=repeat, **area)
 

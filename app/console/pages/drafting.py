@@ -47,6 +47,7 @@ _FIELDS = table(
     Field("tags", "Tags", LIST, "Separated by commas."),
     Field("reserve_until", "Hold until", TIME, "It waits for you to confirm it."),
     Field("callback_url", "Callback URL"),
+    Field("repeat/same_geometry", "Same geometry: each repeat from the first one's track", FLAG),
     Field("archive", "Archive: an image that exists already will do", FLAG),
     Field("urgent", "Urgent: serve it before all others", FLAG),
 )

@@ -151,7 +151,7 @@ def _of_table(
         height, point = draft.body.pop("altitude_m", None), draft.body.get("geometry")
         if height is not None and point and point["type"] == "Point":
             point["coordinates"] = [*point["coordinates"], height][:3]
-        if draft.body.get("repeat") in ({}, {"paused": False}):
+        if "repeat" in draft.body and all(own is False for own in draft.body["repeat"].values()):
             del draft.body["repeat"]
         if draft.row in table.broken:
             draft.faults = (Fault(table.broken[draft.row], "#", draft.row),)

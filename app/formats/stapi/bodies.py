@@ -80,10 +80,7 @@ class Asked:
 
     request: RequestBody
     grazing_deg: Limits
-    """The filter's limits on the grazing angle.
-
-    A request has no such constraint, so the caller must apply them.
-    """
+    """The filter's limits on the grazing angle, which the request holds as limits on incidence."""
 
 
 def read_payload(payload: OrderPayload, sensor: str, now: datetime) -> Asked:

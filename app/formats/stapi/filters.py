@@ -12,6 +12,7 @@ from ...domain.values import printable, unknown_name
 GRAZING = "grazingAngleDegrees"
 EXCLUSIVITY = "exclusivity_days"
 
+_INCIDENCE = CONSTRAINTS["max_incidence_deg"].stapi_name
 _MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}
 _MOST_FAULTS = 20
 
@@ -24,7 +25,7 @@ class Queryable:
     least: float
     most: float
     constraint: str | None = None
-    """The name of the request's constraint that it becomes, if any."""
+    """The name of a request's constraint that it becomes, if any."""
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -35,10 +36,7 @@ class Queryable:
 QUERYABLES = {
     **{c.stapi_name: Queryable(c.stapi_description, c.least, c.most, n) for n, c in LISTED.items()},
     GRAZING: Queryable(
-        "Degrees of the satellite over the horizon. A lower limit, and in a search for "
-        "opportunities at a point an upper limit too.",
-        0,
-        90,
+        "Degrees of the satellite over the horizon, which is 90 less the incidence.", 0, 90
     ),
     EXCLUSIVITY: Queryable(
         "Days for which the image is yours alone. Its scene is shared with no other request, "
@@ -76,11 +74,16 @@ def read_filter(expression: Mapping[str, Any] | None) -> dict[str, Limits]:
 
 def constraints_of(limits: Mapping[str, Limits]) -> dict[str, float | str]:
     """Return the request's constraints that a filter amounts to."""
-    ends = {
-        QUERYABLES[name].constraint: each.high if each.low is None else each.low
-        for name, each in limits.items()
-    }
-    return {k: CONSTRAINTS[k].written(end) for k, end in ends.items() if k and end is not None}
+    found: dict[str, float | str] = {}
+    grazing, incidence = limits.get(GRAZING, Limits()), limits.get(_INCIDENCE, Limits())
+    low = max(incidence.low or 0, 90 - (90 if grazing.high is None else grazing.high))
+    high = min(90 if incidence.high is None else incidence.high, 90 - (grazing.low or 0))
+    limits = {**limits, _INCIDENCE: Limits(low or None, high if high < 90 else None)}
+    for name, each in CONSTRAINTS.items():
+        own = limits.get(each.stapi_name, Limits())
+        if (end := own.high if each.kind is Limit.AT_MOST else own.low) is not None:
+            found[name] = each.written(end)
+    return found
 
 
 def filter_of(
@@ -164,9 +167,9 @@ def _narrowed(name: str, before: Limits, low: float, high: float) -> Limits:
     if low > high:
         raise ValueError(f"{name}: no value is both at least {low:g} and at most {high:g}")
     limits = Limits(low if low > queryable.least else None, high if high < queryable.most else None)
-    kind = CONSTRAINTS[queryable.constraint].kind if queryable.constraint else None
-    if kind is Limit.AT_MOST and limits.low is not None:
+    kinds = {each.kind for each in CONSTRAINTS.values() if each.stapi_name == name}
+    if kinds == {Limit.AT_MOST} and limits.low is not None:
         raise ValueError(f"{name}: a lower limit is not supported, only an upper one")
-    if kind is Limit.AT_LEAST and limits.high is not None:
+    if kinds == {Limit.AT_LEAST} and limits.high is not None:
         raise ValueError(f"{name}: an upper limit is not supported, only a lower one")
     return limits

@@ -117,6 +117,7 @@ FIELDS = {
     "repeat_until": Field("time", "repeatend seriesend"),
     "repeat_min_gap_h": Field("number", "repeatmingap mingap", "", _HOURS, True),
     "repeat_paused": Field("flag", "paused"),
+    "repeat_same_geometry": Field("flag", "samegeometry"),
 }
 
 

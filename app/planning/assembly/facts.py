@@ -5,7 +5,7 @@ decides anything: every rule, and every constant that could be tuned, is in this
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from ...domain.backlog import Backlog
 from ...domain.elements import Elements
 from ...domain.money.approvals import Approval
 from ...domain.records import Budget, Planner
-from ...domain.summaries import PhaseLoad, RoutineOrder, SeriesCollection, SkyReport
+from ...domain.summaries import PhaseLoad, RoutineOrder, SeriesCollection, SeriesView, SkyReport
 from ...estimation.cloud_reports import Attempts
 from ...estimation.estimators import Estimators
 
@@ -50,6 +50,7 @@ class Parent(NamedTuple):
     max_spend: float | None
     spent: Decimal
     min_gap_h: float | None
+    same_geometry: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ class SearchFacts:
     """The parents of the backlog's requests, and their parents, by id."""
     series_collections: Sequence[SeriesCollection]
     """What the series that ask for a gap have collected or ordered."""
+    series_views: Mapping[str, SeriesView] = field(default_factory=dict)
+    """The same for those that keep to one geometry, by series id."""
 
 
 @dataclass(frozen=True)

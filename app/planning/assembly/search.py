@@ -14,6 +14,7 @@ from .caps import allowed_now
 from .facts import SearchFacts
 from .phases import OpenPhases
 from .preferences import Preferences
+from .scenes.series_tracks import SeriesTracks
 from .series_gaps import SeriesGaps
 
 
@@ -75,8 +76,14 @@ def query_of(
     preferences = Preferences(backlog)
 
     start_s, end_s = SeriesGaps(backlog, facts.parents, facts.series_collections).windows()
+    tracks = SeriesTracks(facts, backlog)
+    backlog = replace(backlog, other_limits=tracks.other_limits)
     targets = Targets.of(
-        backlog, start_s=start_s, end_s=end_s, preferences_key=preferences.of_request
+        backlog,
+        start_s=start_s,
+        end_s=end_s,
+        preferences_key=preferences.of_request,
+        track=tracks.track,
     )
     offers = [
         Offer(
@@ -87,6 +94,7 @@ def query_of(
             preferences.barring(planner),
             preferences.name_sensors,
             facts.now.timestamp() + (planner.body.max_window_s or inf),
+            tracks.on_track(planner),
         )
         for planner, numbers in zip(facts.fleet, open_phases.numbers, strict=True)
     ]

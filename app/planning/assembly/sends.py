@@ -23,6 +23,7 @@ from .draft import drafts_for
 from .plan_input import PlanInput
 from .rides import PossibleRide, scene_of
 from .scenes.ordered_ground import holds_place
+from .scenes.series_tracks import TrackKeeper
 from .scenes.shaped_orders import PlacedScene, windows_as_ordered
 from .series_gaps import SeriesGaps
 
@@ -97,6 +98,7 @@ class Proposal:
         opportunities, backlog = built.snapshot.opportunities, searched.backlog
         funds, room = Funds(standing.wallet, standing.credits), standing.room.copy()
         made: dict[str, Assignment] = {}
+        tracks = TrackKeeper(backlog, searched.targets, searched.offers)
 
         def still_wanted(row: int, planner_id: str) -> bool:
             request = standing.requests[backlog.id[row]]
@@ -106,7 +108,7 @@ class Proposal:
 
         def keeps_gap(row: int, drafted: Assignment) -> bool:
             start_s, end_s = drafted.window_start.timestamp(), drafted.window_end.timestamp()
-            return standing.gaps.admit(row, start_s, end_s)
+            return tracks.is_free(row) and standing.gaps.admit(row, start_s, end_s)
 
         def finished(drafted: Assignment) -> Assignment:
             return replace(
@@ -147,7 +149,9 @@ class Proposal:
                 room[phase] -= 1
                 funds.pay(drafted.planner_id, drafted.fee)
                 finder.take_seat(drafted.request_id, drafted)
-                made[drafted.id] = finished(drafted)
+                made[drafted.id] = tracks.written(
+                    row, opportunities.planner[send], finished(drafted)
+                )
 
         # The rides on earlier assignments took their places before the plan was made.
         riders = [
@@ -166,7 +170,8 @@ class Proposal:
             row, drafted = int(built.snapshot.in_flight.request[place]), built.in_flight[place]
             willing = drafted.planner_id in self._willing
             if willing and still_wanted(row, drafted.planner_id) and keeps_gap(row, drafted):
-                passes.append(finished(drafted))
+                planner = built.snapshot.in_flight.planner[place]
+                passes.append(tracks.written(row, planner, finished(drafted)))
         return [*made.values(), *riders], passes
 
 

@@ -16,7 +16,11 @@ from .facts import QualityTable
 from .preferences import Preferences
 
 DEFAULT_TILE_KM = 10.0
-_NARROWEST_KM = 0.05
+_NARROWEST_KM, _WIDEST_KM = 0.05, 20_000.0
+_ONE_TRACK = (
+    "with same_geometry, only an occurrence in which the first one's track recurs can be served, "
+    "which the odds of those to come leave out; let each window span the satellite's repeat cycle"
+)
 
 
 class TileSizes:
@@ -30,6 +34,9 @@ class TileSizes:
     def sized(self, body: RequestBody) -> tuple[RequestBody, list[str]]:
         """Return the request with the narrowest fitting swath as its `tile_km`, and any warning."""
         area = body.geometry
+        if body.repeat and body.repeat.same_geometry:
+            whole = None if isinstance(area, Point) else body.tile_km or _WIDEST_KM
+            return body.model_copy(update={"tile_km": whole}), [_ONE_TRACK]
         if isinstance(area, Point) or body.tile_km is not None:
             return body, []
         middle = cache(partial(_middle_of, body))

@@ -123,7 +123,9 @@ class StapiProvider(Connection[StapiAdapter]):
 
     def ping(self) -> Ping:
         api = api_at(self.service, self.adapter.url, self.adapter)
-        warnings = asyncio.run(check_product(api, self.adapter, self.planner.body.order_parameters))
+        body = self.planner.body
+        radar = any(sensor.is_radar for asset in body.assets for sensor in asset.sensors)
+        warnings = asyncio.run(check_product(api, self.adapter, body.order_parameters, radar))
         return Ping(delivered=True, status_code=200, error=None, warnings=warnings or None)
 
     def follow(self, claim: ClaimedWatch) -> None:

@@ -8,6 +8,7 @@ from ...adapters.linked import CallFailed
 from ...adapters.stac_items import platform_key
 from ...domain.adapters import SystematicAdapter
 from ...domain.assignments import Assignment
+from ...domain.constraints import RADAR_LIMITS
 from ...domain.reports import Report
 from ...domain.requests import Window
 from ...domain.scenes import Cover, Scene, clearest_first, cover_of
@@ -37,6 +38,10 @@ def confirm(claim: ClaimedWatch, adapter: SystematicAdapter) -> None:
         return
     # Nothing was ordered, so a limit that has been loosened since counts as it is now.
     terms = claim.assignment.terms if claim.assignment.superseded else request.terms
+    # But the pass keeps the geometry that its series settled on.
+    sent = claim.assignment.terms["constraints"]
+    viewed = {name: sent[name] for name in RADAR_LIMITS if sent.get(name) is not None}
+    terms = terms | {"constraints": terms["constraints"] | viewed}
     api = api_at(claim.service, adapter.url, adapter)
     search = SceneSearch(api, claim.planner.body, adapter, claim.assignment.sensor, terms)
     try:

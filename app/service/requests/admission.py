@@ -97,7 +97,7 @@ class Admission:
                     detail = unknown_name(name, self._planners, "planner")
                     raise Invalid(detail, f"#/{field}/{index}")
         body, warnings = self._allowance.admit(body, before), list[str]()
-        if not isinstance(body.geometry, Point):
+        if body.repeat or not isinstance(body.geometry, Point):
             body, warnings = self._tile_sizes.sized(body)
         warnings += [
             f"no planner has a sensor of the type '{name}' now"

@@ -95,7 +95,10 @@ def read_spending(db: Connection, held: Mapping[str, Request], now: datetime) ->
 
 def read_parents(db: Connection, backlog: Backlog) -> dict[str, Parent]:
     found = families.lineage(db, set(backlog.parent_id) - {None})
-    return {k: Parent(r.parent_id, r.max_spend, r.spent, r.min_gap_h) for k, r in found.items()}
+    return {
+        key: Parent(own.parent_id, own.max_spend, own.spent, own.min_gap_h, bool(own.same_geometry))
+        for key, own in found.items()
+    }
 
 
 def read_series_collections(

@@ -15,7 +15,7 @@ from ...opportunities.finder import find_opportunities
 from ...opportunities.tables import Found, Notice
 from ...planning.assembly.facts import SearchFacts
 from ...planning.assembly.search import SearchResult, query_of
-from ...store import accounts
+from ...store import accounts, families
 from ..context import Service
 from ..fleet import element_feed, quality
 from .facts import read_parents, read_series_collections
@@ -51,8 +51,9 @@ def search(
     with service.database.read() as db:
         parents = read_parents(db, backlog)
         collections = read_series_collections(db, backlog, parents)
+        views = families.latest_views(db, [k for k, own in parents.items() if own.same_geometry])
         allowances = accounts.limited(db)
-    facts = SearchFacts(now, fleet, orbits, backlog, table, allowances, parents, collections)
+    facts = SearchFacts(now, fleet, orbits, backlog, table, allowances, parents, collections, views)
     query = query_of(facts, service.config.schedule, phases_of)
     targets, offers = query.targets, query.offers
 

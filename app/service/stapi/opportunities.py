@@ -1,18 +1,14 @@
 """STAPI's opportunity search, answered from a request's odds."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from ...domain.errors import Invalid
-from ...domain.geo.geometry import Point
-from ...domain.planners import Satellite
 from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.values import digest
 from ...formats.stapi.bodies import OpportunityPayload, parameters_of, pointing_into
-from ...formats.stapi.filters import GRAZING, filter_of
+from ...formats.stapi.filters import filter_of
 from ...formats.stapi.links import Address, Link
 from ...formats.stapi.replies import (
     Opportunities,
@@ -23,16 +19,14 @@ from ...formats.stapi.replies import (
 from ...formats.stapi.stac_items import bbox_of
 from ..advice import odds
 from ..context import Service
-from ..fleet.element_feed import freshest_orbits
-from . import grazing
-from .orders import translate
+from .orders import request_of
 from .products import product_address
 
 _SHOWN = {"fee", "mode", "tier", "p_send", "p_accept", "p_complete", "p_cloud"}
 
 
 class _Chance(NamedTuple):
-    """One opportunity to list: its times, which an upper grazing limit may trim, and its odds."""
+    """One opportunity to list: its times, its planner and its odds."""
 
     start: datetime
     end: datetime
@@ -49,9 +43,7 @@ def search(
 ) -> Opportunities:
     """Return a page of the opportunities that an order would have, soonest first."""
     with pointing_into(payload):
-        request, steepest_deg = translate(service, caller, product_id, payload)
-        if steepest_deg is not None and not isinstance(request.geometry, Point):
-            raise Invalid(f"{GRAZING}: an upper limit needs a point, not an area", "#/filter")
+        request = request_of(service, caller, product_id, payload)
         view = odds.feasibility(service, request, caller)
     chances = [
         _Chance(each.start, each.end, planner.planner, each)
@@ -64,18 +56,8 @@ def search(
             f"this takes {view.scenes:,} scenes, and the opportunities are those of a typical one; "
             "order the whole interval to have them all collected"
         )
-    if steepest_deg is not None and isinstance(request.geometry, Point):
-        chances = [
-            each
-            for each in _trimmed(service, chances, request.geometry, steepest_deg)
-            if (each.end - each.start).total_seconds() >= request.duration_s
-        ]
-        warnings.append(
-            f"the times keep to the upper limit on {GRAZING}, but the odds take no account of it"
-        )
-    else:
-        start = request.window.start or service.now()
-        links.append(_order_link(product, request, start, request.window.end))
+    start = request.window.start or service.now()
+    links.append(_order_link(product, request, start, request.window.end))
     chances.sort(key=lambda each: (each.start, each.planner, each.odds.asset, each.end))
     shown, after = _page(chances, payload)
     if after is not None:
@@ -93,33 +75,6 @@ def search(
         warnings=warnings,
         credit=view.credit,
     )
-
-
-def _trimmed(
-    service: Service, chances: list[_Chance], place: Point, steepest_deg: float
-) -> Iterator[_Chance]:
-    """Cut satellites' opportunities to the times that keep to an upper grazing limit.
-
-    Other assets have no such angle, and keep their times. A satellite whose orbit is not known
-    cannot be held to the limit, and is left out.
-    """
-    fleet = service.planners()
-    orbits = {
-        fleet[key].name: own.elements
-        for key, own in freshest_orbits(service, fleet.values()).items()
-    }
-    satellites = {
-        (planner.name, asset.name)
-        for planner in fleet.values()
-        for asset in planner.body.assets
-        if isinstance(asset, Satellite)
-    }
-    for chance in chances:
-        if (chance.planner, chance.odds.asset) not in satellites:
-            yield chance
-        elif elements := orbits[chance.planner].get(chance.odds.asset):
-            spans = grazing.times_below(elements, place, chance.start, chance.end, steepest_deg)
-            yield from (chance._replace(start=start, end=end) for start, end in spans)
 
 
 def _page(chances: list[_Chance], payload: OpportunityPayload) -> tuple[list[_Chance], str | None]:

@@ -11,7 +11,7 @@ from ...domain.requests import RequestBody
 from ...domain.statuses import RequestStatus
 from ...domain.values import Label
 from ...formats.stapi.bodies import OrderPayload, parameters_of, pointing_into, read_payload
-from ...formats.stapi.filters import GRAZING, filter_of
+from ...formats.stapi.filters import filter_of
 from ...formats.stapi.links import GEOJSON, JSON, Address, Link, absolute
 from ...formats.stapi.replies import (
     STATUS_CODES,
@@ -29,7 +29,6 @@ from ..paging import Page, Paging
 from ..records.views import RequestView
 from ..requests import read as request_read
 from ..requests import submit as request_submit
-from . import grazing
 from .products import StapiPaging, find, product_address
 from .stac_results import items_address
 
@@ -43,14 +42,11 @@ class StatusesQuery(StapiPaging):
     )
 
 
-def translate(
+def request_of(
     service: Service, caller: Caller, product_id: str, payload: OrderPayload
-) -> tuple[RequestBody, float | None]:
-    """Return the payload as a request, and any upper grazing limit, which a request cannot hold."""
-    asked = read_payload(payload, find(service, caller, product_id).type, service.now())
-    if asked.grazing_deg.low is None:
-        return asked.request, asked.grazing_deg.high
-    return grazing.at_least(service, asked.request, asked.grazing_deg.low), asked.grazing_deg.high
+) -> RequestBody:
+    """Return the request that a payload for one of the caller's products amounts to."""
+    return read_payload(payload, find(service, caller, product_id).type, service.now()).request
 
 
 def prepare_order(
@@ -63,10 +59,7 @@ def prepare_order(
     """
     submit: Callable[[], RequestView] | Refusal
     try:
-        request, steepest_deg = translate(service, caller, product_id, payload)
-        if steepest_deg is not None:
-            detail = "an order cannot keep to an upper limit; search for opportunities with it"
-            raise Invalid(f"{GRAZING}: {detail}, and order one of those", "#/filter")
+        request = request_of(service, caller, product_id, payload)
         submit = request_submit.prepare_submission(service, caller, request)
     except Refusal as refusal:
         submit = refusal

@@ -6,16 +6,19 @@ from datetime import datetime
 
 import numpy as np
 
-from ...domain.elements import Elements
-from ...domain.geo.earth import WGS72_GM_KM3_S2, WGS84_POLAR_RADIUS_KM
-from ...domain.geo.geometry import Point
-from ...domain.requests import RequestBody
-from ...domain.values import instant
-from ...opportunities.search import Look, search
-from ...opportunities.sites import Sites
-from ...opportunities.tracks import health
-from ..context import Service
-from ..fleet.element_feed import freshest_orbits
+from ..domain.elements import Elements
+from ..domain.geo.earth import WGS72_GM_KM3_S2, WGS84_POLAR_RADIUS_KM
+from ..domain.geo.geometry import Point
+from ..domain.records import Caller
+from ..domain.requests import RequestBody
+from ..domain.values import instant
+from ..formats.stapi.bodies import OrderPayload
+from ..opportunities.search import Look, search
+from ..opportunities.sites import Sites
+from ..opportunities.tracks import health
+from ..service.context import Service
+from ..service.fleet.element_feed import freshest_orbits
+from ..service.stapi.orders import request_of
 
 _TILT_DEG = 0.2  # The most that a vertical leans from the Earth's centre.
 _SWAY_KM = 15  # The most that a satellite may rise over the apogee of its mean elements.
@@ -66,3 +69,10 @@ def times_below(
         edges_s += np.column_stack([steep.start_s, steep.end_s]).ravel().tolist()
     edges = [instant(each) for each in [*edges_s, state.end_s]]
     yield from ((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
+
+
+def translate(
+    service: Service, caller: Caller, product_id: str, payload: OrderPayload
+) -> tuple[RequestBody, float | None]:
+    """Return the payload as a request. That holds all of its limits, so none is left over."""
+    return request_of(service, caller, product_id, payload), None
