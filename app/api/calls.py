@@ -83,6 +83,12 @@ async def _current(request: Request) -> Call:
 Admitted = Annotated[Call, Depends(_current)]
 """The type of a route's argument that receives the `Call`."""
 
+A_FILE = {
+    "required": True,
+    "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+}
+"""The `requestBody` of a route whose body is a file."""
+
 OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 """The `responses` of a route that takes `format=csv`."""
 

@@ -38,6 +38,9 @@ class Client:
         """Post to a path and return the JSON answer. The options are those of `httpx`."""
         return self._call("POST", path, **options)
 
+    def delete(self, *path: str) -> Any:
+        return self._call("DELETE", path)
+
     def items(self, *path: str, **query: Any) -> Iterator[Any]:
         """Yield the items of a list, fetching each page when it is needed."""
         query = {"limit": _PAGE_SIZE} | query

@@ -1,8 +1,8 @@
 """The `skymuster submit` command, which sends a file of requests to the API."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO, get_origin
+from typing import Any, BinaryIO
 
 import click
 from rich.console import Console
@@ -11,29 +11,13 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeE
 from ..formats.values.options import ImportOptions
 from .client import Client, calls_the_api, fault_text, header_text, read_import
 from .display import counted, moment, place, repetition, say, short, table, warn
+from .flags import EITHER_SPELLING, flags_for
 
 _CHUNK_BYTES = 2**16
 _ROWS_SHOWN = 20
 
 
-def _import_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add a flag to a command for each parameter of the import. The service checks the values."""
-    for name, field in reversed(ImportOptions.model_fields.items()):
-        repeats = get_origin(field.annotation) is list
-        flag = f"--{name.replace('_', '-')}"
-        kind: dict[str, Any] = (
-            {"is_flag": True} if field.annotation is bool else {"multiple": repeats}
-        )
-        command = click.option(flag, help=field.description, **kind)(command)
-    return command
-
-
-def _hyphenated(flag: str) -> str:
-    """Accept `--date_order` for `--date-order`, since the service's refusals spell it that way."""
-    return flag.replace("_", "-")
-
-
-@click.command("submit", context_settings={"token_normalize_func": _hyphenated})
+@click.command("submit", context_settings=EITHER_SPELLING)
 @click.argument("file", type=click.File("rb"))
 @click.option("--dry-run", is_flag=True, help="Store nothing, and show the requests as read.")
 @click.option("--skip-invalid", is_flag=True, help="Submit the good rows and list the bad.")
@@ -42,7 +26,7 @@ def _hyphenated(flag: str) -> str:
     callback=header_text,
     help="Any text. For 24 hours, the same command with the same text submits nothing more.",
 )
-@_import_options
+@flags_for(ImportOptions)
 @calls_the_api
 def command(client: Client, file: BinaryIO, idempotency_key: str | None, **options: Any) -> None:
     """Submit the requests in FILE, all or none.

@@ -17,7 +17,7 @@ from .money.credits import Credits, total
 from .phases import Schedule
 from .planners import PlannerBody
 from .requests import RequestBody, is_welcome, pairing_value
-from .statuses import AssignmentStatus, Kind, RequestStatus
+from .statuses import AssignmentStatus, Kind, PastOutcome, RequestStatus
 from .values import MAX_MONEY
 
 
@@ -190,6 +190,8 @@ class Planner:
     silenced_at: datetime | None
     """When the planner was paused for its silence."""
     retired_at: datetime | None
+    history: dict[str, Any] | None = None
+    """What its past orders teach each estimator, as a `Tally` by the estimator's name."""
 
     @cached_property
     def body(self) -> PlannerBody:
@@ -200,6 +202,17 @@ class Planner:
         if self.retired_at:
             return "retired"
         return "paused" if self.document["paused"] or self.silenced_at else "active"
+
+
+@dataclass(frozen=True, slots=True)
+class PastOrder:
+    """An order that a planner was given before the service ran."""
+
+    key: str
+    """What tells it from the planner's others, and is the same in every file that has it."""
+    order_id: str | None
+    ordered_at: datetime
+    outcome: PastOutcome
 
 
 @dataclass(slots=True)

@@ -47,6 +47,17 @@ class ReportStatus(StrEnum):
     FAILED = "failed"
 
 
+class PastOutcome(StrEnum):
+    """What became of an order that was placed before the service ran."""
+
+    DELIVERED = "delivered"
+    REFUSED = "refused"
+    FAILED = "failed"
+    CLOUD = "cloud"
+    ACCEPTED = "accepted"
+    IGNORED = "ignored"
+
+
 _R, _A = RequestStatus, AssignmentStatus
 
 PLANNED = (_R.QUEUED, _R.SENT, _R.ACCEPTED)

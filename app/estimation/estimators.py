@@ -46,9 +46,12 @@ class Rows(Columns):
     sent_s: Floats
 
 
+def weights_of(sent_s: Floats, now_s: float, half_life_s: float) -> Floats:
+    return np.asarray(0.5 ** (np.maximum(now_s - sent_s, 0) / half_life_s))
+
+
 def learn(
     prior: Gaussian, rows: Rows, now_s: float, half_life_s: float, start: Floats | None = None
 ) -> Gaussian:
     """Fit to rows whose weight halves with each half-life since they were sent."""
-    weights = 0.5 ** (np.maximum(now_s - rows.sent_s, 0) / half_life_s)
-    return fit(prior, rows.features, rows.label, weights, start)
+    return fit(prior, rows.features, rows.label, weights_of(rows.sent_s, now_s, half_life_s), start)

@@ -30,7 +30,7 @@ from ..domain.assignments import Assignment, Entry
 from ..domain.money.credits import Credits
 from ..domain.money.tariffs import PayOn
 from ..domain.records import MessageStatus, Role
-from ..domain.statuses import ApprovalStatus, AssignmentStatus, Kind, RequestStatus
+from ..domain.statuses import ApprovalStatus, AssignmentStatus, Kind, PastOutcome, RequestStatus
 from ..domain.values import MONEY_PLACES
 
 
@@ -207,6 +207,17 @@ planners = Table(
     *_signing(),
     *_required(Utc, "created_at", "resumed_at"),
     *_nullable(Utc, "silenced_at", "retired_at"),
+    *_nullable(Json, "history"),
+)
+
+past_orders = Table(
+    "past_orders",
+    metadata,
+    Column("planner_id", Text, ForeignKey("planners.id"), primary_key=True),
+    Column("key", Text, primary_key=True),
+    *_nullable(Text, "order_id"),
+    *_required(Utc, "ordered_at"),
+    *_required(Choice(PastOutcome), "outcome"),
 )
 
 keys = Table(

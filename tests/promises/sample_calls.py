@@ -321,6 +321,9 @@ def sample(route, operator, side):
         case ["PUT", "/planners/{id}/beliefs"]:
             call.path = {"id": side.planner.id}
             call.body = {"accept": [outcome], "complete": [outcome], "send": [send]}
+        case ["POST", "/planners/{id}/history"]:
+            call.path = {"id": side.planner.id}
+            call.body = b"order,date,status\nA-0,2026-01-31,delivered\n"
         case ["POST", "/planners/{id}/secret"]:
             call.path, call.body = {"id": side.planner.id}, {"overlap_s": 3600}
         case ["POST", "/accounts/{name}/secret"]:

@@ -60,6 +60,8 @@ _BY_ROLES = {
         POST /v1/planners, DELETE /v1/planners/{id}, POST /v1/planners/{id}/secret,
         GET /v1/planners/{id}/estimators, PUT /v1/planners/{id}/beliefs,
         PUT /v1/planners/{id}/assets/{name}, DELETE /v1/planners/{id}/assets/{name},
+        POST /v1/planners/{id}/history, GET /v1/planners/{id}/history,
+        DELETE /v1/planners/{id}/history,
         GET /v1/quality, PUT /v1/quality, POST /v1/iterations, GET /v1/iterations,
         GET /v1/iterations/{id}, GET /v1/deliveries, POST /v1/deliveries/{id}/replay,
         GET /v1/accounts, PATCH /v1/accounts/{name},

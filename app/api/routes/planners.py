@@ -10,10 +10,10 @@ from ...domain.presets.preset import Preset
 from ...domain.records import Role
 from ...service.access import keys
 from ...service.dispatch import ping
-from ...service.fleet import assets, estimators, planners, presets, quality
+from ...service.fleet import assets, estimators, history, planners, presets, quality
 from ...service.monitoring import overview
 from ...service.paging import Page, Paging
-from ..calls import Admitted
+from ..calls import A_FILE, Admitted
 from ..gate import ANYONE, allow, router
 
 routes = router("planners")
@@ -147,6 +147,33 @@ def get_estimators(call: Admitted, id: str) -> estimators.EstimatorsView:
 def state_beliefs(call: Admitted, id: str, body: Beliefs) -> estimators.EstimatorsView:
     """Replace the statements from which a planner's estimators start."""
     return estimators.state_beliefs(call.service, call.caller, id, body)
+
+
+@routes.post(
+    "/planners/{id}/history",
+    response_model=history.HistoryTaken,
+    openapi_extra=allow(requestBody=A_FILE),
+)
+def add_history(
+    call: Admitted, id: str, query: Annotated[history.HistoryQuery, Query()]
+) -> Response:
+    """Start a planner's estimators from a CSV file or a workbook of its past orders.
+
+    The file is taken whole or not at all, and an order that is already known counts once.
+    """
+    return call.once(history.prepare(call.service, call.caller, id, call.body, query))
+
+
+@routes.get("/planners/{id}/history", openapi_extra=allow())
+def get_history(call: Admitted, id: str, query: Annotated[Paging, Query()]) -> history.HistoryView:
+    """Count and list the past orders that were given for a planner."""
+    return history.read(call.service, call.caller, id, query)
+
+
+@routes.delete("/planners/{id}/history", openapi_extra=allow())
+def remove_history(call: Admitted, id: str) -> history.HistorySummary:
+    """Forget a planner's past orders. What its own reports taught stays."""
+    return history.remove(call.service, call.caller, id)
 
 
 @routes.get("/quality", openapi_extra=allow())

@@ -13,15 +13,11 @@ from ...service.advice import explanation, export, odds
 from ...service.paging import Page, Paging
 from ...service.records.views import RequestView
 from ...service.requests import change, read, submit
-from ..calls import Admitted
+from ..calls import A_FILE, Admitted
 from ..gate import allow, router
 
 routes = router("requests")
 USER = allow(Role.USER)
-_FILE = {
-    "required": True,
-    "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
-}
 
 
 @routes.post("/feasibility", response_model=odds.OddsView, openapi_extra=USER)
@@ -42,7 +38,7 @@ def submit_request(call: Admitted, body: RequestBody) -> Response:
     response_model=submit.Imported,
     status_code=201,
     responses={200: {"model": submit.Imported, "description": "A dry run"}},
-    openapi_extra=allow(Role.USER, requestBody=_FILE, **{"x-max-bytes": limits.IMPORT_BYTES}),
+    openapi_extra=allow(Role.USER, requestBody=A_FILE, **{"x-max-bytes": limits.IMPORT_BYTES}),
 )
 def import_requests(call: Admitted, query: Annotated[submit.ImportQuery, Query()]) -> Response:
     """Submit a file of requests, whole or not at all. Its format is known by its content."""

@@ -12,6 +12,7 @@ from .delimited import read_delimited
 from .geojson import read_json
 from .kml import read_kml
 from .shapes import read_shapefile
+from .subjects import PLACES, Subject
 from .table import Bodies, Table
 from .workbook import read_workbook
 
@@ -29,7 +30,9 @@ _UNREAD = {
 _KINDS = ((".shp",), (".kml",), (".geojson", ".json", ".csv", ".tsv"), (".txt",))
 
 
-def read_source(data: bytes, options: ImportOptions, warnings: list[str]) -> Table | Bodies:
+def read_source(
+    data: bytes, options: ImportOptions, warnings: list[str], subject: Subject = PLACES
+) -> Table | Bodies:
     """Read a file of any format as a table, or as JSON request bodies.
 
     Whatever was guessed or left out is added to `warnings`. Raises `Invalid` or `TooLarge`.
@@ -37,11 +40,13 @@ def read_source(data: bytes, options: ImportOptions, warnings: list[str]) -> Tab
     if len(data) > limits.IMPORT_BYTES:
         raise TooLarge(f"the file is over the limit of {limits.IMPORT_BYTES:,} bytes")
     if data.startswith(_ZIP):
-        return _read_zip(Archive(data), options, warnings)
-    return _read_text(data, options, warnings)
+        return _read_zip(Archive(data), options, warnings, subject)
+    return _read_text(data, options, warnings, subject)
 
 
-def _read_text(data: bytes, options: ImportOptions, warnings: list[str]) -> Table | Bodies:
+def _read_text(
+    data: bytes, options: ImportOptions, warnings: list[str], subject: Subject
+) -> Table | Bodies:
     for start, what in _UNREAD.items():
         if data.startswith(start):
             raise Invalid(f"the file is {what}")
@@ -52,16 +57,18 @@ def _read_text(data: bytes, options: ImportOptions, warnings: list[str]) -> Tabl
         return read_json(text)
     if _XML.match(text):
         return read_kml(text, warnings)
-    return read_delimited(text, options, warnings)
+    return read_delimited(text, options, warnings, subject)
 
 
-def _read_zip(archive: Archive, options: ImportOptions, warnings: list[str]) -> Table | Bodies:
+def _read_zip(
+    archive: Archive, options: ImportOptions, warnings: list[str], subject: Subject
+) -> Table | Bodies:
     if "[Content_Types].xml" in archive.names:
-        return read_workbook(archive, options, warnings)
+        return read_workbook(archive, options, warnings, subject)
     name = _member(archive.names, options.sheet)
     if name.lower().endswith(".shp"):
         return read_shapefile(archive, name, options, warnings)
-    return _read_text(archive.read(name), options, warnings)
+    return _read_text(archive.read(name), options, warnings, subject)
 
 
 def _member(names: list[str], wanted: str | None) -> str:

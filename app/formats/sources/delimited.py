@@ -9,8 +9,8 @@ from itertools import islice
 from ...domain.errors import Invalid, TooLarge
 from ..values.headers import Fit
 from ..values.options import ImportOptions
-from .columns import no_position
 from .grid import HEADER_WITHIN_ROWS, best_header, grid_table
+from .subjects import PLACES, Subject
 from .table import MAX_COLUMNS, Table
 
 MAX_LINE_CHARACTERS = 2**22  # The largest area fits, as WKT with every digit.
@@ -22,7 +22,9 @@ _STATED = re.compile(r'"?sep=([^\r\n"])"?[,;]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 
 
-def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Table:
+def read_delimited(
+    text: str, options: ImportOptions, warnings: list[str], subject: Subject = PLACES
+) -> Table:
     """Read text as a table, with the separator that gives the best row of headers."""
     groups = [_SEPARATORS, _LAST_RESORTS]
     if stated := _STATED.match(text):
@@ -33,7 +35,7 @@ def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Ta
     for group in groups:
         for separator in (mark for mark in group if mark == group[0] or mark in text):
             head = _head(text, separator)
-            score, index = best_header(head, options)
+            score, index = best_header(head, options, subject)
             if score > best_score:
                 best_score, header_index, best_separator = score, index, separator
             if group != _LAST_RESORTS:
@@ -42,7 +44,7 @@ def read_delimited(text: str, options: ImportOptions, warnings: list[str]) -> Ta
         if best_score > Fit.LOOSE:
             break
     if not best_score:
-        raise no_position(max(first_rows, key=len))
+        raise subject.not_found(max(first_rows, key=len))
     return grid_table(_records(text, best_separator), header_index, True, warnings)
 
 

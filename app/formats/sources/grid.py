@@ -9,7 +9,7 @@ from ...domain.errors import TooLarge
 from ..values.cells import is_blank
 from ..values.headers import is_unit
 from ..values.options import ImportOptions
-from .columns import header_score
+from .subjects import PLACES, Subject
 from .table import MAX_COLUMNS, Table, check_rows
 
 HEADER_WITHIN_ROWS = 100
@@ -19,9 +19,11 @@ MAX_SHEET_ROWS = 2**20
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
-def best_header(head: Sequence[Sequence[object]], options: ImportOptions) -> tuple[int, int]:
+def best_header(
+    head: Sequence[Sequence[object]], options: ImportOptions, subject: Subject = PLACES
+) -> tuple[int, int]:
     """Return the score and index of the row most like the headers. The score is 0 if none is."""
-    scores = [header_score(cells, options) for cells in head]
+    scores = [subject.score(cells, options) for cells in head]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 

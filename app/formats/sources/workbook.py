@@ -12,8 +12,8 @@ from ...domain.errors import Invalid, Refusal, TooLarge
 from ..text import listed, quoted
 from ..values.options import ImportOptions
 from .archive import Archive
-from .columns import no_position
 from .grid import HEADER_WITHIN_ROWS, MAX_CELLS, best_header, grid_table
+from .subjects import PLACES, Subject
 from .table import Table, check_rows
 
 MAX_TAGS = 12_000_000
@@ -23,14 +23,16 @@ _UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')
 
 
-def read_workbook(archive: Archive, options: ImportOptions, warnings: list[str]) -> Table:
-    """Read the sheet that the options name, or else the one visible sheet that holds places."""
+def read_workbook(
+    archive: Archive, options: ImportOptions, warnings: list[str], subject: Subject = PLACES
+) -> Table:
+    """Read the sheet that the options name, or else the one visible sheet about the subject."""
     import openpyxl
 
     checked = _checked(archive)
     try:
         book = openpyxl.load_workbook(checked, read_only=True, data_only=True, keep_links=False)
-        sheet, header_index = _sheet(book.worksheets, options, warnings)
+        sheet, header_index = _sheet(book.worksheets, options, warnings, subject)
         table = grid_table(_rows(sheet), header_index, False, warnings)
         # In its streaming mode, openpyxl tells neither of merged cells nor of formulas.
         xml = archive.read(sheet._worksheet_path)
@@ -62,7 +64,9 @@ def _checked(archive: Archive) -> io.BytesIO:
     return buffer
 
 
-def _sheet(sheets: list[Any], options: ImportOptions, warnings: list[str]) -> tuple[Any, int]:
+def _sheet(
+    sheets: list[Any], options: ImportOptions, warnings: list[str], subject: Subject
+) -> tuple[Any, int]:
     """Return the sheet to read, and the index of its header row."""
     if len(sheets) > MAX_SHEETS:
         raise TooLarge(f"the workbook is over the limit of {MAX_SHEETS} sheets")
@@ -77,16 +81,16 @@ def _sheet(sheets: list[Any], options: ImportOptions, warnings: list[str]) -> tu
     found, first_rows = [], []
     for sheet in sheets:
         head = list(islice(_rows(sheet), HEADER_WITHIN_ROWS))
-        score, index = best_header(head, options)
+        score, index = best_header(head, options, subject)
         first_rows += head[:10]
         if score:
             found.append((sheet, index, any(any(cells) for cells in head[index + 1 :])))
     found = [entry for entry in found if entry[2]] or found[:1]
     if not found:
-        raise no_position(max(first_rows, key=len, default=[]))
+        raise subject.not_found(max(first_rows, key=len, default=[]))
     if len(found) > 1:
         names = listed([entry[0].title for entry in found])
-        raise Invalid(f"the sheets {names} each hold places; set sheet to the one to read")
+        raise Invalid(f"the sheets {names} each hold {subject.name}; set sheet to the one to read")
     if len(titles) > 1 and not options.sheet:
         warnings.append(f"Only the sheet {quoted(found[0][0].title)} was read.")
     return found[0][:2]

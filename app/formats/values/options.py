@@ -57,6 +57,8 @@ def split_at_commas(value: object) -> object:
     return value
 
 
+Zone = Annotated[Label, AfterValidator(_zone)]
+Encoding = Annotated[Label, AfterValidator(_encoding)]
 Time = Annotated[Label, AfterValidator(_plus_restored)]
 Labels = Annotated[list[Label], Field(max_length=limits.TAGS), BeforeValidator(split_at_commas)]
 
@@ -80,7 +82,7 @@ class ImportOptions(Body):
     tile_km: Annotated[float, Field(ge=0.05, le=20_000, allow_inf_nan=False)] | None = Field(
         None, description="For areas with none: the side of their parts."
     )
-    timezone: Annotated[Label, AfterValidator(_zone)] | None = Field(
+    timezone: Zone | None = Field(
         None, description="Reads dates, and times with no offset: Europe/Paris, UTC or -05:00."
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
@@ -105,6 +107,6 @@ class ImportOptions(Body):
     sheet: Label | None = Field(
         None, description="Which sheet of a workbook, or which file of a zip, by name."
     )
-    encoding: Annotated[Label, AfterValidator(_encoding)] | None = Field(
+    encoding: Encoding | None = Field(
         None, description="The encoding of text that is not Unicode, such as windows-1251."
     )

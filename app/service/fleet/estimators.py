@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -21,6 +22,7 @@ from ...estimation.fitting import (
     priors_of,
     training_rows,
 )
+from ...estimation.history import Tally, learn_with_history
 from ...estimation.logistic import Gaussian
 from ...store import assignments, planners, state
 from ...store.database import Connection
@@ -33,6 +35,7 @@ class EstimatorView(BaseModel):
     probability: float = Field(description="At its rows' mean features; mid-range if it has none.")
     interval: tuple[float, float] = Field(description="Holds 90% of the posterior.")
     rows: int
+    past_rows: int = Field(0, description="Those of its rows that are orders from its history.")
     successes: int
     weight: float = Field(description="The rows' summed weight, after forgetting.")
     prior_only: bool
@@ -68,15 +71,25 @@ def _training_rows(db: Connection, planner: Planner) -> dict[str, Rows]:
     )
 
 
+def _history(planner: Planner) -> dict[str, Tally]:
+    return {model: Tally(*tally) for model, tally in (planner.history or {}).items()}
+
+
 def _fit(service: Service, planner: Planner, rows: dict[str, Rows], now: datetime) -> Estimators:
     priors, _ = priors_of(json.dumps(planner.beliefs))
-    return fit_estimators(priors, rows, now.timestamp(), service.config.half_life_h * 3600)
+    when = now.timestamp(), service.config.half_life_h * 3600
+    with_history = {
+        model: learn_with_history(getattr(priors, model), past, rows[model], *when)
+        for model, past in _history(planner).items()
+    }
+    return replace(fit_estimators(priors, rows, *when), **with_history)
 
 
 def _fitted_on(planner: Planner) -> dict[str, Any]:
     """Describe what a stored fit rests on. If any of it changes, the planner is fitted again."""
     scales = [[feature.name, feature.highest] for feature in features.FEATURES]
-    return {"beliefs": planner.beliefs, "version": FEATURES_VERSION, "features": scales}
+    given = {"beliefs": planner.beliefs, "history": planner.history}
+    return given | {"version": FEATURES_VERSION, "features": scales}
 
 
 def refit(service: Service, fleet: Iterable[Planner], now: datetime) -> dict[str, Estimators]:
@@ -97,7 +110,7 @@ def remember(db: Connection, fleet: Iterable[Planner], fitted: dict[str, Estimat
 
 
 def recall(service: Service, fleet: Sequence[Planner], now: datetime) -> dict[str, Estimators]:
-    """Return the last iteration's estimators. A new planner, or one with new beliefs, is fitted."""
+    """Return the last iteration's estimators. One with new beliefs or history is fitted again."""
     with service.database.read() as db:
         stored = state.read(db, "estimators")
     known = {
@@ -121,20 +134,22 @@ def estimators(service: Service, caller: Caller, planner_id: str) -> EstimatorsV
         planner=planner.name,
         beliefs=Beliefs.model_validate(planner.beliefs),
         warnings=priors_of(json.dumps(planner.beliefs))[1],
-        **{model: _view(model, getattr(fitted, model), rows[model]) for model in MODELS},
+        **{model: _view(model, getattr(fitted, model), rows[model], planner) for model in MODELS},
     )
 
 
-def _view(model: str, fitted: Gaussian, rows: Rows) -> EstimatorView:
+def _view(model: str, fitted: Gaussian, rows: Rows, planner: Planner) -> EstimatorView:
+    past = _history(planner).get(model, Tally(0, 0, 0, 0, 0))
     typical = rows.features.mean(axis=0) if len(rows) else np.eye(len(fitted.mean))[0]
     low, high = fitted.interval(typical)
     return EstimatorView(
         probability=float(fitted.probability(typical)),
         interval=(float(low), float(high)),
-        rows=len(rows),
-        successes=int(rows.label.sum()),
+        rows=len(rows) + past.rows,
+        past_rows=past.rows,
+        successes=int(rows.label.sum()) + past.successes,
         weight=fitted.weight,
-        prior_only=not len(rows),
+        prior_only=not (len(rows) or past.rows),
         features=list(SEND_FEATURES if model == "send" else features.NAMES),
         mean=fitted.mean.tolist(),
         covariance=fitted.covariance.tolist(),

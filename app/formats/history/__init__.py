@@ -1,0 +1,1 @@
+"""A provider's past orders, from a file."""
