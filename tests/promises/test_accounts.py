@@ -163,7 +163,8 @@ def test_a_route_lets_in_its_roles_and_nobody_else(world, route):
         answer = sample(route, world.operator, world.ours).send(world.http, world.keys[role])
         assert answer.is_success, (role, answer.text)
         if role != "operator":
-            assert [each for each in hidden_from(world, role) if each in answer.text] == []
+            text = answer.text.replace("southwards", "")  # The other side's planner is `south`.
+            assert [each for each in hidden_from(world, role) if each in text] == []
 
 
 def with_id(call, value):
