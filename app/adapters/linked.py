@@ -3,8 +3,8 @@
 import json
 import time
 from collections.abc import AsyncIterator, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Protocol, TypeVar
 from urllib.parse import quote, urlencode, urljoin, urlsplit
 
 import httpx
@@ -73,6 +73,19 @@ class Page(BaseModel):
 PageModel = TypeVar("PageModel", bound=Page)
 
 
+class Tokens(Protocol):
+    """A source of bearer tokens that expire."""
+
+    secrets: set[str]
+    """Its client secret, and the tokens that it has handed out."""
+
+    async def current(self, within_s: float, refused: str | None = None) -> str:
+        """Return a token, a new one if the API `refused` the last, or raise `CallFailed`."""
+
+    def distrust(self, token: str) -> None:
+        """Note that the API refused a token that was new, so another would not help."""
+
+
 @dataclass
 class LinkedApi:
     """A client that calls only the origin of `url`, and ends all its calls within `patience_s`."""
@@ -84,6 +97,7 @@ class LinkedApi:
     """The time-out of each call."""
     patience_s: float
     calls_left: int = 2 * _MOST_PAGES
+    tokens: Tokens | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._deadline = time.monotonic() + self.patience_s
@@ -113,6 +127,36 @@ class LinkedApi:
         self, url: str, body: object = None, headers: Mapping[str, str] | None = None
     ) -> Reply:
         """POST a document, or GET without one. A failure is in the reply, and is never raised."""
+        return await self.send("GET" if body is None else "POST", url, body, headers)
+
+    async def send(
+        self, method: str, url: str, body: object = None, headers: Mapping[str, str] | None = None
+    ) -> Reply:
+        """Make a call by any method. A 401 did nothing, so it is repeated with a new token."""
+        if self.tokens is None:
+            return await self._send(method, url, body, headers, None)
+        try:
+            token = await self.tokens.current(self.left_s)
+            reply = await self._send(method, url, body, headers, token)
+            if reply.status != 401:
+                return reply
+            if (renewed := await self.tokens.current(self.left_s, refused=token)) == token:
+                return reply
+        except CallFailed as failure:
+            return failure.reply
+        reply = await self._send(method, url, body, headers, renewed)
+        if reply.status == 401:
+            self.tokens.distrust(renewed)
+        return reply
+
+    async def _send(
+        self,
+        method: str,
+        url: str,
+        body: object,
+        headers: Mapping[str, str] | None,
+        token: str | None,
+    ) -> Reply:
         if self.left_s <= 0:
             return Reply(error=f"it took more than {self.patience_s:.3g} s")
         if self.calls_left <= 0:
@@ -122,6 +166,8 @@ class LinkedApi:
         sent |= {"accept": "application/geo+json, application/json", "accept-encoding": "identity"}
         if body is not None:
             sent["content-type"] = "application/json"
+        if token is not None:
+            sent["authorization"] = f"Bearer {token}"
         return await self.outbound.call(
             url,
             None if body is None else json.dumps(body).encode(),
@@ -130,6 +176,7 @@ class LinkedApi:
             guarded=False,
             read_bytes=_ANSWER_BYTES,
             read_errors=True,
+            method=method,
         )
 
     def read(self, model: type[Model], reply: Reply) -> Model:
@@ -203,4 +250,5 @@ class LinkedApi:
     def _secrets(self) -> list[str]:
         """Return each credential without a scheme such as `Bearer`, both plain and URL-encoded."""
         bare = [value.split()[-1] for value in self.credentials.values()]
+        bare += self.tokens.secrets if self.tokens else ()
         return [s for b in bare if len(b) >= _SHORTEST_SECRET for s in (b, quote(b, safe=""))]

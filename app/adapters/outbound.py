@@ -122,13 +122,14 @@ class Outbound:
         guarded: bool,
         read_bytes: int = 0,
         read_errors: bool = False,
+        method: str | None = None,
     ) -> Reply:
-        """POST a body, or GET without one. A failure is in the reply, and is never raised.
+        """Make a call, by default a POST of a body or a GET. A failure is in the reply.
 
         `guarded` is for users' URLs, and refuses private addresses that are not allowed. Up to
         `read_bytes` of the answer are kept; of one that is no success, only with `read_errors`.
         """
-        reply = Reply()
+        reply, method = Reply(), method or ("GET" if body is None else "POST")
         try:
             async with asyncio.timeout(timeout_s):
                 target = httpx.URL(url)
@@ -142,7 +143,7 @@ class Outbound:
                 for address in addresses:
                     try:
                         await self._exchange(
-                            target, address, body, headers, read_bytes, read_errors, reply
+                            method, target, address, body, headers, read_bytes, read_errors, reply
                         )
                         break
                     except (httpx.ConnectError, httpx.ConnectTimeout):
@@ -157,6 +158,7 @@ class Outbound:
 
     async def _exchange(
         self,
+        method: str,
         target: httpx.URL,
         address: Address,
         body: bytes | None,
@@ -171,7 +173,7 @@ class Outbound:
             reply.sent |= "send_request" in step
 
         request = httpx.Request(
-            "GET" if body is None else "POST",
+            method,
             target.copy_with(host=str(address)),
             content=body,
             headers={"Host": target.netloc.decode(), "User-Agent": "skymuster", **headers},

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from ..domain.adapters import SystematicAdapter
+from ..domain.geo.rfc7946 import standard_geojson
 from ..domain.reports import Report
 from ..domain.scenes import Scene, clearest_first, cover_of
 from ..domain.values import time_text
@@ -105,6 +106,7 @@ async def pages_of(
     if place is not None:
         if place["type"] == "Point":
             place = place | {"coordinates": place["coordinates"][:2]}
+        place = standard_geojson(place)
         body |= {"intersects": place, "limit": _PAGE_SIZE}
         query = body | {"intersects": json.dumps(place, separators=(",", ":"))}
     if adapter.collections:

@@ -9,10 +9,11 @@ from typing import Annotated, Any
 from urllib.parse import unquote
 
 import shapely
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from ..domain.adapters import StapiAdapter
-from ..domain.geo.geometry import Polygon
+from ..domain.geo.geometry import Geometry
+from ..domain.geo.rfc7946 import standard_geojson
 from ..domain.reports import CLOUD, Report
 from ..domain.statuses import ReportStatus
 from ..domain.values import Name, Percent, money_text
@@ -31,6 +32,7 @@ _FINAL = ("completed", "rejected", *_FAILED, *_USER_CANCELLED)
 _NOT_RESULTS = {"self", "monitor", "root", "parent", "next", "prev", "invoice", "payment"}
 _LOCATION = re.compile(r"/orders/([^/?#\s]{1,1000})/?(?:[?#]|$)")
 _PAGE_SIZE = 100
+_GEOMETRY: TypeAdapter[Geometry] = TypeAdapter(Geometry)
 # Providers round what they echo.
 SAME_TIME = timedelta(seconds=1)
 _SAME_PLACE_DEG = 1e-5
@@ -266,9 +268,9 @@ def _check_price_as_sent(terms: OrderTerms, sent: dict[str, Any]) -> None:
     """Raise `Declined` if the product needs an outline around the place, which would cost more."""
     if terms.tariff is None or not terms.tariff.per_km2:
         return
-    if (terms.geometry["type"], sent["type"]) != ("MultiPolygon", "Polygon"):
+    if terms.geometry["type"] != "MultiPolygon" or sent == standard_geojson(terms.geometry):
         return
-    price = terms.tariff.price(Polygon.model_validate(sent).area_km2, terms.tier)
+    price = terms.tariff.price(_GEOMETRY.validate_python(sent).area_km2, terms.tier)
     if price > terms.fee:
         raise Declined(
             "it takes no MultiPolygon, and one outline around this would cost "

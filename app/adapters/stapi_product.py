@@ -12,6 +12,7 @@ from shapely.affinity import translate
 from ..domain.adapters import StapiAdapter
 from ..domain.constraints import RADAR_LIMITS
 from ..domain.geo.geometry import Area
+from ..domain.geo.rfc7946 import standard_geojson
 from ..domain.values import time_text
 from ..formats.stapi.filters import filter_of
 from .linked import CallFailed, Lenient, LinkedApi, Model
@@ -60,10 +61,13 @@ class Product:
         return body
 
     def fitted(self, geometry: dict[str, Any]) -> dict[str, Any]:
-        """Return the place as a type that the product takes: itself, its outline, or its middle."""
+        """Return the place as a type that the product takes: itself, its outline, or its middle.
+
+        An outline across 180 degrees is cut there even so, since it would else be misread.
+        """
         taken = {c[len(_GEOJSON) :].removesuffix(".json") for c in self.classes if _GEOJSON in c}
         if geometry["type"] in taken or not taken & {"Point", "Polygon"}:
-            return geometry
+            return standard_geojson(geometry)
         outline: shapely.Geometry
         if geometry["type"] == "Point":
             point = shapely.Point(geometry["coordinates"][:2])
@@ -76,8 +80,9 @@ class Product:
         if "Polygon" not in taken:
             middle = shapely.centroid(outline)
             return {"type": "Point", "coordinates": [_lon_deg(middle.x), middle.y]}
-        ring = shapely.get_coordinates(shapely.orient_polygons(outline)).tolist()
-        return {"type": "Polygon", "coordinates": [[[_lon_deg(x), y] for x, y in ring]]}
+        turns = round(shapely.centroid(outline).x / 360)
+        ring = shapely.get_coordinates(translate(outline, -360 * turns)).tolist()
+        return standard_geojson({"type": "Polygon", "coordinates": [ring]})
 
 
 def _beside(shape: shapely.Polygon, other: shapely.Polygon) -> shapely.Polygon:

@@ -8,7 +8,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model, model
 
 from . import limits
 from .constraints import CONSTRAINTS
-from .values import Body, Flag, Label, Number, Url, field_errors, is_mail_address, storable
+from .values import (
+    Body,
+    Flag,
+    Label,
+    Money,
+    Number,
+    Url,
+    field_errors,
+    is_mail_address,
+    optional,
+    storable,
+)
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]{1,200}")
 _OWN_HEADERS = {"host", "connection", "content-length", "content-type", "transfer-encoding"}
@@ -60,6 +71,10 @@ class AdapterFacts(Body):
     """Whether a person reads its messages. Each holds one order, and nobody acknowledges it."""
     needs_settings: ClassVar[tuple[str, ...]] = ()
     """The service's settings without which it cannot work."""
+    sells: ClassVar[bool] = False
+    """Whether it is a vendor's, whose planner must state its prices."""
+    window_limits: ClassVar[dict[str, int]] = {}
+    """The `min_window_s` and `max_window_s` that its API imposes, as its planner's defaults."""
 
     @property
     def searches(self) -> bool:
@@ -113,6 +128,19 @@ class PollAdapter(AdapterFacts):
     kind: Literal["poll"]
 
 
+class OAuth(Body):
+    """OAuth 2 client credentials, which are exchanged for a bearer token that expires."""
+
+    token_url: Url
+    client_id: HeaderValue = Field(repr=False)
+    client_secret: HeaderValue = Field(repr=False, description="Never shown.")
+    audience: HeaderValue | None = optional()
+    scope: HeaderValue | None = optional("Scopes, with spaces between them.")
+    style: Literal["basic", "form", "json"] = Field(
+        "basic", description="Whether the id and secret go in a Basic header, a form or JSON."
+    )
+
+
 class Credentials(Body):
     """What an outside API asks of its callers. It is sent only to that API's origin."""
 
@@ -122,11 +150,16 @@ class Credentials(Body):
     headers: dict[HeaderName, HeaderValue] = Field(
         default_factory=dict, max_length=20, repr=False, description="Sent as given. Never shown."
     )
+    oauth: OAuth | None = optional("In place of a `token`. Never shown.")
 
     @model_validator(mode="after")
     def _one_authorization(self) -> Self:
         if self.token and any(name.lower() == "authorization" for name in self.headers):
             raise field_errors({"token": "cannot be given beside an Authorization header"})
+        if self.oauth and "authorization" in self.credentials:
+            raise field_errors(
+                {"oauth": "cannot be given beside a token, key or Authorization header"}
+            )
         return self
 
     @property
@@ -205,13 +238,111 @@ class SystematicAdapter(AdapterFacts, Credentials):
 
     @model_validator(mode="after")
     def _has_somewhere_to_search(self) -> Self:
-        if self.url is None and (self.collections or self.credentials):
-            raise field_errors({"url": "is required with collections, a token or headers"})
+        if self.url is None and (self.collections or self.credentials or self.oauth):
+            raise field_errors({"url": "is required with collections, a token, headers or oauth"})
         return self
 
 
+class VendorAdapter(AdapterFacts, Credentials):
+    """An adapter by which orders are placed, followed and cancelled through a vendor's own API."""
+
+    is_watched = True
+    sells = True
+    own_parameters: ClassVar[tuple[str, ...]] = ()
+    """The members of an order that we set ourselves."""
+
+    url: Url
+    order_parameters: Annotated[dict[str, Any], AfterValidator(_plain_json)] = Field(
+        default_factory=dict, repr=False, description="Sent with every order. Never shown."
+    )
+    exchange_rates: dict[
+        Annotated[str, Field(pattern="^[A-Z]{3}$")], Annotated[Money, Field(gt=0)]
+    ] = Field(
+        default_factory=dict,
+        max_length=20,
+        description="What one unit of each currency that it quotes in is worth in the budget's.",
+    )
+
+    @model_validator(mode="after")
+    def _can_order(self) -> Self:
+        if not (self.oauth or self.credentials):
+            name = "api_key" if "api_key" in type(self).model_fields else "oauth"
+            raise field_errors({name: "is required, unless a token or headers stand in its place"})
+        own = {name.lower().replace("_", "") for name in self.own_parameters}
+        for name in self.order_parameters:
+            if name.lower().replace("_", "") in own:
+                raise field_errors({f"order_parameters/{name}": "is set for each order"})
+        return self
+
+
+class CapellaAdapter(VendorAdapter):
+    """An adapter for Capella's tasking API."""
+
+    own_parameters = (
+        *("taskingrequestName", "customAttribute1", "windowOpen", "windowClose"),
+        *("collectConstraints", "pre_approval"),
+    )
+
+    kind: Literal["capella"]
+    url: Url = "https://api.capellaspace.com"
+    api_key: HeaderValue | None = Field(None, repr=False, description="Never shown.")
+    contract_id: Label | None = Field(None, description="By default, the account's own.")
+
+    @model_validator(mode="after")
+    def _one_key(self) -> Self:
+        if self.api_key and "authorization" in super().credentials:
+            raise field_errors(
+                {"api_key": "cannot be given beside a token or Authorization header"}
+            )
+        return self
+
+    @property
+    def credentials(self) -> dict[str, str]:
+        key = (self.api_key or "").removeprefix("ApiKey ")
+        return super().credentials | ({"authorization": f"ApiKey {key}"} if key else {})
+
+
+class IceyeAdapter(VendorAdapter):
+    """An adapter for version 2 of ICEYE's tasking API."""
+
+    window_limits: ClassVar[dict[str, int]] = {"min_window_s": 86_400, "max_window_s": 14 * 86_400}
+    own_parameters = ("contractID", "pointOfInterest", "acquisitionWindow", "reference")
+
+    kind: Literal["iceye"]
+    url: Url = "https://platform.iceye.com/api"
+    contract_id: Label
+    check_price: Flag = Field(
+        True, description="False for a contract with no pricing plan, which gives no quotes."
+    )
+
+
+class SatVuAdapter(VendorAdapter):
+    """An adapter for SatVu's standard tasking orders."""
+
+    own_parameters = ("product", "datetime", "name")
+
+    kind: Literal["satvu"]
+    url: Url = "https://api.satellitevu.com/otm/v2"
+    contract_id: Label
+
+    @model_validator(mode="before")
+    @classmethod
+    def _signs_in_its_own_way(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("oauth"), dict):
+            usual = {"style": "form", "audience": "https://api.satellitevu.com/"}
+            return data | {"oauth": usual | data["oauth"]}
+        return data
+
+
 Adapter = Annotated[
-    WebhookAdapter | EmailAdapter | PollAdapter | StapiAdapter | SystematicAdapter,
+    WebhookAdapter
+    | EmailAdapter
+    | PollAdapter
+    | StapiAdapter
+    | SystematicAdapter
+    | CapellaAdapter
+    | IceyeAdapter
+    | SatVuAdapter,
     Field(discriminator="kind"),
 ]
 

@@ -244,6 +244,12 @@ class PlannerBody(Body):
 
     @model_validator(mode="before")
     @classmethod
+    def _vendors_window_limits(cls, data: Any) -> Any:
+        limits = _adapter_model(data).window_limits
+        return limits | data if limits and data.get("lead_s") is not None else data
+
+    @model_validator(mode="before")
+    @classmethod
     def _searched_for_want_of_orbits(cls, data: Any) -> Any:
         if "search" not in _adapter_model(data).model_fields or "search" in data["adapter"]:
             return data
@@ -371,6 +377,9 @@ class PlannerBody(Body):
         for path, sensor in self._sensors().items():
             if sensor.fee is not None and sensor.tariff:
                 faults[f"{path}/fee"] = both
+        unpriced = any(s.fee is None and not s.tariff for s in self._sensors().values())
+        if self.adapter.sells and unpriced and not (self.tariff or "fee" in self.model_fields_set):
+            faults["fee"] = "is required of a vendor: give a fee or tariff, or one for each mode"
         for path, tariff in self._stated_tariffs().items():
             if self.is_systematic:
                 faults[path] = "cannot be given, since a systematic planner is sent nothing"

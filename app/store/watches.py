@@ -81,6 +81,17 @@ def remove(db: Connection, assignment_ids: Iterable[str]) -> None:
     db.execute(delete(watches).where(_c.assignment_id.in_(list(assignment_ids))))
 
 
+def hasten(db: Connection, assignment_ids: Iterable[str], now: datetime) -> None:
+    """Make some watches due now. It waits for no lock, so a writer may call it at any point.
+
+    Whoever holds one that is skipped is about to read its assignment anyway.
+    """
+    for chunk in rows.chunks(assignment_ids):
+        free = select(_c.assignment_id).where(_c.assignment_id.in_(chunk), _c.due_at > now)
+        free = free.with_for_update(skip_locked=True)
+        db.execute(update(watches).where(_c.assignment_id.in_(free)).values(due_at=now))
+
+
 def first_due(db: Connection) -> datetime | None:
     return rows.scalar(db, _FIRST_DUE, datetime)
 

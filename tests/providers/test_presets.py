@@ -26,6 +26,8 @@ def test_a_preset_adds_the_planner_that_the_list_shows(operator):
     listed = {each["name"]: each["planner"] for each in operator.all("/presets")}
     assert {"sentinel-1", "sentinel-2", "landsat"} <= listed.keys()
     for name, body in listed.items():
+        if body["adapter"]["kind"] != "systematic":
+            continue  # A vendor's needs prices and credentials too.
         by_preset = operator.post("/planners", {"preset": name}, 201)
         in_full = operator.post("/planners", body | {"name": f"{name} in full"}, 201)
         fields = PlannerBody.model_fields.keys() - {"name"}

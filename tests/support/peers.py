@@ -59,7 +59,7 @@ class Peer:
                 elif answer is not None:
                     self.reply(*(answer if isinstance(answer, tuple) else (answer,)))
 
-            do_GET = do_POST
+            do_GET = do_PATCH = do_POST
 
             def reply(self, status, headers=None, body=b""):
                 self.send_response(status)

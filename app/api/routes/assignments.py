@@ -10,7 +10,7 @@ from ...domain.reports import Report
 from ...service.dispatch import reports
 from ...service.paging import Page
 from ...service.records.views import AssignmentView
-from ...service.requests import read
+from ...service.requests import links, read
 from ..calls import Admitted
 from ..gate import ANYONE, allow, router
 
@@ -31,6 +31,12 @@ def list_assignments(
 @routes.get("/assignments/{id}", openapi_extra=allow(*ANYONE))
 def get_assignment(call: Admitted, id: str) -> AssignmentView:
     return read.assignment(call.service, call.caller, id)
+
+
+@routes.get("/assignments/{id}/links", openapi_extra=allow(*ANYONE))
+def get_links(call: Admitted, id: str) -> links.Links:
+    """Get an assignment's results, with fresh links where a vendor's expire."""
+    return links.links(call.service, call.caller, id)
 
 
 @routes.post("/assignments/{id}/reports", response_model=AssignmentView, openapi_extra=PLANNER)

@@ -2,5 +2,6 @@
 
 from .free import FREE
 from .preset import Preset
+from .vendors import VENDORS
 
-PRESETS: dict[str, Preset] = {preset.name: preset for preset in FREE}
+PRESETS: dict[str, Preset] = {preset.name: preset for preset in (*FREE, *VENDORS)}

@@ -5,8 +5,18 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..errors import Invalid
+from ..money.tariffs import TariffBody
 from ..planners import PlannerBody
-from ..values import merge_patch, parse
+from ..values import Body, Label, Money, merge_patch, parse
+
+
+class _ModePrice(Body):
+    fee: Money | None = None
+    tariff: TariffBody | None = None
+
+
+class _Modes(Body):
+    modes: dict[Label, _ModePrice] = Field(min_length=1)
 
 
 class Preset(BaseModel):
@@ -22,14 +32,34 @@ class Preset(BaseModel):
     def overridden(self, fields: dict[str, Any]) -> PlannerBody:
         """Return the planner with these fields merged in as a JSON merge patch, or raise `Invalid`.
 
-        An adapter of another kind replaces the preset's. Assets are merged by name.
+        An adapter of another kind replaces the preset's. Assets are merged by name. `modes` keeps
+        only the sensors of some modes, and gives each its own fee or tariff.
         """
+        if "modes" in fields:
+            rest = {name: value for name, value in fields.items() if name != "modes"}
+            return self._with_modes(fields["modes"]).overridden(rest)
         document, adapter, assets = dict(self.planner), fields.get("adapter"), fields.get("assets")
         if isinstance(adapter, dict) and adapter.get("kind") not in (None, self._adapter_kind):
             del document["adapter"]
         if assets and isinstance(assets, list) and all(isinstance(each, dict) for each in assets):
             fields = fields | {"assets": self._assets(assets)}
         return parse(PlannerBody, merge_patch(document, fields))
+
+    def _with_modes(self, modes: Any) -> "Preset":
+        parse(_Modes, {"modes": modes})
+        assets = self.planner["assets"]
+        known = list({s["mode"]: s for a in assets for s in a["sensors"] if "mode" in s})
+        for name, price in modes.items():
+            if name not in known:
+                detail = f"must name some of its modes: {', '.join(known) or 'it has none'}"
+                raise Invalid(detail, "#/modes")
+            if None not in (price.get("fee"), price.get("tariff")):
+                raise Invalid("cannot be given beside a tariff", f"#/modes/{name}/fee")
+        priced = [
+            a | {"sensors": [s | modes[s["mode"]] for s in a["sensors"] if s["mode"] in modes]}
+            for a in assets
+        ]
+        return self.model_copy(update={"planner": self.planner | {"assets": priced}})
 
     @property
     def _adapter_kind(self) -> object:

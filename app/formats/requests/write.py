@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
+from ...domain.geo.rfc7946 import standard_geojson
 from ...domain.requests import Constraints, Repeat, RequestBody
 from ..geo.outlines import to_wkt
 from ..sources.table import Table
@@ -54,7 +55,7 @@ def requests_geojson(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
         feature = {
             "type": "Feature",
             "id": request["id"],
-            "geometry": request["geometry"],
+            "geometry": standard_geojson(request["geometry"]),
             "properties": {column: values[column] for column in _COLUMNS if column in values},
         }
         pieces.append(separator + json.dumps(feature, ensure_ascii=False))

@@ -2,10 +2,10 @@
 
 from typing import Any, Literal
 
-import shapely
 from pydantic import BaseModel
 
 from ...domain.geo.geometry import MultiPolygon, Point, Polygon
+from ...domain.geo.rfc7946 import standard
 from ...domain.values import optional
 from .links import Link
 
@@ -46,11 +46,7 @@ def cut_at_180(geometry: Point | Polygon | MultiPolygon) -> dict[str, Any]:
 
     Other tools would take an uncut ring the long way round.
     """
-    if isinstance(geometry, Point) or all(
-        shape.bounds[0] >= -180 and shape.bounds[2] <= 180 for shape in geometry.shapes
-    ):
-        return geometry.model_dump()
-    return dict(shapely.orient_polygons(geometry.region).__geo_interface__)
+    return standard(geometry).model_dump()
 
 
 def bbox_of(geometry: Point | Polygon | MultiPolygon) -> list[float]:

@@ -15,6 +15,7 @@ from ...domain.values import parse
 from ...planning.assembly.archive import UNKNOWN_CHANCE, past_of
 from ...planning.assembly.free_sensors import FreeSensor
 from ...store import assignments, families
+from ..access.tokens import tokens_of
 from ..context import Service
 from ..dispatch.archive_scenes import Progress, is_exhausted, search_back, why_none
 from ..dispatch.scene_search import SceneSearch
@@ -72,7 +73,14 @@ async def _search(
 ) -> ArchiveOdds:
     planner = free.planner.body
     adapter = cast(SystematicAdapter, planner.adapter)
-    api = LinkedApi(service.outbound, str(adapter.url), adapter.credentials, PATIENCE_S, PATIENCE_S)
+    api = LinkedApi(
+        service.outbound,
+        str(adapter.url),
+        adapter.credentials,
+        PATIENCE_S,
+        PATIENCE_S,
+        tokens=tokens_of(service, adapter),
+    )
     terms = body.model_dump(mode="json", include={"geometry", "constraints"})
     search = SceneSearch(api, planner, adapter, free.sensor.type, terms)
     try:

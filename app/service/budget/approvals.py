@@ -11,7 +11,7 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from ...domain.assignments import Assignment
-from ...domain.geo.geometry import Geometry
+from ...domain.geo.rfc7946 import Outgoing
 from ...domain.money.approvals import Approval, unchanged
 from ...domain.records import Planner
 from ...domain.statuses import ApprovalStatus
@@ -42,7 +42,7 @@ class ApprovalView(BaseModel):
     account: str
     project: str | None
     urgent: bool
-    geometry: Geometry
+    geometry: Outgoing
     area_km2: float | None
     window: Period = Field(description="As it was drafted. A late approval moves it.")
     sensor: str

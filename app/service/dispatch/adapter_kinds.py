@@ -19,12 +19,14 @@ from ...domain.adapters import (
     PollAdapter,
     StapiAdapter,
     SystematicAdapter,
+    VendorAdapter,
     WebhookAdapter,
 )
 from ...domain.arrays import Ints
 from ...domain.backlog import Backlog
 from ...domain.errors import Conflict
 from ...domain.records import Message, Planner
+from ...domain.reports import Result
 from ...domain.values import optional
 from ...opportunities.tables import Offer
 from ...store import database
@@ -35,6 +37,7 @@ from .catalogue_scenes import confirm
 from .mail import sending
 from .provider_orders import follow_order
 from .provider_search import Answer, search_provider
+from .vendors import VENDORS, check_vendor, vendor_of
 from .watch import ClaimedWatch, api_at
 
 Model = TypeVar("Model")
@@ -46,7 +49,7 @@ class Ping(BaseModel):
     delivered: bool
     status_code: int | None
     error: str | None
-    warnings: list[str] | None = optional("What a STAPI provider's product cannot be told.")
+    warnings: list[str] | None = optional("What would go wrong with some of its orders.")
 
 
 class Connection(Generic[Model]):
@@ -74,6 +77,10 @@ class Connection(Generic[Model]):
     def follow(self, claim: ClaimedWatch) -> None:
         """Follow an assignment up once, for an adapter that `is_watched`."""
         claim.end()
+
+    def fresh_results(self, order_id: str) -> list[Result] | None:
+        """Ask for an order's results again, if their links expire. It may raise `CallFailed`."""
+        return None
 
     async def search(self, now: datetime, offer: Offer, backlog: Backlog, rows: Ints) -> Answer:
         """Ask for the opportunities of some requests, for an adapter that `searches`."""
@@ -141,6 +148,21 @@ class StapiProvider(Connection[StapiAdapter]):
         return self._described[1]
 
 
+class VendorApi(Connection[VendorAdapter]):
+    """The connection to a vendor's own API. Each assignment is an order that can be cancelled."""
+
+    def ping(self) -> Ping:
+        warnings = check_vendor(self.service, self.planner.body, self.adapter)
+        return Ping(delivered=True, status_code=200, error=None, warnings=warnings or None)
+
+    def follow(self, claim: ClaimedWatch) -> None:
+        follow_order(claim, vendor_of(self.service, self.adapter))
+
+    def fresh_results(self, order_id: str) -> list[Result] | None:
+        progress = asyncio.run(vendor_of(self.service, self.adapter).progress(order_id))
+        return [result for report in progress.reports for result in report.results]
+
+
 class Catalogue(Connection[SystematicAdapter]):
     """The connection to a systematic planner, whose scenes are looked for in a STAC API."""
 
@@ -164,6 +186,7 @@ CONNECTIONS: Mapping[str, type[Connection[Any]]] = {
     "email": Mailbox,
     "stapi": StapiProvider,
     "systematic": Catalogue,
+    **dict.fromkeys(VENDORS, VendorApi),
 }
 
 

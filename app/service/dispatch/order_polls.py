@@ -1,7 +1,7 @@
 """Following a placed order: its news, the approval of its price, and its cancellation."""
 
 import asyncio
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from ...adapters.linked import CallFailed
 from ...adapters.orders import Progress
@@ -70,7 +70,7 @@ class Poll(OrderStep):
         with self._writing() as locked:
             self._state.url = self._url
             self._follow(progress, locked.now)
-            approve = self._judge_price(progress, locked.now)
+            approve = self._judge_price(progress, locked)
         reply = asyncio.run(self._provider.review(order_id, approve))
         if not reply.ok:
             verb = "approved" if approve else "rejected"
@@ -79,16 +79,18 @@ class Poll(OrderStep):
             self._state.failures = 0
             claim.again(locked.now + _SOON if approve else None)
 
-    def _judge_price(self, progress: Progress, now: datetime) -> bool:
+    def _judge_price(self, progress: Progress, locked: LockedRequests) -> bool:
         """Return whether to buy. If not, the assignment ends and costs nothing."""
         assignment = self._claim.assignment
+        if assignment.is_open and locked.is_needless(assignment):
+            assignment.withdraw()  # Until it is bought, any order can be taken back.
         if not assignment.is_open:
             assignment.never_arrived = True
             return False
         unread = None if progress.quote else "its price cannot be read, so it was not approved"
         if objection := unread or self._too_dear(progress.quote):
             self._warn("an order was not bought: %s", objection)
-            self._reject(objection, now)
+            self._reject(objection, locked.now)
         return objection is None
 
     def _needs_cancelling(self, progress: Progress) -> bool:

@@ -9,7 +9,7 @@ from .adapter_kinds import connection_to
 
 
 def ping(service: Service, caller: Caller, planner_id: str) -> Ping:
-    """Send a signed message, read a STAPI product or search a catalogue. Nothing is ordered."""
+    """Send a signed message, try a provider's API or search a catalogue. Nothing is ordered."""
     try:
         return connection_to(service, find(service, caller, planner_id)).ping()
     except CallFailed as failure:

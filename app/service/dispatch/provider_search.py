@@ -19,6 +19,7 @@ from ...domain.finder_protocol import FoundWindow
 from ...domain.values import instant
 from ...opportunities.phasing import span_s
 from ...opportunities.tables import Offer
+from ..access.tokens import tokens_of
 from ..context import Service
 
 FAILED = "its finder failed, so it was left out"
@@ -51,7 +52,13 @@ async def search_provider(
     """Return what the provider offers for these rows, as far as it answers by the deadline."""
     timeout_s = service.config.finder_timeout_s
     api = LinkedApi(
-        service.outbound, adapter.url, adapter.credentials, timeout_s, timeout_s, _MOST_CALLS
+        service.outbound,
+        adapter.url,
+        adapter.credentials,
+        timeout_s,
+        timeout_s,
+        _MOST_CALLS,
+        tokens=tokens_of(service, adapter),
     )
     try:
         product = await describe(api, adapter)

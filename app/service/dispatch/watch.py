@@ -18,6 +18,7 @@ from ...domain.reports import Report
 from ...domain.values import Period
 from ...store import state, watches
 from ...store.watches import Watch
+from ..access.tokens import tokens_of
 from ..context import Service
 from ..records.locked_requests import LockedRequests
 
@@ -40,7 +41,10 @@ def api_at(service: Service, url: str, adapter: Credentials) -> LinkedApi:
     """Return a client of a planner's API whose calls together fit within one claim."""
     timeout_s = service.config.delivery_timeout_s
     patience_s = _CALLS_PER_CLAIM * timeout_s
-    return LinkedApi(service.outbound, url, adapter.credentials, timeout_s, patience_s)
+    tokens = tokens_of(service, adapter)
+    return LinkedApi(
+        service.outbound, url, adapter.credentials, timeout_s, patience_s, tokens=tokens
+    )
 
 
 @dataclass

@@ -15,6 +15,7 @@ from ...store import keys, planners
 from ...store.database import Connection, after_commit
 from .. import audit
 from ..access.keys import issue
+from ..access.tokens import forget_replaced
 from ..context import Service
 from ..paging import Page, Paging, Several, page_of
 from . import element_calls, element_feed
@@ -212,6 +213,7 @@ def update(service: Service, caller: Caller, planner_id: str, patch: dict[str, A
         if patch.keys() & {"paused", "retired"}:
             columns |= {"silenced_at": None, "resumed_at": now}
         warnings = _dropped_assets(planner.body, body)
+        forget_replaced(db, planner.body.adapter, body.adapter)
         old_name, planner = planner.name, planners.change(db, planner.id, **columns)
         if planner.name != old_name:
             rename_in_requests(service, db, old_name, planner.name)

@@ -22,7 +22,10 @@ def _is_a_preset(name: str) -> str:
 
 
 class PresetChoice(BaseModel):
-    """A preset's name. Any field of a planner may stand beside it, and overrides the preset's."""
+    """A preset's name. Any field of a planner may stand beside it, and overrides the preset's.
+
+    So may `modes`, which keeps some of a vendor's modes and gives each a `fee` or a `tariff`.
+    """
 
     model_config = ConfigDict(extra="allow", frozen=True)
 

@@ -11,6 +11,7 @@ from ...domain.adapters import SystematicAdapter
 from ...domain.errors import Unavailable
 from ...domain.records import Planner
 from ...store import past_scenes, state
+from ..access.tokens import tokens_of
 from ..context import Service
 from ..dispatch.claim_loop import ClaimLoop
 from ..snapshot.past_scenes import document_of, sources
@@ -104,6 +105,7 @@ class PastSceneReader(ClaimLoop):
             patience_s,
             _MOST_CALLS,
             service=service,
+            tokens=tokens_of(service, adapter),
         )
         covered = kept.get("covered", {})
         columns: dict[str, Any] = {"claimed_until_s": 0}

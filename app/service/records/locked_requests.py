@@ -17,7 +17,7 @@ from ...domain.records import Budget, Caller, Message, Request
 from ...domain.reports import DISPLACED, Report
 from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless, settle
 from ...domain.statuses import PLANNED, UNFINISHED, Kind, ReportStatus, RequestStatus
-from ...store import assignments, families, money, outbox, requests, state
+from ...store import assignments, families, money, outbox, requests, state, watches
 from ...store.buying import nearby
 from ...store.database import Connection, after_commit
 from ..context import Service
@@ -206,6 +206,9 @@ class LockedRequests:
             assignment.updated_at = self.now
         assignments.add(self._db, new)
         assignments.save(self._db, changed)
+        # An order with a vendor is cancelled by its watch, and every minute may cost money.
+        sold = [each.id for each in withdrawn if planners()[each.planner_id].body.adapter.sells]
+        watches.hasten(self._db, sold, self.now)
         money.add_cost_moves(self._db, moves)
         if budget is not None:
             money.save(self._db, budget, self.now, [self._entry(line) for line in lines])

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ...domain.assignments import Assignment
-from ...domain.geo.geometry import Geometry
+from ...domain.geo.rfc7946 import Outgoing
 from ...domain.records import Caller, Planner, Request, Role
 from ...domain.reports import Result
 from ...domain.requests import Constraints, RequestBody
@@ -74,7 +74,7 @@ class SentAssignment(BaseModel):
 
     id: str
     request_id: str
-    geometry: Geometry
+    geometry: Outgoing
     window: Period
     respond_by: datetime = Field(description="When to have accepted or rejected it.")
     report_by: datetime = Field(description="When it times out unless completed or failed.")

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from ...domain.assignments import Assignment
 from ...domain.errors import NotFound
+from ...domain.geo.rfc7946 import standard_geojson
 from ...domain.records import Caller, Request, Role
 from ...domain.reports import Result, thumbnails_of
 from ...domain.statuses import AssignmentStatus, RequestStatus
@@ -57,6 +58,7 @@ class StatusEntry(BaseModel):
     timestamp: datetime
     event: str = Field(
         description="`submitted`, `confirmed`, `updated`, `results`, `displaced`, "
+        "`not_withdrawn`, "
         "`awaits_approval`, `approved`, `declined`, `approval_lapsed`, or the status."
     )
     detail: str | None
@@ -141,7 +143,7 @@ def _results_of(assignment: Assignment, planner: str) -> list[ResultView]:
     whole = {
         "collected_at": assignment.collected_at,
         "cloud_percent": assignment.cloud_percent,
-        "footprint": assignment.footprint,
+        "footprint": _standard(assignment.footprint),
         "meets_request": assignment.meets_request,
         "shortfall": assignment.shortfall,
     }
@@ -159,12 +161,17 @@ def _results_of(assignment: Assignment, planner: str) -> list[ResultView]:
     ]
 
 
+def _standard(footprint: dict[str, Any] | None) -> dict[str, Any] | None:
+    return footprint and standard_geojson(footprint)
+
+
 def _stated_of_links(assignment: Assignment) -> dict[str, dict[str, Any]]:
     """Return what is shown of each link that came only with an image of another place or time."""
     completions = assignment.completions or []
     good = {link for each in completions if not each["stray"] for link in each["links"]}
     return {
-        link: {name: each[name] for name in ("collected_at", "cloud_percent", "footprint")}
+        link: {name: each[name] for name in ("collected_at", "cloud_percent")}
+        | {"footprint": _standard(each["footprint"])}
         | {"meets_request": False, "shortfall": each["stray"]}
         for each in completions
         for link in each["links"]

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from datetime import datetime
 from typing import NamedTuple
 
+from ...domain.geo.rfc7946 import standard
 from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.values import digest
@@ -95,7 +96,7 @@ def _order_link(product: Address, request: RequestBody, start: datetime, end: da
     """Return the link that orders the request between these times."""
     body = {
         "datetime": interval_text(start, end),
-        "geometry": request.geometry.model_dump(),
+        "geometry": standard(request.geometry).model_dump(),
         "filter": filter_of(request.constraints.model_dump()),
         "order_parameters": parameters_of(request, defaults=False),
     }
@@ -110,7 +111,7 @@ def _opportunity(product: Address, request: RequestBody, chance: _Chance) -> Opp
     return Opportunity(
         id=f"opp_{digest(repr((interval, chance.planner, its.asset, its.sensor)))}",
         bbox=bbox_of(request.geometry),
-        geometry=request.geometry.model_dump(),
+        geometry=standard(request.geometry).model_dump(),
         properties=OpportunityProperties(
             datetime=interval,
             product_id=request.sensors[0],

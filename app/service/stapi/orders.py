@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ...domain import limits
 from ...domain.errors import Invalid, Refusal
+from ...domain.geo.rfc7946 import standard
 from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.statuses import RequestStatus
@@ -155,7 +156,7 @@ def _product_id(request: RequestBody) -> str:
 
 
 def _order(service: Service, caller: Caller, root: Address, request: RequestView) -> Order:
-    own, geometry = order_address(root, request.id), request.geometry.model_dump()
+    own, geometry = order_address(root, request.id), standard(request.geometry).model_dump()
     latest = _latest(service, caller, request.id)
     search = OrderedSearch(
         datetime=interval_text(request.window.start or request.created_at, request.window.end),

@@ -1,0 +1,1 @@
+"""Clients for vendors' own tasking APIs."""
