@@ -100,3 +100,9 @@ def operator(serve, database_url):
 def quick(serve, sqlite_url):
     """The same on SQLite alone, for what does not depend on the database."""
     return serve(sqlite_url)
+
+
+@pytest.fixture
+def desk(serve, sqlite_url):
+    """The operator of a service that plans only when it is told to."""
+    return serve(sqlite_url, iteration_minutes=1440)

@@ -1,6 +1,7 @@
 """Names that have changed within a module, by the module's present path."""
 
 NAMES: dict[str, dict[str, str]] = {
+    "app.adapters.stapi_search": {"opportunities": "app._released.orders:opportunities"},
     "app.allocation.groups": {"Search": "GroupSearch"},
     "app.domain.backlog": {"taste_of": "preferences_key_of"},
     "app.estimation.estimators": {

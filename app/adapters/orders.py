@@ -12,7 +12,7 @@ from ..domain.money.quotes import Quote
 from ..domain.money.tariffs import Tariff, Tier
 from ..domain.planners import Sensor
 from ..domain.reports import Report
-from .linked import CallFailed, LinkedApi
+from .linked import CallFailed, Link, LinkedApi
 from .outbound import Reply
 
 _CLOUD = re.compile(r"cloud(?![ _-]?(storage|bucket|deliver|upload|provider|service|optimi))", re.I)
@@ -50,6 +50,8 @@ class Draft:
 
     body: dict[str, Any]
     quote: Quote | None = None
+    link: Link | None = None
+    """The call that places it, where the provider dictated that. `body` then only identifies it."""
 
 
 class Declined(Exception):
@@ -105,6 +107,10 @@ class OrderApi(ABC, Generic[Shown]):
     @abstractmethod
     async def post(self, body: dict[str, Any]) -> tuple[Reply, Shown | None]:
         """Place an order. Return the reply, and the order if the provider took it and named it."""
+
+    async def place(self, draft: Draft) -> tuple[Reply, Shown | None]:
+        """Post a draft."""
+        return await self.post(draft.body)
 
     @abstractmethod
     def objection(self, reply: Reply) -> str | None:

@@ -22,6 +22,7 @@ from .orders import Declined, Draft, OrderApi, OrderTerms, blames_sky
 from .orders import Progress as Progress
 from .orders import was_taken as was_taken
 from .outbound import Reply
+from .stapi_passes import link_to_pass
 from .stapi_product import Product, describe, interval
 
 # `received`, `held`, `reserved` and a provider's own codes leave the assignment as it is.
@@ -147,6 +148,8 @@ class Orders(OrderApi[Order]):
     adapter: StapiAdapter
     product: Callable[[LinkedApi], Awaitable[Product]] | None = None
     """Where to get the product's description, if not from the provider each time."""
+    by_pass: bool = False
+    """Whether an order must name one opportunity."""
 
     async def draft(self, terms: OrderTerms, notes: dict[str, Any]) -> Draft:
         adapter = self.adapter
@@ -159,13 +162,28 @@ class Orders(OrderApi[Order]):
             adapter.reference_parameter: terms.reference,
         }
         named = {name: value for name, value in chosen.items() if name and value is not None}
-        return Draft(body | {"order_parameters": adapter.order_parameters | named})
+        parameters = adapter.order_parameters | named
+        if self.by_pass and (link := await link_to_pass(self.api, adapter, product, terms, notes)):
+            dictated = link.body or {}
+            theirs = dictated.get("order_parameters")
+            parameters = (theirs if isinstance(theirs, dict) else {}) | parameters
+            posted = (body if link.merge or not dictated else {}) | dictated
+            posted["order_parameters"] = parameters
+            known_by = {name: body[name] for name in ("datetime", "geometry")} | posted
+            return Draft(known_by, link=link.model_copy(update={"body": posted}))
+        return Draft(body | {"order_parameters": parameters})
+
+    async def place(self, draft: Draft) -> tuple[Reply, Order | None]:
+        if (link := draft.link) is None:
+            return await self.post(draft.body)
+        return self._placed(await self.api.call(link.href, link.body, link.headers))
 
     async def post(self, body: dict[str, Any]) -> tuple[Reply, Order | None]:
         """Place an order. Return the reply, and the order if the provider took it and named it."""
-        reply = await self.api.call(
-            self.api.at("products", self.adapter.product_id, "orders"), body
-        )
+        url = self.api.at("products", self.adapter.product_id, "orders")
+        return self._placed(await self.api.call(url, body))
+
+    def _placed(self, reply: Reply) -> tuple[Reply, Order | None]:
         if not was_taken(reply):
             return reply, None
         try:

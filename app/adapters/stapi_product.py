@@ -46,6 +46,11 @@ class Product:
     """The provider's name for each constraint. Those that it does not list are left out."""
     classes: list[str]
 
+    @property
+    def searches_later(self) -> bool:
+        """Whether it can take a search now and answer it later."""
+        return any("opportunities" in each and "async" in each for each in self.classes)
+
     def asking(
         self,
         start: datetime,
@@ -116,17 +121,21 @@ async def check_product(
     product = await describe(api, adapter)
     taken = await about(api, adapter, "order-parameters", Schema)
     given = {*adapter.order_parameters, *also_given, *filter(None, [adapter.reference_parameter])}
+    warnings = []
     if missing := set(taken.required) - given:
-        raise CallFailed(api.quotable(f"order_parameters lacks {', '.join(sorted(missing))}"))
+        lacking = api.quotable(f"order_parameters lacks {', '.join(sorted(missing))}")
+        if not (adapter.search if adapter.by_pass is None else adapter.by_pass):
+            raise CallFailed(lacking)
+        warnings.append(f"{lacking}, so orders fail unless its opportunities' links supply that")
     if taken.others is False and (unknown := given - taken.properties.keys()):
         raise CallFailed(api.quotable(f"it takes no order parameter {', '.join(sorted(unknown))}"))
     if (
-        adapter.search
+        (adapter.search or adapter.by_pass)
         and product.classes
         and not any("opportunities" in c for c in product.classes)
     ):
         raise CallFailed("its product has no opportunity search")
-    return [
+    return warnings + [
         f"it has no queryable {name}, so its orders do not carry {ours}"
         for ours, name in adapter.queryables
         if ours not in product.queryables and (radar or ours not in RADAR_LIMITS)

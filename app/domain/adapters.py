@@ -199,6 +199,11 @@ class StapiAdapter(AdapterFacts, Credentials):
         description="Ask its opportunity search in place of our finder. "
         "By default, only if one of its satellites has no orbit.",
     )
+    by_pass: Flag | None = Field(
+        None,
+        description="Order one opportunity, through its `create-order` link. "
+        "By default, only if its search shows that it sells in that way.",
+    )
 
     @property
     def searches(self) -> bool:

@@ -8,7 +8,16 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, Connection, delete, select
 
 from ..domain.records import MessageStatus
-from .tables import audit, forecasts, idempotency_keys, iterations, messages, past_scenes, problems
+from .tables import (
+    audit,
+    forecasts,
+    idempotency_keys,
+    iterations,
+    messages,
+    past_scenes,
+    problems,
+    provider_searches,
+)
 
 PROBLEM_DAYS = 7
 
@@ -33,6 +42,7 @@ def prune(db: Connection, now: datetime, real_now: datetime) -> bool:
         (problems.c.iteration_id, problems.c.created_at < before(PROBLEM_DAYS)),
         (audit.c.seq, audit.c.timestamp < before(730)),
         (forecasts.c.cell, forecasts.c.fetched_at < before(2)),
+        (provider_searches.c.key, provider_searches.c.changed_at < before(1)),
         (idempotency_keys.c.digest, idempotency_keys.c.expires_at < real_now),
     ]
     dropped = [

@@ -466,6 +466,15 @@ forecasts = Table(
     *_required(Json, "times_s", "cloud_percent"),
 )
 
+# A key stands for a provider's product and what it was asked. Nothing is lost if a row is dropped.
+provider_searches = Table(
+    "provider_searches",
+    metadata,
+    Column("key", Text, primary_key=True),
+    *_required(Utc, "changed_at"),
+    *_required(Json, "content"),
+)
+
 # A source stands for a catalogue and the satellites whose scenes are counted in it.
 past_scenes = Table(
     "past_scenes",

@@ -197,7 +197,7 @@ def other_planners(side):
     hours["outages"] = [{"start": at(5), "end": at(6), "reason": "repairs"}]
     provider = {"cycle": None, "lead_s": 600, "min_window_s": 60, "availability": hours}
     provider["max_window_s"] = 86400
-    stapi |= {"mode_parameter": "imaging", "tier_parameter": "speed"}
+    stapi |= {"mode_parameter": "imaging", "tier_parameter": "speed", "by_pass": False}
     tariff = {"per_scene": "1", "per_km2": "2", "min_km2": 9, "min_charge": "3", "pay_on": "order"}
     tariff["tiers"] = [{"name": "rush", "times": "2", "lead_s": 60, "min_window_s": 0}]
     tariff["cancellation"] = [{"within_h": 12, "share": 0.5}]

@@ -41,6 +41,7 @@ class Parameters(OrderParameters):
     service: str | None = None
     bucket: str | None = None
     reference: str | None = None
+    pass_id: str | None = None
 
 
 @dataclass
@@ -53,9 +54,11 @@ class Call:
 class StapiProvider:
     """`orders` holds what was ordered, by id, and `advance` gives an order its next status.
 
-    `windows(search)` gives a search's opportunities, as properties with at least `datetime`.
+    `windows(search)` gives a search's opportunities, as properties with at least `datetime`; one
+    with a `pass_id` is sold by that. While `busy`, no search that is answered later completes.
     `searches` is `sync`, `async` or None. `before(call)` and `after(call)` run around the server's
-    own work, in a thread; one that returns a status has that sent in place of the answer.
+    own work, in a thread; one that returns a status has that sent in place of the answer,
+    with `headers`.
     """
 
     def __init__(self, token=None, searches="sync", page_size=100):
@@ -63,6 +66,7 @@ class StapiProvider:
         self.orders, self.histories, self.searched, self.calls = {}, {}, [], []
         self.windows = lambda search: []
         self.before = self.after = lambda call: None
+        self.busy, self.headers = False, {}
         self.closing = threading.Event()
         self._records = {}
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -139,7 +143,7 @@ class StapiProvider:
             return Response(status_code=401)
         await request.body()
         if status := await asyncio.to_thread(self.before, call):
-            return Response(status_code=status)
+            return Response(status_code=status, headers=self.headers)
         answer = await serve(request)
         status = await asyncio.to_thread(self.after, call)
         return Response(status_code=status) if status else answer
@@ -186,9 +190,16 @@ class StapiProvider:
             Opportunity(
                 geometry=search.geometry,
                 properties=OpportunityProperties(product_id=PRODUCT_ID, **window),
+                links=[self._link_to(search, window)] if "pass_id" in window else [],
             )
             for window in self.windows(search)
         ]
+
+    def _link_to(self, search, window):
+        body = {"datetime": window["datetime"], "geometry": search.geometry.model_dump()}
+        body["order_parameters"] = {"pass_id": window["pass_id"]} if window["pass_id"] else {}
+        href = f"{window.get('host', self.url)}/products/{PRODUCT_ID}/orders"
+        return Link(href=href, rel="create-order", method="POST", body=body)
 
     async def _search(self, router, search, token, limit, request):
         self.searched.append(search)
@@ -211,7 +222,8 @@ class StapiProvider:
     async def _get_record(self, record_id, request):
         """A search is in progress when first asked for, and completed from then on."""
         record = self._records[record_id]
-        code = "in_progress" if record.status.status_code == "received" else "completed"
+        is_early = self.busy or record.status.status_code == "received"
+        code = "in_progress" if is_early else "completed"
         record.status.status_code = type(record.status.status_code)(code)
         if code == "completed":
             href = f"{self.url}/products/{PRODUCT_ID}/opportunities/{record_id}"

@@ -24,9 +24,3 @@ def satvu(keep):
 def seller(request):
     """Each vendor's stand-in in turn."""
     return request.getfixturevalue(request.param)
-
-
-@pytest.fixture
-def desk(serve, sqlite_url):
-    """The operator of a service that plans only when it is told to."""
-    return serve(sqlite_url, iteration_minutes=1440)

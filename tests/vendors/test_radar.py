@@ -56,7 +56,8 @@ def test_a_narrow_band_goes_in_tenths_and_an_empty_one_is_not_ordered(desk, sell
     else:
         band = sent["properties"]["collectConstraints"]
         least, most = (incidence_deg(band[end], 600) for end in ("offNadirMin", "offNadirMax"))
-    assert 29.87 <= least < 30 and 30.7 < most <= 30.87
+    assert 29.87 <= least < 30
+    assert 30.7 < most <= 30.87
 
     empty = order(desk, 2, lon=50, constraints={"min_incidence_deg": 30, "max_off_nadir_deg": 20})
     refused = only(desk, empty)

@@ -34,6 +34,7 @@ from ..context import Service
 from ..fleet.planners import sign
 from .archive_scenes import look_in_archive
 from .catalogue_scenes import confirm
+from .kept_searches import sells_by_pass
 from .mail import sending
 from .provider_orders import follow_order
 from .provider_search import Answer, search_provider
@@ -137,7 +138,8 @@ class StapiProvider(Connection[StapiAdapter]):
 
     def follow(self, claim: ClaimedWatch) -> None:
         api = api_at(self.service, self.adapter.url, self.adapter)
-        follow_order(claim, Orders(api, self.adapter, self._product))
+        by_pass = sells_by_pass(self.service, self.adapter)
+        follow_order(claim, Orders(api, self.adapter, self._product, by_pass))
 
     async def search(self, now: datetime, offer: Offer, backlog: Backlog, rows: Ints) -> Answer:
         return await search_provider(self.service, now, self.adapter, offer, backlog, rows)

@@ -16,15 +16,14 @@ from ...domain.errors import Conflict, Invalid
 from ...domain.money.quotes import Quote
 from ...domain.reports import CALLED_OFF, Report
 from ...domain.statuses import AssignmentStatus, ReportStatus
-from ...domain.values import instant
-from ...store import money, state
+from ...store import money
 from ..records.locked_requests import LockedRequests
+from .rests import Rest
 from .watch import ClaimedWatch
 
 log = logging.getLogger(__name__)
 
 _LONGEST_GAP = timedelta(hours=6)
-_SHORTEST_REST = timedelta(seconds=5)
 
 
 class OrderState(BaseModel):
@@ -59,7 +58,7 @@ class OrderStep:
     def __init__(self, claim: ClaimedWatch, provider: OrderApi[Any]) -> None:
         self._claim, self._provider, self._url = claim, provider, provider.api.url
         self._state = OrderState.model_validate(claim.watch.state)
-        self._rest = f"order_calls:{claim.planner.id}"
+        self._rest = Rest(claim.service, f"order_calls:{claim.planner.id}", self._url)
 
     @contextmanager
     def _writing(
@@ -72,22 +71,12 @@ class OrderStep:
 
     def _resting_until(self) -> datetime | None:
         """Return until when the provider has asked not to be called about any order, if it has."""
-        with self._claim.service.database.read() as db:
-            rest = state.read(db, self._rest)
-        until = instant(rest["until_s"]) if rest.get("url") == self._url else None
-        return until if until and until > self._claim.began_at else None
+        return self._rest.until(self._claim.began_at)
 
     def _heed(self, failure: CallFailed | None) -> None:
         """After a 429, keep every replica from calling for as long as the provider asked."""
-        if failure is None or failure.reply.status != 429:
-            return
-        service = self._claim.service
-        asked = max(failure.reply.retry_after(service.real_now()), _SHORTEST_REST)
-        with service.database.write() as db:
-            before = state.lock(db, self._rest)
-            until_s = (service.now() + asked).timestamp()
-            if before.get("url") != self._url or before["until_s"] < until_s:
-                state.write(db, self._rest, {"url": self._url, "until_s": until_s})
+        if failure is not None and failure.reply.status == 429:
+            self._rest.begin(failure.reply.retry_after(self._claim.service.real_now()))
 
     @cached_property
     def _currency(self) -> str:

@@ -78,8 +78,8 @@ class Placing(OrderStep):
                 settles_s = _SETTLES_S[min(state.doubts, len(_SETTLES_S) - 1)]
                 state.posting = True
                 state.doubted_until = now + timedelta(seconds=api.timeout_s + settles_s)
-        if state.posting:
-            self._post()
+        if state.posting and isinstance(draft, Draft):
+            self._post(draft)
 
     def _drafted(self) -> Draft | CallFailed | Declined | NotReady | None:
         """Return the order ready to post, what stands in its way, or None if it is too late."""
@@ -101,9 +101,9 @@ class Placing(OrderStep):
         self._reject(objection, now)
         self._claim.again(None)
 
-    def _post(self) -> None:
+    def _post(self, draft: Draft) -> None:
         claim, state = self._claim, self._state
-        reply, order = asyncio.run(self._provider.post(state.body))
+        reply, order = asyncio.run(self._provider.place(draft))
         objection = self._provider.objection(reply)
         failure = CallFailed(reply.error or "its answer names no order", reply)
         self._heed(failure)

@@ -1,17 +1,15 @@
 """A STAPI provider's opportunity search as a finder. It takes one place at a time."""
 
-import asyncio
 import json
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from hashlib import sha256
 
 import numpy as np
 
-from ...adapters.linked import CallFailed, LinkedApi
-from ...adapters.stapi_product import Product, describe
-from ...adapters.stapi_search import Opportunity, SearchEnded, opportunities
+from ...adapters.linked import LinkedApi
+from ...adapters.stapi_search import Opportunity
 from ...domain.adapters import StapiAdapter
 from ...domain.arrays import Ints
 from ...domain.backlog import Backlog
@@ -21,13 +19,12 @@ from ...opportunities.phasing import span_s
 from ...opportunities.tables import Offer
 from ..access.tokens import tokens_of
 from ..context import Service
+from .kept_searches import FRESH_S, MOST_SEARCHES, Search, Searching, source_of
 
 FAILED = "its finder failed, so it was left out"
 
-_SEARCHES_AT_ONCE = 8
-_MOST_SEARCHES = 1_000
-_MOST_CALLS = 10 * _MOST_SEARCHES
-_ABOUT_ONE_SEARCH = (400, 422)
+_MOST_CALLS = 10 * MOST_SEARCHES
+_MOST_PLACES = 20 * MOST_SEARCHES
 _INSTANT = timedelta(seconds=1)
 """The length of an opportunity that is given as one moment."""
 
@@ -60,45 +57,35 @@ async def search_provider(
         _MOST_CALLS,
         tokens=tokens_of(service, adapter),
     )
-    try:
-        product = await describe(api, adapter)
-    except CallFailed as failure:
-        return Answer([], f"{FAILED}: {failure}")
     alike: dict[str, list[int]] = defaultdict(list)
+    source = source_of(adapter)
     for row in _search_order(backlog, rows, now):
-        alike[json.dumps(_asking(product, offer, backlog, row))].append(row)
-        if len(alike) == _MOST_SEARCHES:
+        alike[_key(source, backlog, row)].append(row)
+        if len(alike) == _MOST_PLACES:
             break
-    waiting = list(alike)[::-1]
+    wanted = [_search(key, offer, backlog, same[0]) for key, same in alike.items()]
+    searching = Searching(service, now, api, adapter)
+    if due := searching.recall(wanted):
+        await searching.run(due)
+
     windows: list[FoundWindow] = []
-    answered: list[int] = []
-    failures: list[str] = []
-
-    async def search_waiting() -> None:
-        while waiting:
-            asking = waiting.pop()
-            try:
-                found = [each async for each in opportunities(api, adapter, json.loads(asking))]
-            except CallFailed as failure:
-                failures.append(str(failure))
-                if (
-                    not isinstance(failure, SearchEnded)
-                    and failure.reply.status not in _ABOUT_ONE_SEARCH
-                ):
-                    waiting.clear()
-                continue
-            answered.extend(alike[asking])
-            for row in alike[asking]:
-                suitable = (each for each in found if _suits(each, backlog, row))
-                windows.extend(_window(each, backlog.id[row], offer) for each in suitable)
-
-    await asyncio.gather(*(search_waiting() for _ in range(_SEARCHES_AT_ONCE)))
-    if len(answered) == len(rows):
+    answered = 0
+    for search in wanted:
+        if search.found is not None:
+            suitable = [each for each in search.found if each.keeps(search.limits)]
+            same = alike[search.key]
+            windows += [_window(each, backlog.id[row], offer) for row in same for each in suitable]
+            answered += len(same)
+    if answered == len(rows):
         return Answer(windows, None)
-    why = failures[0] if failures else f"only {_MOST_SEARCHES:,} searches are made at a time"
-    if not answered:
+    running = sum(each.kept.running is not None for each in wanted)
+    why = searching.failures[0] if searching.failures else None
+    if why and not answered and not running:
         return Answer([], f"{FAILED}: {why}")
-    missed = len(rows) - len(answered)
+    if running and not why:
+        why = f"it is still searching {running:,} of their places, and will be asked again"
+    why = why or f"only {MOST_SEARCHES:,} searches are started at a time"
+    missed = len(rows) - answered
     return Answer(windows, f"its finder left out {missed:,} of {len(rows):,} requests: {why}")
 
 
@@ -108,20 +95,22 @@ def _search_order(backlog: Backlog, rows: Ints, now: datetime) -> list[int]:
     return list(shuffled[np.argsort(~backlog.urgent[shuffled], kind="stable")].tolist())
 
 
-def _asking(product: Product, offer: Offer, backlog: Backlog, row: int) -> dict[str, Any]:
+def _key(source: str, backlog: Backlog, row: int) -> str:
+    numbers = (backlog.lon_deg, backlog.lat_deg, backlog.start_s, backlog.end_s)
+    asked = [source, *(float(each[row]) for each in numbers), backlog.stated_limits(row)]
+    return sha256(json.dumps(asked).encode()).hexdigest()
+
+
+def _search(key: str, offer: Offer, backlog: Backlog, row: int) -> Search:
+    """The interval reaches past what is needed now, so that the answer serves while it is fresh."""
     first_s, last_s = span_s(offer)
     start_s = max(backlog.start_s[row], first_s)
-    end_s = min(backlog.end_s[row], max(last_s, start_s + offer.planner.longest.min_window_s))
+    reach_s = max(last_s, start_s + offer.planner.longest.min_window_s)
+    needed_s, end_s = (float(min(backlog.end_s[row], reach_s + more)) for more in (0, FRESH_S))
     place = {"type": "Point", "coordinates": [backlog.lon_deg[row], backlog.lat_deg[row]]}
-    return product.asking(instant(start_s), instant(end_s), place, backlog.stated_limits(row))
-
-
-def _suits(opportunity: Opportunity, backlog: Backlog, row: int) -> bool:
-    """Check the angles that an opportunity states, since its provider may not filter by them."""
-    off_nadir_deg, sun_deg = opportunity.off_nadir_deg, opportunity.sun_elevation_deg
-    too_oblique = off_nadir_deg and min(off_nadir_deg) > backlog.max_off_nadir_deg[row]
-    too_dark = sun_deg and max(sun_deg) < backlog.min_sun_elevation_deg[row]
-    return not (too_oblique or too_dark)
+    return Search(
+        key, place, backlog.stated_limits(row), instant(start_s), instant(end_s), needed_s
+    )
 
 
 def _window(opportunity: Opportunity, request_id: str, offer: Offer) -> FoundWindow:
