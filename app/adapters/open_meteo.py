@@ -1,12 +1,13 @@
-"""A client for hourly cloud cover, from a server that speaks Open-Meteo's forecast API."""
+"""A client for hourly cloud cover and wind, from a server that speaks Open-Meteo's forecast API."""
 
 import asyncio
 import json
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Annotated, NamedTuple
 from urllib.parse import quote_plus, urlencode, urlsplit
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from ..domain.values import Percent, printable
 from .outbound import Outbound, Reply
@@ -24,6 +25,15 @@ class ForecastFailed(Exception):
 class _Hourly(BaseModel):
     time: list[datetime]
     cloud_cover: list[Percent | None]
+    wind_speed_10m: list[Annotated[float, Field(ge=0, allow_inf_nan=False)] | None] | None = None
+
+
+class Weather(NamedTuple):
+    """One place's forecast, by Unix time."""
+
+    cloud_percent: dict[float, float]
+    wind_kmh: dict[float, float]
+    """At 10 m above the ground. It is empty unless it was asked for, and the server has it."""
 
 
 class _Place(BaseModel):
@@ -49,10 +59,24 @@ def cloud_cover(
     timeout_s: float,
 ) -> list[dict[float, float]]:
     """Fetch the percent of cloud by Unix time, for each pair of longitude and latitude."""
+    found = weather(outbound, base_url, api_key, places, span, timeout_s, with_wind=False)
+    return [each.cloud_percent for each in found]
+
+
+def weather(
+    outbound: Outbound,
+    base_url: str,
+    api_key: str | None,
+    places: Sequence[tuple[float, float]],
+    span: tuple[datetime, datetime],
+    timeout_s: float,
+    with_wind: bool,
+) -> list[Weather]:
+    """Fetch the cloud, and the wind if it is wanted, for each pair of longitude and latitude."""
     query = {
         "latitude": ",".join(f"{lat_deg:g}" for _, lat_deg in places),
         "longitude": ",".join(f"{lon_deg:g}" for lon_deg, _ in places),
-        "hourly": "cloud_cover",
+        "hourly": "cloud_cover,wind_speed_10m" if with_wind else "cloud_cover",
         "start_hour": f"{span[0]:%Y-%m-%dT%H}:00",
         "end_hour": f"{span[1]:%Y-%m-%dT%H}:00",
         "timeformat": "unixtime",
@@ -77,7 +101,7 @@ def cloud_cover(
         found = TypeAdapter(list[_Place]).validate_python(
             answer if isinstance(answer, list) else [answer]
         )
-        return [_by_time(place.hourly) for place, _ in zip(found, places, strict=True)]
+        return [_weather(place.hourly) for place, _ in zip(found, places, strict=True)]
     except (ValueError, RecursionError):
         raise ForecastFailed("its answer is not a cloud forecast for the places asked") from None
 
@@ -95,9 +119,13 @@ def _failure(reply: Reply, api_key: str | None) -> str | None:
     return f"{reply.error}: {printable(reason, 300)}"
 
 
-def _by_time(hourly: _Hourly) -> dict[float, float]:
-    return {
-        time.replace(tzinfo=time.tzinfo or UTC).timestamp(): cover
-        for time, cover in zip(hourly.time, hourly.cloud_cover, strict=True)
-        if cover is not None
-    }
+def _weather(hourly: _Hourly) -> Weather:
+    def by_time(values: Sequence[float | None]) -> dict[float, float]:
+        return {
+            time.replace(tzinfo=time.tzinfo or UTC).timestamp(): value
+            for time, value in zip(hourly.time, values, strict=True)
+            if value is not None
+        }
+
+    wind = hourly.wind_speed_10m
+    return Weather(by_time(hourly.cloud_cover), by_time(wind) if wind else {})

@@ -148,7 +148,7 @@ def _show_assignments(assignments: list[dict[str, Any]]) -> None:
         (
             each["planner"],
             each["status"],
-            moment(each["window"]["start"]),
+            moment(each.get("planned_at") or each["window"]["start"]),
             each["fee"],
             _note(each),
         )

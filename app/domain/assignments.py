@@ -139,6 +139,8 @@ class Assignment:
     """What it has taken of credit that is one planner's, or that expires."""
     cost_moved: Decimal = Decimal(0)
     """Its share of a shared scene's cost, less what it has `spent`. A carrier's is negative."""
+    planned_at: datetime | None = None
+    """When its asset is to begin collecting, if its planner has a timetable."""
 
     @property
     def apportioned_cost(self) -> Decimal:

@@ -34,6 +34,7 @@ _TO_PLACE_S = 3600
 _CATALOGUE_DELAY_S = 48 * 3600
 
 OffNadir = Annotated[Number, Field(ge=0, le=90)]
+Pause = Annotated[Number, Field(ge=0, le=86_400)]
 
 
 class Sensor(Body):
@@ -137,9 +138,18 @@ class Satellite(_Asset):
     )
     min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] | None = None
     max_off_nadir_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
+    slew_deg_s: Annotated[Number, Field(ge=0.01, le=1_000)] | None = optional(
+        "With `schedule`, how fast it turns between targets. Without it, turning takes no time."
+    )
+    settle_s: Pause | None = optional("With `schedule`, how long it steadies after each turn.")
 
 
 class _Terrestrial(_Asset):
+    setup_s: Pause | None = optional("The time that it needs at each place before it collects.")
+    max_wind_kmh: Annotated[Number, Field(gt=0, le=1_000)] | None = optional(
+        "The most wind in which it works, as forecast for 10 m above the ground."
+    )
+
     @model_validator(mode="after")
     def _has_no_look_angles(self) -> Self:
         for index, sensor in enumerate(self.sensors):
@@ -154,6 +164,7 @@ class Aircraft(_Terrestrial):
     base: Place
     speed_kmh: Annotated[Number, Field(ge=0.1, le=30_000)]
     endurance_h: Annotated[Number, Field(ge=0.001, le=10_000)]
+    turnaround_s: Pause | None = optional("With `schedule`, the time at base between two trips.")
     ceiling_m: Annotated[Number, Field(gt=0, le=100_000)] | None = None
     flies_under_cloud: Flag = Field(False, description="If true, cloud never spoils its images.")
 
@@ -219,6 +230,11 @@ class PlannerBody(Body):
         None, description="No order's window ends later than this after the order is placed."
     )
     availability: Availability | None = Field(None, description="Its working hours and outages.")
+    schedule: Flag = Field(
+        False,
+        description="If true, it is sent only what its assets can do together, and each "
+        "assignment has a `planned_at`.",
+    )
     adapter: Adapter
     assets: list[Asset] = Field(min_length=1, max_length=limits.ASSETS)
     service_area: Area | None = Field(None, description="It takes nothing outside this.")
@@ -282,6 +298,11 @@ class PlannerBody(Body):
     def finds_its_own(self) -> bool:
         """Whether the planner is asked for its opportunities, and so needs no orbits."""
         return self.adapter.searches or self.finder_url is not None
+
+    @property
+    def wind_limits_kmh(self) -> list[float]:
+        """The most wind in which each asset works, which is infinite if it states none."""
+        return [getattr(asset, "max_wind_kmh", None) or math.inf for asset in self.assets]
 
     @property
     def withdrawable(self) -> bool:
@@ -431,6 +452,10 @@ class PlannerBody(Body):
                 )
         if self.finder_url and self.adapter.searches:
             faults["finder_url"] = "cannot be given beside the adapter's search"
+        if self.schedule and self.is_systematic:
+            faults["schedule"] = "cannot be true, since a systematic planner is sent nothing"
+        elif self.schedule and self.finds_its_own:
+            faults["schedule"] = "cannot be true for a planner that finds its own opportunities"
         if faults:
             raise field_errors(faults)
         return self

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..domain.arrays import Bools, Floats
 from ..domain.geo.earth import MEAN_RADIUS_KM
-from ..domain.planners import Aircraft, Sensor
+from ..domain.planners import Aircraft, Asset, Satellite, Sensor
 from .phasing import span_s
 from .tables import Offer, Quality, Targets
 
@@ -83,7 +83,21 @@ def distance_km(targets: Targets, aircraft: Aircraft) -> Floats:
 
 def range_km(targets: Targets, aircraft: Aircraft) -> Floats:
     """Return how far out the aircraft can observe each target and get back; negative if nowhere."""
-    return aircraft.speed_kmh * (aircraft.endurance_h - targets.duration_s / 3600) / 2
+    on_site_s = targets.duration_s + (aircraft.setup_s or 0)
+    return aircraft.speed_kmh * (aircraft.endurance_h - on_site_s / 3600) / 2
+
+
+def travel_s(targets: Targets, asset: Asset) -> Floats:
+    """Return the time from an asset's base to each target, which is 0 if it has no base."""
+    if not isinstance(asset, Aircraft):
+        return np.zeros(len(targets))
+    return 3600 * distance_km(targets, asset) / asset.speed_kmh
+
+
+def approach_s(targets: Targets, asset: Asset) -> Floats:
+    """Return how long after setting out an asset can begin to collect each target."""
+    setup_s = 0 if isinstance(asset, Satellite) else asset.setup_s or 0
+    return np.ceil(travel_s(targets, asset) + setup_s)
 
 
 def under_ceiling(targets: Targets, aircraft: Aircraft) -> Bools:

@@ -12,6 +12,8 @@ from .roots import Spans
 from .row_runs import expand
 from .tables import Offer, Targets
 
+_DAY_S = 86_400
+
 
 def working_hours(offer: Offer) -> tuple[Floats, Floats]:
     """Return when each spell of work opens and closes, as far as the offer's windows may reach."""
@@ -19,6 +21,20 @@ def working_hours(offer: Offer) -> tuple[Floats, Floats]:
         return np.array([-np.inf]), np.array([np.inf])
     start_s, end_s = span_s(offer)
     return _spells(offer.planner.availability, start_s, end_s + offer.planner.longest.min_window_s)
+
+
+def spell_around(availability: Availability | None, at_s: Floats, within_s: float) -> Floats:
+    """Return two rows: when the spell of work at each time opens, and when it closes.
+
+    Either may be cut off at more than `within_s` from the time. Off duty, both are the time itself.
+    """
+    if availability is None or not len(at_s):
+        return np.array([at_s - np.inf, at_s + np.inf])
+    first_day, last_day = (at_s.min() - within_s) // _DAY_S, (at_s.max() + within_s) // _DAY_S
+    opens_s, closes_s = _spells(availability, first_day * _DAY_S, (last_day + 1) * _DAY_S)
+    spell = np.searchsorted(closes_s, at_s, side="right")
+    spells = np.array([np.append(opens_s, np.inf), np.append(closes_s, np.inf)])[:, spell]
+    return np.where(spells[0] <= at_s, spells, at_s)
 
 
 @lru_cache(maxsize=1_000)

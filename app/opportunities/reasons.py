@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..domain.constraints import RADAR_LIMITS
+from ..domain.geo.geometry import Point
 from ..domain.limit_columns import other_limits_of
 from ..domain.planners import Aircraft, Asset, Satellite
 from .finder import find_opportunities
 from .fit import (
     allowed,
+    approach_s,
     asked_for,
     distance_km,
     in_area,
@@ -114,7 +116,8 @@ def _obstacle(targets: Targets, asset: Asset) -> Reason | None:
         return None
     distance, reach = distance_km(targets, asset)[0], range_km(targets, asset)[0]
     if reach < 0:
-        return "out_of_reach", f"The duration is longer than {asset.name} can stay in the air."
+        needed = "duration and the set-up are" if asset.setup_s else "duration is"
+        return "out_of_reach", f"The {needed} longer than {asset.name} can stay in the air."
     if distance > reach:
         return "out_of_reach", (
             f"The target is {distance:,.0f} km from the base of {asset.name}, which can observe "
@@ -146,8 +149,8 @@ def _binding_limit(
 ) -> Reason | None:
     """Lift one limit after another until there is a window, and name the last one lifted.
 
-    The order is the tiers or minimum window, working hours, the viewing geometry, the duration,
-    the Sun and the angles.
+    The order is the tiers or minimum window, working hours, travel, the viewing geometry, the
+    duration, the Sun and the angles.
     """
     lifted: dict[str, object] = {"min_window_s": 0, "tariff": None}
     assets = [
@@ -167,6 +170,12 @@ def _binding_limit(
     lifted["availability"] = None
     if offer.planner.availability and has_window():
         return _UNAVAILABLE
+
+    if distant := [each for each in assets if approach_s(targets, each)[0]]:
+        nearest = min(distant, key=lambda each: approach_s(targets, each)[0])
+        assets = [_on_the_spot(targets, each) for each in assets]
+        if has_window():
+            return "out_of_reach", _too_far(targets, offer, nearest)
 
     numbers = {name: targets.limit(name)[0] for name in RADAR_LIMITS}
     viewed = {k: RADAR_LIMITS[k].written(own) for k, own in numbers.items() if np.isfinite(own)}
@@ -217,6 +226,29 @@ def _not_viewed_so(limits: Mapping[str, float | str]) -> str:
     ]
     return (
         f"No pass in the window {' and '.join(wanted) or 'is by a satellite that can repeat it'}."
+    )
+
+
+def _on_the_spot(targets: Targets, asset: Asset) -> Asset:
+    """Return the asset as if it stood ready at the target."""
+    if isinstance(asset, Aircraft):
+        place = [float(targets.lon_deg[0]), float(targets.lat_deg[0])]
+        asset = asset.model_copy(update={"base": Point(type="Point", coordinates=place)})
+    return _without(asset, "setup_s")
+
+
+def _too_far(targets: Targets, offer: Offer, asset: Asset) -> str:
+    planner, needed = offer.planner, "to set up"
+    if isinstance(asset, Aircraft):
+        needed = f"to travel the {distance_km(targets, asset)[0]:,.0f} km from its base"
+        needed += " and set up" * bool(asset.setup_s)
+    since = "its notice is over"
+    if planner.cycle is not None:
+        since = "a phase starts" if planner.schedule else "a phase is cut off"
+    return (
+        f"The target cannot be reached in time: once {since}, {asset.name} needs "
+        f"{np.ceil(approach_s(targets, asset)[0] / 60):,.0f} min {needed}, which leaves too little "
+        f"of the window{' in that phase' * (planner.cycle is not None)}."
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..domain.arrays import Floats, Ints
 from ..domain.money.tariffs import Tariff, Tier
-from ..domain.planners import PlannerBody
+from ..domain.planners import PlannerBody, Satellite
+from .fit import approach_s
 from .phasing import span_s
 from .row_runs import expand
 from .tables import Found, Offer, Targets, sensor_rows
@@ -49,12 +50,24 @@ def at_each_tier(targets: Targets, offers: Sequence[Offer], windows: Found) -> t
     counts = TierTable(offers).counts[sensor_rows(offers, windows)]
     row, tier = expand(np.zeros_like(counts), counts)
     windows = replace(windows.take(row), tier=tier.astype(np.int8))
-    start_s = np.maximum(windows.start_s, earliest_s(offers, windows))
+    start_s = np.maximum(windows.start_s, _ready_s(targets, offers, windows))
     is_cut, left_s = start_s > windows.start_s, windows.end_s - start_s
     best_s = np.where(is_cut, start_s + left_s / 2, windows.best_s)
     lasts = (left_s > 0) & (left_s >= targets.duration_s[windows.target])
     kept = ~is_cut | lasts
     return replace(windows, start_s=start_s, best_s=best_s).take(kept), row[kept]
+
+
+def _ready_s(targets: Targets, offers: Sequence[Offer], windows: Found) -> Floats:
+    """Return when each window's asset can begin, if it sets out at its order's earliest start."""
+    ready_s = earliest_s(offers, windows)
+    for index, offer in enumerate(offers):
+        if offer.has_tiers and offer.planner.takes_orders and not offer.planner.finds_its_own:
+            for position, asset in enumerate(offer.planner.assets):
+                if not isinstance(asset, Satellite):
+                    own = np.flatnonzero((windows.offer == index) & (windows.asset == position))
+                    ready_s[own] += approach_s(targets, asset)[windows.target[own]]
+    return ready_s
 
 
 def earliest_s(offers: Sequence[Offer], windows: Found) -> Floats:

@@ -170,6 +170,9 @@ def usable(snapshot: Snapshot) -> Bools:
     opportunities, queue = snapshot.opportunities, snapshot.queue
     most = np.where(snapshot.phases.room > 0, dearest_payable(snapshot), -1.0)
     able = np.asarray(opportunities.fee <= most[opportunities.phase])
+    if unfit := snapshot.unfit:
+        seats = (own.request * len(snapshot.phases) + own.phase for own in (opportunities, unfit))
+        able &= ~np.isin(*seats)
     if snapshot.reserve:
         able &= ~within_reserve(snapshot, slice(None))
     if queue.parallel is not None and (full := queue.parallel < 1).any():

@@ -8,7 +8,9 @@ The plan also records each due phase's bar, the worth that a send needed to get 
 later worked out from those bars.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +36,7 @@ from .rounds import ChosenSends, Round, SendChooser, Supplies, worth_of
 from .snapshot import Rides, Snapshot
 from .state import State as State
 from .state import with_bars, with_leads
+from .timetables.fitting import Fleet, Timetable, Timetabler
 from .urgent import awaited, money_to_keep, urgent_candidates, urgent_outlook
 
 POLICIES: tuple[str, ...] = ("lookahead", "paper")
@@ -75,7 +78,8 @@ class Plan:
     rides: Rides | None = None
     """The rides that were counted on, which take in those of `scenes`."""
     scenes_fixed: bool = False
-    """Whether scenes were placed or riders seated first. The bound knows only of what that left."""
+    """Whether scenes, riders or routes were settled first. The bound knows only what they left."""
+    timetable: Timetable = field(default_factory=Timetable)
 
     def fees(self, snapshot: Snapshot) -> Floats:
         """Return what each send costs."""
@@ -86,27 +90,44 @@ class Plan:
 
 
 def plan(
-    snapshot: Snapshot, state: State, options: Options, ground: Ground | None = None
+    snapshot: Snapshot,
+    state: State,
+    options: Options,
+    ground: Ground | None = None,
+    fleet: Fleet | None = None,
 ) -> tuple[Plan, State]:
     """Choose the sends for the due phases, within their room, the wallet and the caps.
 
     With `ground`, the look-ahead policy covers requests that lie close together with shaped scenes.
+    With `fleet`, planners that have a timetable are sent only what their assets can do together.
     """
     opportunities, phases = snapshot.opportunities, snapshot.phases
     clear_sky, left = clear_sky_chances(snapshot), Supplies.of(snapshot)
     looks_ahead = options.policy == "lookahead"
     stages: list[tuple[CandidateSends, ChosenSends]] = []
     covers: list[Covered] = []
-    riders = None
+    riders: Links | None = None
+    timetabler = Timetabler(fleet, options.time_limit_s)
+
+    def allocate(cover: Covered, without: Callable[[Ints], Covered] | None = None) -> None:
+        chooser_of = partial(_chooser, clear_sky, options, riders)
+        cover, choice = timetabler.choose(cover, without, chooser_of, left)
+        covers.append(cover)
+        stages.append((cover.candidates, choice))
+
+    def look_ahead(first: Outlook, outlook_of: Callable[[Snapshot], Outlook]) -> None:
+        def without(unfit: Ints) -> Covered:
+            rest = replace(snapshot, unfit=opportunities.take(unfit))
+            return _covered(rest, clear_sky, outlook_of(rest), options, ground, riders)
+
+        allocate(_covered(snapshot, clear_sky, first, options, ground, riders), without)
+
     if snapshot.queue.urgent.any():
         if looks_ahead:
-            outlook = urgent_outlook(snapshot, clear_sky)
-            covers.append(_covered(snapshot, clear_sky, outlook, options, ground, None))
+            look_ahead(urgent_outlook(snapshot, clear_sky), lambda s: urgent_outlook(s, clear_sky))
         else:
-            covers.append(Covered(snapshot, urgent_candidates(snapshot, clear_sky)))
-        laid, first = covers[0].snapshot, covers[0].candidates
-        stages.append((first, _chooser(laid, clear_sky, first, options).choose(left)))
-        taken = _sends(snapshot, *stages[0])
+            allocate(Covered(snapshot, urgent_candidates(snapshot, clear_sky)))
+        laid, taken = covers[0].snapshot, _sends(snapshot, *stages[0])
         kept = money_to_keep(snapshot)
         left = left.less(snapshot, taken, laid.opportunities.fee[taken], kept)
         left = left.keeping(snapshot, awaited(snapshot), kept) if snapshot.tied else left
@@ -118,25 +139,24 @@ def plan(
     left = left.for_routine(snapshot)
     prices: Floats = np.zeros(len(phases))
     if looks_ahead:
-        outlook, state = ordinary_outlook(snapshot, clear_sky, state, left.room, left.wallet)
+        given = clear_sky, state, left.room, left.wallet
+        outlook, state = ordinary_outlook(snapshot, *given)
         prices, left = outlook.prices, within_pace(snapshot, state, left)
-        covers.append(_covered(snapshot, clear_sky, outlook, options, ground, riders))
+        look_ahead(outlook, lambda rest: ordinary_outlook(rest, *given)[0])
     elif options.policy == "paper":
-        covers.append(Covered(snapshot, paper_candidates(snapshot, clear_sky)))
+        allocate(Covered(snapshot, paper_candidates(snapshot, clear_sky)))
     elif options.policy == "myopic":
-        covers.append(Covered(snapshot, myopic_candidates(snapshot)))
+        allocate(Covered(snapshot, myopic_candidates(snapshot)))
     else:
         raise ValueError(f"there is no policy called {options.policy}")
-    laid, candidates = covers[-1].snapshot, covers[-1].candidates
-    barred = _riding(snapshot, candidates.rows, riders) if riders else None
-    selection = _chooser(laid, clear_sky, candidates, options).choose(left, barred)
-    stages.append((candidates, selection))
+    laid, (candidates, selection) = covers[-1].snapshot, stages[-1]
+    timetable = timetabler.timetable()
 
     sends = np.concatenate([_best_first(snapshot, clear_sky, _sends(snapshot, *t)) for t in stages])
     rounds = [own for _, choice in stages for own in choice.rounds]
     priced = [(offered, choice.rounds[0].answer) for offered, choice in stages]
     idle = sum(own.idle for own, _ in stages)
-    timed_out = any(own.answer.timed_out for own in rounds)
+    timed_out = timetable.timed_out or any(own.answer.timed_out for own in rounds)
     late = f"the allocation stopped at its limit of {options.time_limit_s:g} s with its best so far"
     sent = set(sends.tolist())
     rides = [
@@ -164,12 +184,16 @@ def plan(
         },
         rides=Rides.join(rides) if rides else None,
         scenes_fixed=any(cover.scenes for cover in covers)
+        or len(timetable.unfit) > 0
         or any(isinstance(own.valuation, Pooled) for own in rounds),
+        timetable=timetable,
     )
     wanted = np.bincount(opportunities.phase, minlength=len(phases))
     quiet = not result.money_price and bool((wanted <= phases.room).all())
+    quiet &= not len(timetable.unfit)
     state = with_crowds(snapshot, with_leads(snapshot, state, sends), clear_sky)
-    return result, with_bars(snapshot, state, *_bars(laid, candidates, selection), quiet)
+    bars = _bars(laid, candidates, selection, timetable.unfit)
+    return result, with_bars(snapshot, state, *bars, quiet)
 
 
 def _covered(
@@ -191,9 +215,11 @@ def _covered(
 
 
 def _chooser(
-    snapshot: Snapshot, clear_sky: ClearSkyChances, candidates: CandidateSends, options: Options
-) -> SendChooser:
-    return SendChooser(
+    clear_sky: ClearSkyChances, options: Options, riders: Links | None, cover: Covered
+) -> tuple[SendChooser, Bools | None]:
+    """Return the chooser among some candidates, and mark those whose requests have a ride."""
+    snapshot, candidates = cover.snapshot, cover.candidates
+    chooser = SendChooser(
         snapshot,
         clear_sky,
         candidates,
@@ -201,6 +227,7 @@ def _chooser(
         options.time_limit_s,
         options.whole_program,
     )
+    return chooser, _riding(snapshot, candidates.rows, riders) if riders else None
 
 
 def _riding(snapshot: Snapshot, rows: Ints, riders: Links) -> Bools:
@@ -227,12 +254,13 @@ def _best_first(snapshot: Snapshot, clear_sky: ClearSkyChances, sends: Ints) -> 
 
 
 def _bars(
-    snapshot: Snapshot, candidates: CandidateSends, selection: ChosenSends
+    snapshot: Snapshot, candidates: CandidateSends, selection: ChosenSends, unfit: Ints
 ) -> tuple[Ints, Floats, Ints]:
     """Return the due phases that were wanted, the bar of each, and how many sends tried for it.
 
     The bar is the highest of three: the price of a place and its fee, what the weakest send in a
-    contested phase adds, and the most that a request left with nothing would have added.
+    contested phase adds, and the most that a request left with nothing would have added. A
+    phase is contested too if its timetable had no time for some rows, which are `unfit`.
     """
     opportunities, phases = snapshot.opportunities, snapshot.phases
     answer, links = selection.rounds[0].answer, candidates.links
@@ -251,13 +279,16 @@ def _bars(
     weakest = np.full(len(phases), np.inf)
     np.minimum.at(weakest, phase[sent], added[sent])
     full = np.bincount(phase[sent], minlength=len(phases)) >= np.maximum(phases.room, 1)
-    bars = np.maximum(bars, np.where(full & (rivals > phases.room), weakest, 0))
+    contested = full & (rivals > phases.room)
+    contested[np.intersect1d(opportunities.phase[unfit], phase[sent])] = True
+    bars = np.maximum(bars, np.where(contested, weakest, 0))
     served = np.zeros(len(snapshot.queue), dtype=bool)
     served[links.request[selection.served]] = True
-    left = ~served[opportunities.request[rows]]
+    left = ~served[opportunities.request[rows]] & ~np.isin(rows, unfit)
     if snapshot.queue.purses is not None:
         left &= ~_out_of_funds(snapshot, rows, _sends(snapshot, candidates, selection))
     np.maximum.at(bars, phase[left], added[left])
+    rivals += np.bincount(opportunities.phase[np.setdiff1d(unfit, rows)], minlength=len(phases))
     wanted = np.flatnonzero(rivals)
     return wanted, bars[wanted], rivals[wanted]
 

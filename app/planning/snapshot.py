@@ -221,6 +221,8 @@ class Snapshot:
     """By request and planner, about what the request would cost in a scene with its neighbours. It
     is infinite where there are none.
     """
+    unfit: Opportunities | None = None
+    """While a plan is made, the opportunities for which a timetable has turned out too full."""
 
     def only(self, rows: Ints) -> "Snapshot":
         """Return the snapshot of some of its requests, given in rising order, without rides.

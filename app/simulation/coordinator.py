@@ -123,6 +123,7 @@ class Coordinator:
                 key: history.fitted if simple else history.refit(now, settings.half_life)
                 for key, history in self._histories.items()
             },
+            booked=records.booked(now),
             routine_orders=(
                 ()
                 if simple
@@ -185,6 +186,7 @@ class Coordinator:
             room=plan_input.built.snapshot.phases.room,
             spending=Spending(involved, {}),
             gaps=SeriesGaps(searched.backlog, records.parents(), records.series_collections()),
+            booked=records.booked(now),
         )
         published, passes = proposal.confirm(str(iteration), standing)
         published = full_providers.make_room(records, plan_input, published, now)

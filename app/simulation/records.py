@@ -20,6 +20,7 @@ from ..domain.settling import STOPS_ITS_PARTS, settle
 from ..domain.statuses import PLANNED, UNFINISHED, AssignmentStatus, RequestStatus
 from ..domain.summaries import PhaseLoad, RequestFate, SeriesCollection
 from ..planning.assembly.facts import Parent
+from ..planning.assembly.timetabling.booked import booked_since
 from .setup import Setup
 
 
@@ -154,6 +155,12 @@ class Records:
         """Return the assignments that are open, or hold a place in a phase that is not over."""
         self._current = [each for each in self._current if each.is_open or each.phase_end > now]
         return list(self._current)
+
+    def booked(self, now: datetime) -> list[Assignment]:
+        """Return the recent and coming jobs of the planners with timetables."""
+        since = booked_since(self._fleet.values(), now)
+        timed = (each for each in self.assignments.values() if each.planner_id in since)
+        return [each for each in timed if each.phase_end > since[each.planner_id]] if since else []
 
     def scene_owners(self, queued: Bools) -> Backlog:
         """Return the requests that are not queued, but for which an open scene was ordered."""

@@ -158,6 +158,12 @@ def open_with(db: Connection, planner_ids: Sequence[str]) -> list[Assignment]:
     return [Assignment(*row) for row in db.execute(query.order_by(_c.seq))] if planner_ids else []
 
 
+def sent_to(db: Connection, planner_ids: Sequence[str], since: datetime) -> list[Assignment]:
+    """Return what these planners were sent for the phases that end after a time."""
+    query = _SELECT.where(_c.phase_end > since, _c.planner_id.in_(planner_ids), _IS_SENT)
+    return [Assignment(*row) for row in db.execute(query.order_by(_c.seq))]
+
+
 def loads(db: Connection, now: datetime) -> list[PhaseLoad]:
     """Count the sends for each phase that is not over."""
     phase = (_c.planner_id, _c.phase_start, _c.phase_end)

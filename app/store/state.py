@@ -20,6 +20,8 @@ class ForecastRow(NamedTuple):
     fetched_at: datetime
     times_s: list[float]
     cloud_percent: list[float]
+    wind_kmh: list[list[float]] | None = None
+    """Pairs of a time and the wind then, or None if wind was not asked for."""
 
 
 class AuditRow(NamedTuple):
@@ -88,9 +90,12 @@ def read_forecasts(db: Connection, cells: Iterable[int], since: datetime) -> dic
     }
 
 
-def forecast_times(db: Connection, cells: Iterable[int], since: datetime) -> dict[int, datetime]:
+def forecast_times(
+    db: Connection, cells: Iterable[int], since: datetime, with_wind: bool = False
+) -> dict[int, datetime]:
     """Return when each of these cells' forecasts was fetched, if that was since then."""
     query = select(forecasts.c.cell, forecasts.c.fetched_at).where(forecasts.c.fetched_at >= since)
+    query = query.where(forecasts.c.wind_kmh.is_not(None)) if with_wind else query
     return {
         row.cell: row.fetched_at
         for chunk in rows.chunks(cells)
@@ -101,7 +106,7 @@ def forecast_times(db: Connection, cells: Iterable[int], since: datetime) -> dic
 def write_forecasts(db: Connection, fetched: Sequence[dict[str, Any]]) -> None:
     """Store forecasts, in order of cell so that two writers cannot deadlock."""
     query = rows.upsert(db, forecasts)
-    changes = {name: query.excluded[name] for name in ("fetched_at", "times_s", "cloud_percent")}
+    changes = {name: query.excluded[name] for name in ForecastRow._fields[1:]}
     query = query.on_conflict_do_update(index_elements=["cell"], set_=changes)
     db.execute(query, sorted(fetched, key=lambda row: row["cell"]))
 

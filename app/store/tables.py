@@ -355,6 +355,7 @@ assignments = Table(
     Column("entry_count", Integer, nullable=False, server_default="0"),
     *_nullable(TiedCredits, "paid_from"),
     Column("cost_moved", Millionths, nullable=False, server_default="0"),
+    *_nullable(Utc, "planned_at"),
     Index(None, "rides_on"),
     Index(None, "request_id"),
     Index(None, "message_id"),
@@ -464,6 +465,7 @@ forecasts = Table(
     Column("cell", Integer, primary_key=True, autoincrement=False),
     *_required(Utc, "fetched_at"),
     *_required(Json, "times_s", "cloud_percent"),
+    *_nullable(Json, "wind_kmh"),
 )
 
 # A key stands for a provider's product and what it was asked. Nothing is lost if a row is dropped.

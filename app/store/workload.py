@@ -38,7 +38,8 @@ class IterationStart(NamedTuple):
 def waiting(db: Connection, planner_id: str, skip: int, limit: int) -> list[Assignment]:
     """Return a planner's open assignments, the soonest first."""
     query = _SELECT.where(_c.planner_id == planner_id, _c.status.in_(OPEN), _ORDERED)
-    query = query.order_by(_c.window_start, _c.seq).offset(skip).limit(limit)
+    begins = func.coalesce(_c.planned_at, _c.window_start)
+    query = query.order_by(begins, _c.seq).offset(skip).limit(limit)
     return [Assignment(*row) for row in db.execute(query)]
 
 

@@ -223,7 +223,7 @@ def test_an_aircraft_must_reach_observe_and_return_under_its_ceiling():
         duration_s=[0, 0, HOUR, HOUR, 0, 0],
         altitude_m=[0, 0, 0, 0, 3999, 4001],
     )
-    found = find(wanted, offer(aircraft(ceiling_m=4000), phases=range(1)))
+    found = find(wanted, offer(aircraft(ceiling_m=4000), phase_s=DAY, phases=range(1)))
     assert found.target.tolist() == [0, 2, 4]
     assert found.difficulty == pytest.approx([599 / 600, 499 / 600, 0.5])
 
@@ -236,7 +236,10 @@ def test_an_aircraft_flies_across_the_date_line():
 def test_an_aircraft_serves_each_phase_that_overlaps_by_the_duration():
     wanted = targets(1, 0, start_s=T0 + 1.5 * HOUR, end_s=T0 + 4.25 * HOUR, duration_s=1800)
     found = find(wanted, offer(aircraft()))
-    assert (found.phase.tolist(), found.coverage.tolist()) == ([0, 1], [0.25, 1])
+    # For the second phase it sets out at the cut-off, and 111.2 km take 2,002 s.
+    assert found.phase.tolist() == [0, 1]
+    assert (found.start_s - T0).tolist() == [1.5 * HOUR, 2 * HOUR + 2002]
+    assert found.coverage == pytest.approx([0.25, 1 - 2002 / 7200])
 
 
 def test_the_sun_clips_an_aircraft_window():

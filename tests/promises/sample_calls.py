@@ -251,9 +251,12 @@ def full_planner(side):
         report_within_s=3600,
         service_area=SQUARE,
         finder_url=None,
+        schedule=True,
         assets=[
-            {"kind": "satellite", "name": "polar-1", "sensors": [sensor], **satellite},
-            {"kind": "aircraft", "name": "heron", "sensors": [camera], **aircraft},
+            {"kind": "satellite", "name": "polar-1", "sensors": [sensor], **satellite}
+            | {"slew_deg_s": 2, "settle_s": 5},
+            {"kind": "aircraft", "name": "heron", "sensors": [camera], **aircraft}
+            | {"setup_s": 600, "turnaround_s": 900, "max_wind_kmh": 40},
         ],
     )
 

@@ -12,13 +12,14 @@ def places(call):
     return [float(each) for each in asked(call)["longitude"].split(",")]
 
 
-def open_meteo(cover):
-    """Answers with `cover(longitude)`."""
+def open_meteo(cover, wind=None):
+    """Answers with `cover(longitude)` and, if it is asked for, `wind(longitude, Unix time)`."""
 
     def behave(handler, call):
         query = asked(call)
         assert urlsplit(call.path).path == "/v1/forecast"
-        assert (query["hourly"], query["timeformat"]) == ("cloud_cover", "unixtime")
+        series = {"cloud_cover": lambda lon, _: cover(lon), "wind_speed_10m": wind}
+        assert query["timeformat"] == "unixtime"
         first, last = (
             int(datetime.fromisoformat(query[name]).replace(tzinfo=UTC).timestamp())
             for name in ("start_hour", "end_hour")
@@ -27,7 +28,11 @@ def open_meteo(cover):
         found = [
             {
                 "longitude": lon,
-                "hourly": {"time": times, "cloud_cover": [cover(lon) for _ in times]},
+                "hourly": {"time": times}
+                | {
+                    name: [series[name](lon, t) for t in times]
+                    for name in query["hourly"].split(",")
+                },
             }
             for lon in places(call)
         ]

@@ -44,6 +44,7 @@ _ASSETS = {
 _REACHED, _KIND = "adapter/kind", "assets/0/kind"
 _TASKED = (_REACHED, *(kind for kind, model in ADAPTERS.items() if model.is_tasked))
 _CYCLE, _SATELLITE, _AIRCRAFT = ("timing", "cycle"), (_KIND, "satellite"), (_KIND, "aircraft")
+_CREW = (_KIND, "aircraft", "other")
 
 
 def _has(name: str) -> tuple[str, ...]:
@@ -76,6 +77,8 @@ _FIELDS = table(
     Field("assets/0/base", "Base", PLACE, "Latitude, longitude.", True, when=_AIRCRAFT),
     Field("assets/0/speed_kmh", "Speed (km/h)", NUMBER, required=True, when=_AIRCRAFT),
     Field("assets/0/endurance_h", "Endurance (h)", NUMBER, required=True, when=_AIRCRAFT),
+    Field("assets/0/setup_s", "Set-up (min)", MINUTES, "At each place.", when=_CREW),
+    Field("assets/0/max_wind_kmh", "Most wind (km/h)", NUMBER, "Blank: any.", when=_CREW),
     Field("assets/0/flies_under_cloud", "It flies under cloud", FLAG, when=_AIRCRAFT),
     Field("assets/0/sensors/0/type", "Sensor type", hint="Such as optical or sar.", required=True),
     Field("assets/0/sensors/0/mode", "Mode", hint="Such as spotlight. Sent with each order."),
@@ -106,9 +109,11 @@ def _add(visit: Visit, document: Any) -> Response:
 
 @pages.post("/planners/new", back=blank)
 def add(visit: Visit) -> Response:
-    """Add a planner from the form's fields."""
+    """Add a planner from the form's fields. A crew is sent only what it has the time for."""
     document = visit.posted.document(_FIELDS.values())
     document.pop("timing", None)
+    is_tasked = document["adapter"]["kind"] in _TASKED[1:]
+    document["schedule"] = is_tasked and document["assets"][0]["kind"] in _CREW[1:]
     return _add(visit, document)
 
 

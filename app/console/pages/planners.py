@@ -34,6 +34,7 @@ _TERMS = table(
         "tariff", "Tariff", JSON, 'In place of a fee, such as {"per_km2": "28", "min_km2": 100}.'
     ),
     Field("adapter/url", "URL"),
+    Field("schedule", "Timetable: send it only what it has the time for", FLAG),
     Field("paused", "Paused: send it nothing for now", FLAG),
 )
 _ELEMENTS = table(
@@ -47,6 +48,7 @@ def _terms_of(planner: planners.PlannerView) -> dict[str, Field]:
     model = ADAPTERS[planner.adapter.kind]
     unused = [] if "url" in model.model_fields else ["adapter/url"]
     unused += [] if model.is_tasked else ["capacity", "fee", "tariff"]
+    unused += [] if model.is_tasked and not planner.finds_its_own else ["schedule"]
     return {name: field for name, field in _TERMS.items() if name not in unused}
 
 

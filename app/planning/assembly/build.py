@@ -32,6 +32,7 @@ from .scenes.neighbours import shared_fee
 from .search import SearchResult
 from .sent import Sent
 from .sky import Sky
+from .timetabling.wind import WINDY, Wind
 from .weather import Weather
 
 _BLOCK = 500_000
@@ -60,6 +61,8 @@ class BuiltSnapshot:
     """
     searched: SearchResult | None = None
     """The search's result, with each order at the tier that was chosen for it."""
+    wind: Wind | None = None
+    _windy: Bools | None = None
 
     def is_seated(self, request: Ints, phase: Ints) -> Bools:
         """Return whether each of these requests has an open assignment in the phase beside it."""
@@ -72,7 +75,17 @@ class BuiltSnapshot:
         own = (self._found.target == request) & (self._found.offer == planner)
         if self._spared[own].any():
             return "its fee is spared while a free pass is expected to serve this"
-        return None
+        return WINDY if self._windy is not None and self._windy[own].any() else None
+
+    def without(self, rows: Ints, why: str) -> "BuiltSnapshot":
+        """Return it without some of the snapshot's opportunities, and with the reason for that."""
+        every, kept = self.snapshot.opportunities, self._kept.copy()
+        kept[self.found_rows()[rows]] = False
+        pairs = zip(every.request[rows].tolist(), every.planner[rows].tolist(), strict=True)
+        left = every.take(np.delete(np.arange(len(every)), rows))
+        snapshot = replace(self.snapshot, opportunities=left)
+        held = {**dict.fromkeys(pairs, why), **self._held}
+        return replace(self, snapshot=snapshot, _kept=kept, _held=held)
 
     def pairs_withheld(self, *reasons: str) -> list[tuple[int, int]]:
         """Return each request and planner between which no order may pass, for these reasons."""
@@ -154,7 +167,8 @@ def build_snapshot(
         )
         in_flight = running_out(in_flight, flying, ordered, clear, now_s)
 
-    kept, too_cloudy, spared = np.zeros((3, len(found)), dtype=bool)
+    kept, too_cloudy, spared, windy = np.zeros((4, len(found)), dtype=bool)
+    wind = Wind(facts.sky.wind, facts.now, searched)
     patient_s = patient_until_s(searched)
     queue = replace(
         queue, priority=backlog.priority, patient_until_s=patient_s, lost=sent.lost(backlog)
@@ -177,6 +191,8 @@ def build_snapshot(
         cloud[orders] += (1 - cloud[orders]) * (1 - hope)
         barred = np.isin(part.target * open_phases.size + phase, sent.barred)
         barred[orders] |= only_now & too_soon(searched.offers, part.take(orders))
+        windy[block] = wind.rules_out(part)
+        barred |= windy[block]
         kept[block] = ~(too_cloudy[block] | barred | is_free[part.offer] | spared[block])
         scaled = features.scaled(features.raw_inputs(backlog, part))
         every = Opportunities(part.target, part.offer, value, scaled, cloud, cell, phase, fee)
@@ -218,6 +234,8 @@ def build_snapshot(
         weather,
         flight_cloud,
         searched,
+        wind,
+        windy,
     )
 
 

@@ -85,6 +85,8 @@ class SkyFacts:
     past_scenes: PastScenes | None = None
     has_prior: bool = True
     """Whether places have a usual sky. If not, no cloud is expected until some is reported."""
+    wind: Forecast | None = None
+    """Gives the wind in km/h, as `forecast` gives the cloud."""
 
 
 @dataclass(frozen=True)
@@ -115,3 +117,5 @@ class Facts:
     """The orders that wait for an operator, and those that were declined."""
     routine_orders: Sequence[RoutineOrder] = ()
     """The orders that the backlog's urgent requests could displace."""
+    booked: Sequence[Assignment] = ()
+    """The recent and coming jobs of the planners with timetables, whoever they are for."""

@@ -16,6 +16,8 @@ from .free_passes import not_waited_for
 from .rides import PossibleRide, RideFinder
 from .scenes.layout import SceneLayout
 from .search import SearchResult
+from .timetabling.fleet import ScheduledFleet
+from .timetabling.room import with_likely_room
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class PlanInput:
     ride_finder: RideFinder
     new_rides: Sequence[PossibleRide]
     """New rides on assignments that were made before. The snapshot has them in flight."""
+    scheduled: ScheduledFleet | None = None
+    """Set if any planner has a timetable."""
 
     @cached_property
     def rides(self) -> Rides | None:
@@ -45,7 +49,9 @@ class PlanInput:
         bodies = (planner.body for planner in self.searched.fleet if not planner.body.is_systematic)
         has_scenes = any(s.swath_km for body in bodies for a in body.assets for s in a.sensors)
         ground = partial(SceneLayout, self.searched, self.built) if has_scenes else None
-        return plan(counted, remembered, options, ground)
+        if self.scheduled is not None:
+            counted = with_likely_room(counted, self.searched, self.built)
+        return plan(counted, remembered, options, ground, self.scheduled)
 
 
 def assemble(
@@ -56,4 +62,7 @@ def assemble(
     possible = finder.new_rides(facts.sent)
     new_rides = [each for each in possible if finder.take_seat(each.request_id, each.carrier)]
     facts = replace(facts, sent=[*facts.sent, *(each.ride() for each in new_rides)])
-    return PlanInput(searched, build_snapshot(facts, searched, schedule), finder, new_rides)
+    built, scheduled = build_snapshot(facts, searched, schedule), None
+    if any(planner.body.schedule for planner in searched.fleet):
+        scheduled = ScheduledFleet(facts, searched, built)
+    return PlanInput(searched, built, finder, new_rides, scheduled)

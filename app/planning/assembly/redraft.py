@@ -22,10 +22,11 @@ from .build import build_snapshot
 from .draft import drafts_for
 from .facts import Facts
 from .search import SearchResult
+from .timetabling.approved import timed_windows
 
 _OF_THE_MOMENT = (
     *("phase_start", "phase_end", "cutoff", "report_by", "window_start", "window_end", "best_at"),
-    *("asset", "probability", "features", "features_version", "inputs"),
+    *("asset", "planned_at", "probability", "features", "features_version", "inputs"),
     *("usual_cloud", "expected_cloud", "adapter_kind", "refundable", "pay_on", "cancellation"),
 )
 
@@ -73,8 +74,12 @@ def redrafts(
         searched = searched.answered(every.take(np.array([t == order.tier for t in tiers], bool)))
     built = build_snapshot(facts, searched, schedule)
     ahead, windows = built.snapshot.opportunities, built.windows(slice(None))
+    if scheduled := searched.fleet[0].body.schedule:
+        rows, windows = timed_windows(order, facts, searched, built)
+        ahead = ahead.take(rows)
     accept, complete = outcomes(built.snapshot, ahead)
     fresh = drafts_for(searched, windows, accept * complete * (1 - ahead.cloud), facts.now)
+    fresh = [replace(each, planned_at=each.best_at) for each in fresh] if scheduled else fresh
     if built.weather is not None:
         built.weather.note(fresh)
     terms, assets = TierTable(searched.offers).terms(windows), searched.fleet[0].body.assets

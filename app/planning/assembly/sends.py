@@ -4,7 +4,7 @@ Requests, planners and money may change while a plan is being made. So the assig
 proposed, and then confirmed against how things stand once their requests are locked.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -26,6 +26,7 @@ from .scenes.ordered_ground import holds_place
 from .scenes.series_tracks import TrackKeeper
 from .scenes.shaped_orders import PlacedScene, windows_as_ordered
 from .series_gaps import SeriesGaps
+from .timetabling.booked import Bookings
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Standing:
     credits: Credits = ()
     """The parts of the wallet that have conditions, and have not lapsed."""
     reserve: Decimal = Decimal(0)
+    booked: Sequence[Assignment] = ()
+    """The recent and coming jobs of the planners with timetables."""
 
 
 class Proposal:
@@ -130,9 +133,12 @@ class Proposal:
             stands = unchanged and licensed and (place is None or holds_place(carrier, place))
             return carrier if stands else None
 
-        for send, drafted in self._drafts.items():
-            if send in self._scenes:
-                drafted = self._scenes[send].shaped(standing.requests, still_wanted)
+        drafts = self._drafts | {
+            send: each.shaped(standing.requests, still_wanted)
+            for send, each in self._scenes.items()
+        }
+        unflyable = Bookings(searched, standing.booked, standing.now).unflyable([*drafts.values()])
+        for send, drafted in drafts.items():
             row, phase = int(opportunities.request[send]), opportunities.phase[send]
             # A send is dropped for a lower capacity only once the room is gone.
             planned_for = searched.fleet[opportunities.planner[send]].body.capacity
@@ -140,6 +146,7 @@ class Proposal:
             kept = Decimal(0) if backlog.urgent[row] else standing.reserve
             if (
                 still_wanted(row, drafted.planner_id)
+                and drafted.id not in unflyable
                 and room[phase] > lowered
                 and drafted.cutoff > standing.now
                 and drafted.fee <= funds.left_for(drafted.planner_id, kept)
@@ -191,6 +198,7 @@ def drafts_of(
         asset = planner.body.assets[windows.asset[place]]
         sensor, row = asset.sensors[windows.sensor[place]], windows.target[place]
         drafted.id = new_id("asg")
+        drafted.planned_at = drafted.best_at if send in plan.timetable.visits else None
         if (scene := plan.scenes.get(send)) and scene.sensor is not None:
             tariff = planner.body.tariff_of(sensor)
             drafted.fee = tariff.price(scene.area_km2, tariff.tier(windows.tier[place]))

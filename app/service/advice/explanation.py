@@ -30,8 +30,8 @@ from .verdicts import NO_GAP, FutureVerdicts, of_history, rarely_imaged, when
 
 _TELLING = (
     *("completed", "accepted", "riding", "sent", "awaits_approval", "archive", "planned", "held"),
-    *("free_pass", "outbid", "declined", "out_of_money", "over_limit", "waiting", "partial"),
-    *("fell_short", "rejected", "failed", "cloud", "later"),
+    *("free_pass", "outbid", "no_time", "declined", "out_of_money", "over_limit", "waiting"),
+    *("partial", "fell_short", "rejected", "failed", "cloud", "wind", "later"),
     *("timed_out", "undeliverable", "not_in_archive"),
 )
 """The codes that say most of a request's fate, in order. Others come after them."""
@@ -133,7 +133,12 @@ def _ahead(
             )
     # A higher priority for a whole parent would raise its parts' rivals too.
     alone = planned is subject.request and planned.status is RequestStatus.QUEUED
-    outbid = alone and tried and not tried.served and (tried.filled or tried.short_of_money)
+    outbid = (
+        alone
+        and tried
+        and not tried.served
+        and (tried.filled or tried.short_of_money or tried.unfit)
+    )
     chance = float(estimate.chances.probability[0])
     stuck = rehearsal if outbid else None
     suggestions = suggest(service, now, subject, chance, stuck, coming)

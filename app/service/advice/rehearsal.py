@@ -48,15 +48,17 @@ class RehearsedOutcome:
     """The planners whose fee is more than the other requests leave in the wallet."""
     paced: set[str] = field(default_factory=set)
     """Those of them that could be paid, but for the credit that is kept for later."""
+    unfit: set[str] = field(default_factory=set)
+    """The planners that have a place and would be paid, but no time for it in their timetables."""
 
     @property
     def served(self) -> bool:
         return bool(self.sent_to or self.rides_with)
 
     def refuses(self, planner_id: str) -> bool:
-        """Return whether others took a planner's places, or its fee, and left the request out."""
+        """Return whether others took a planner's places, time or fee, and left the request out."""
         asked = planner_id in self.sent_to | self.rides_with
-        return not asked and (planner_id in self.filled or planner_id in self.short_of_money)
+        return not asked and planner_id in {*self.filled, *self.short_of_money, *self.unfit}
 
 
 @dataclass(frozen=True)
@@ -211,4 +213,5 @@ def _outcome(
         },
         short_of_money=short,
         paced=short - unpaced,
+        unfit={ids[p] for p in opportunities.planner[np.intersect1d(due, planned.timetable.unfit)]},
     )

@@ -21,6 +21,8 @@ from ...planning.assembly.build import BuiltSnapshot
 from ...planning.assembly.buying.waiting import DECLINED, WAITS
 from ...planning.assembly.request_odds import RequestOdds
 from ...planning.assembly.search import SearchResult
+from ...planning.assembly.timetabling.room import NO_TIME
+from ...planning.assembly.timetabling.wind import WINDY
 from ...planning.candidates import allowance, dearest_payable, usable, within_reserve
 from ...planning.snapshot import Snapshot
 from ..context import Service
@@ -31,6 +33,7 @@ _RARELY, _SURELY = 0.1, 0.9
 _LONGEST_COLLECTION = timedelta(hours=3)
 _NAMES_YEAR_FROM_DAYS = 180
 _S = AssignmentStatus
+_WITHHELD = {WAITS: "awaits_approval", DECLINED: "declined", WINDY: "wind", NO_TIME: "no_time"}
 
 
 def when(moment: datetime, now: datetime) -> str:
@@ -58,9 +61,9 @@ def of_history(own: Sequence[Assignment], now: datetime) -> Reason | None:
     )
     if last.is_systematic and (reason := _of_catalogue(last, now)):
         return reason
-    at = when(last.window_start, now)
+    at = when(last.planned_at or last.window_start, now)
     # An order spans all that is left of its request's window, so its opening is no time of a scene.
-    is_order = last.window_end - last.window_start > _LONGEST_COLLECTION
+    is_order = not last.planned_at and last.window_end - last.window_start > _LONGEST_COLLECTION
     if is_order and last.is_open and not last.rides_on:
         answer = "has accepted an order" if last.accepted else "has yet to answer an order"
         likely = f", most likely at {when(last.best_at, now)}" if last.best_at > now else ""
@@ -261,6 +264,11 @@ class FutureVerdicts:
             )
         if planner.id in tried.short_of_money:
             return "out_of_money", f"at {at} the money goes to requests that gain more from it"
+        if planner.id in tried.unfit:
+            return "no_time", (
+                f"at {at} it does not fit in the timetable, beside the jobs that are sent already "
+                "or that gain more from the time"
+            )
         return None
 
     def _passed_over(self, row: int, served: bool) -> Reason:
@@ -301,7 +309,7 @@ def no_opportunity(searched: SearchResult, built: BuiltSnapshot, index: int) -> 
     if planner.status == "paused":
         return "paused", "it is paused"
     if why := built.why_withheld(0, index):
-        return {WAITS: "awaits_approval", DECLINED: "declined"}.get(why, "held_back"), why
+        return _WITHHELD.get(why, "held_back"), why
     if index in searched.found.offer[built.too_cloudy]:
         return "cloud", "the forecast is so far over the cloud limit that no pass is worth its fee"
     if index in searched.found.offer:

@@ -20,6 +20,7 @@ from ...planning.assembly.caps import allowed_now
 from ...planning.assembly.request_odds import within_lookout
 from ...planning.assembly.search import SearchResult
 from ...planning.assembly.series_gaps import SeriesGaps
+from ...planning.assembly.timetabling.booked import Bookings
 from ...store import accounts, assignments, money, requests
 from ...store.buying import approvals
 from ...store.database import Connection
@@ -185,11 +186,14 @@ def _place(
     phases, loads = chances.searched.open_phases, assignments.loads(db, now)
     placed = facts.read_open_orders(db, [planner])
     room = phases.room_left(loads, placed)
+    booked = (a for a in facts.read_booked(db, [planner], now) if a.id != approval.order.id)
+    bookings = Bookings(chances.searched, booked, now)
     roomy = (
         each
         for each in orders
         if each.fee <= most
         and (room[phases.overlapping(planner.id, each.phase_start, each.phase_end)] > 0).all()
+        and not bookings.unflyable([each])
     )
     order = next(roomy, None)
     new = _unseated(

@@ -120,7 +120,7 @@ def describe(
         for row in np.flatnonzero(phases.due)
     ]
     record.warnings += [*searched.warnings, *built.sky.warnings]
-    record.warnings += planned.warnings
+    record.warnings += [*(built.wind.warnings if built.wind else ()), *planned.warnings]
     if not snapshot.income and (names := _unpayable(searched, snapshot)):
         record.warnings.append(
             f"there is no budget for the fees of {', '.join(names)}, so they get nothing: "

@@ -47,6 +47,7 @@ def publish(
         room=room,
         spending=facts.read_spending(db, locked.requests, locked.now),
         gaps=SeriesGaps(searched.backlog, parents, collections),
+        booked=facts.read_booked(db, searched.fleet, locked.now),
     )
     published, passes = proposal.confirm(iteration_id, standing)
     published, waiting = set_aside(

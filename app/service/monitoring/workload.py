@@ -1,12 +1,14 @@
 """Assignments as lists of work: a planner's inbox, and what one iteration sent."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from ...domain.assignments import Assignment
 from ...domain.records import Caller
 from ...formats.geo.kml_writer import Placemark, kml
-from ...store import workload
+from ...planning.assembly.timetabling.booked import booked_since, departures
+from ...store import assignments, workload
 from ..context import Service
 from ..fleet.planners import find
 from ..iteration.log import IterationView
@@ -23,6 +25,8 @@ class Inbox:
     waiting: Page[AssignmentView]
     total: int
     closed: list[AssignmentView]
+    departures: dict[str, datetime | None] = field(default_factory=dict)
+    """When to leave the base for each job of a timetable, by id; None to go straight on to it."""
 
 
 def _views(service: Service, caller: Caller, found: Iterable[Assignment]) -> list[AssignmentView]:
@@ -32,14 +36,16 @@ def _views(service: Service, caller: Caller, found: Iterable[Assignment]) -> lis
 
 def inbox(service: Service, caller: Caller, planner: str, paging: Paging) -> Inbox:
     """Return the inbox of the planner with this id or name."""
-    planner_id, skip = find(service, caller, planner).id, int(paging.next or 0)
+    found, skip, now = find(service, caller, planner), int(paging.next or 0), service.now()
+    planner_id, since = found.id, booked_since([found], now)
     with service.database.read() as db:
         waiting = workload.waiting(db, planner_id, skip, paging.limit)
         total = workload.count_waiting(db, planner_id)
         closed = workload.closed(db, planner_id, _LATEST_CLOSED)
+        timed = assignments.sent_to(db, [planner_id], since[planner_id]) if since else []
     after = skip + paging.limit if skip + paging.limit < total else None
     listed = page(_views(service, caller, waiting), after)
-    return Inbox(listed, total, _views(service, caller, closed))
+    return Inbox(listed, total, _views(service, caller, closed), departures(found.body, timed, now))
 
 
 def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
@@ -49,7 +55,7 @@ def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
         waiting = workload.waiting(db, found.id, 0, workload.count_waiting(db, found.id))
     placemarks = (
         Placemark(
-            name=f"{each.asset} {each.sensor} {each.id[-6:]}",
+            name=f"{_begins(each)}{each.asset} {each.sensor} {each.id[-6:]}",
             description=each.instructions,
             geometry=each.geometry.model_dump(),
             window=each.window,
@@ -58,6 +64,10 @@ def inbox_kml(service: Service, caller: Caller, planner: str) -> bytes:
         for each in _views(service, caller, waiting)
     )
     return kml(f"Assignments of {found.name}", placemarks)
+
+
+def _begins(job: AssignmentView) -> str:
+    return f"{job.planned_at:%Y-%m-%d %H:%M:%S} UTC " if job.planned_at else ""
 
 
 def sent_by(

@@ -44,9 +44,10 @@ def _to_planner(
     kind: str, assignments: Sequence[Assignment], now: datetime, until: datetime
 ) -> Message:
     first = assignments[0]
+    in_turn = sorted(assignments, key=lambda each: each.planned_at or each.phase_start)
     data = PhaseAssignments(
         phase=Period(start=first.phase_start, end=first.phase_end),
-        assignments=[sent_assignment(each) for each in assignments],
+        assignments=[sent_assignment(each) for each in in_turn],
     )
     message = _message(kind, data, first.planner_id, "", now, until)
     message.planner_id, message.stream = first.planner_id, first.message_id or message.id

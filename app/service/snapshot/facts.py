@@ -20,6 +20,7 @@ from ...planning.assembly.buying import waiting
 from ...planning.assembly.buying.displacement import contested_providers, routine_orders
 from ...planning.assembly.caps import Spending
 from ...planning.assembly.facts import Facts, Parent, SkyFacts
+from ...planning.assembly.timetabling.booked import booked_since
 from ...store import accounts, assignments, families, money, open_orders, requests
 from ...store.buying import approvals
 from ...store.database import Connection
@@ -63,6 +64,7 @@ def read_facts(
             estimators=estimators,
             caps=read_caps(db, now),
             approvals=in_force,
+            booked=read_booked(db, fleet, now),
         )
         facts = waiting.with_claims(facts, backlog, fleet, service.config.schedule)
         theirs = assignments.open_with(db, contested_providers(fleet, facts.open_orders, backlog))
@@ -72,6 +74,15 @@ def read_facts(
 
 def read_open_orders(db: Connection, fleet: Sequence[Planner]) -> dict[str, int]:
     return open_orders.count(db, [each.id for each in fleet if each.body.takes_orders])
+
+
+def read_booked(db: Connection, fleet: Sequence[Planner], now: datetime) -> list[Assignment]:
+    """Return the jobs that timetables must keep to. An order awaiting approval holds its time."""
+    if not (since := booked_since(fleet, now)):
+        return []
+    awaited = (each.order for each in approvals.in_force(db, now) if each.is_pending)
+    held = [each for each in awaited if each.planned_at and each.planned_at > now]
+    return [*held, *assignments.sent_to(db, [*since], min(since.values()))]
 
 
 def read_daily_spending(
@@ -118,6 +129,7 @@ def read_sky(service: Service, now: datetime, patience_s: float) -> SkyFacts:
         marks = assignments.latest_reports(db)
         attempts = {key: _attempts(service, db, key, mark) for key, mark in marks.items()}
     forecast = partial(forecasts.cloud_percent, service, now, patience_s=patience_s)
+    wind = partial(forecasts.wind_kmh, service, now, patience_s=patience_s)
     return SkyFacts(
         forecast if service.config.forecast_url else None,
         reports,
@@ -125,6 +137,7 @@ def read_sky(service: Service, now: datetime, patience_s: float) -> SkyFacts:
         partial(
             past_scenes.known, service, now, patience_s=min(patience_s, past_scenes.PATIENCE_S)
         ),
+        wind=wind if service.config.forecast_url else None,
     )
 
 

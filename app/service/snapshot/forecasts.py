@@ -1,4 +1,4 @@
-"""Cloud forecasts on a coarse grid, cached in the database and fetched within the quotas."""
+"""Forecasts of cloud and wind on a coarse grid, cached in the database, fetched within quotas."""
 
 import logging
 import threading
@@ -45,13 +45,31 @@ def cloud_percent(
     return percent, warnings
 
 
-def _refresh(service: Service, now: datetime, cells: list[int], patience_s: float) -> list[str]:
+def wind_kmh(
+    service: Service, now: datetime, cells: list[int], patience_s: float
+) -> tuple[Floats, list[str]]:
+    """Return the forecast wind, and any warnings, as `cloud_percent` does the cloud."""
+    at_s = np.array(hours(now)) * 3600.0
+    kmh = np.full((len(cells), len(at_s)), np.nan)
+    warnings = _refresh(service, now, cells, patience_s, needs_wind=True)
+    with service.database.read() as db:
+        known = state.read_forecasts(db, cells, now - _USABLE)
+    for row, cell in enumerate(cells):
+        if (forecast := known.get(cell)) and forecast.wind_kmh:
+            times_s, speeds = np.transpose(forecast.wind_kmh)
+            kmh[row] = np.interp(at_s, times_s, speeds, np.nan, np.nan)
+    return kmh, warnings
+
+
+def _refresh(
+    service: Service, now: datetime, cells: list[int], patience_s: float, needs_wind: bool = False
+) -> list[str]:
     # With many cells each is kept longer, so that a day's quota lasts the day.
     share_of_quota = len(cells) / (0.8 * service.config.forecast_calls_per_day)
     fresh = min(max(_FRESH, timedelta(days=share_of_quota)), _USABLE)
     deadline = service.real_now() + timedelta(seconds=patience_s)
     with service.database.read() as db:
-        fetched = state.forecast_times(db, cells, now - _USABLE)
+        fetched = state.forecast_times(db, cells, now - _USABLE, needs_wind)
     stale = [cell for cell in cells if cell in fetched and fetched[cell] <= now - fresh]
     wanted = [cell for cell in cells if cell not in fetched] + stale
     if not wanted or not _one_at_a_time.acquire(timeout=patience_s):
@@ -92,14 +110,17 @@ def _reserve(service: Service, now: datetime, wanted: int) -> int:
 
 def _fetch(service: Service, now: datetime, cells: Sequence[int], timeout_s: float) -> None:
     key = service.config.forecast_key
+    # One call brings both, so the wind is asked for with the cloud while any asset minds it.
+    with_wind = any(min(p.body.wind_limits_kmh) < np.inf for p in service.planners().values())
     try:
-        answers = open_meteo.cloud_cover(
+        answers = open_meteo.weather(
             service.outbound,
             service.config.forecast_url or "",
             None if key is None else key.get_secret_value(),
             [centre_of(cell) for cell in cells],
             (instant(hours(now)[0] * 3600), instant(hours(now)[-1] * 3600)),
             timeout_s,
+            with_wind,
         )
     except open_meteo.ForecastFailed as failure:
         with service.database.write() as db:
@@ -112,8 +133,9 @@ def _fetch(service: Service, now: datetime, cells: Sequence[int], timeout_s: flo
             "fetched_at": now,
             "times_s": (times := sorted(cover)),
             "cloud_percent": [cover[t] for t in times],
+            "wind_kmh": sorted(wind.items()) if with_wind else None,
         }
-        for cell, cover in zip(cells, answers, strict=True)
+        for cell, (cover, wind) in zip(cells, answers, strict=True)
     ]
     with service.database.write() as db:
         state.write_forecasts(db, rows)

@@ -20,6 +20,7 @@ from ...planning.assembly.request_odds import (
     with_doubt_of_the_sky,
     within_lookout,
 )
+from ...planning.assembly.timetabling.room import without_unfit
 from ...planning.odds import Odds, odds
 from ...planning.snapshot import Snapshot
 from ...store import assignments, state
@@ -77,6 +78,7 @@ def _searched(
     ordered_from = instant(backlog.start_s.min()) - max(ORDER_LOOKOUT, settings.horizon)
     facts = replace(facts, budget=facts.budget.as_of(ordered_from))
     built = build_snapshot(facts, searched, settings.schedule, COUNTED_PASSES, only_now=False)
+    built = without_unfit(facts, searched, built)
     if amend is not None:
         built = replace(built, snapshot=amend(built.snapshot))
     chances = odds(built.snapshot, remembered, settings.options, intervals)

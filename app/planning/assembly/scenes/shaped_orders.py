@@ -18,7 +18,7 @@ from .outlines import outline_of
 
 
 def windows_as_ordered(plan_input: PlanInput, plan: Plan) -> Found:
-    """Return the windows of a plan's sends, each with its scene's asset and sensor."""
+    """Return the windows of a plan's sends, each with its scene's or its timetable's asset."""
     windows = plan_input.built.windows(plan.sends)
     sensor, start_s, end_s = windows.sensor.copy(), windows.start_s.copy(), windows.end_s.copy()
     asset = windows.asset.copy()
@@ -33,7 +33,13 @@ def windows_as_ordered(plan_input: PlanInput, plan: Plan) -> Found:
         own = searched.fleet[windows.offer[place]].body.assets[asset[place]].sensors[sensor[place]]
         preferences = searched.targets.preferences_key[windows.target[place]]
         quality[place] = searched.quality[own.key][preferences]
-    return replace(ordered, quality=quality)
+    ordered, visits = replace(ordered, quality=quality), plan.timetable.visits
+    if not visits or plan_input.scheduled is None:
+        return ordered
+    timed = np.isin(plan.sends, [*visits])
+    flown = plan_input.scheduled.windows_of([visits[row] for row in plan.sends[timed].tolist()])
+    places = np.append(np.flatnonzero(~timed), np.flatnonzero(timed))
+    return Found.join([ordered.take(~timed), flown]).take(np.argsort(places))
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Sheet:
             "Place": _place(order),
             "From": time_in_words(order.window.start, is_brief),
             "Until": time_in_words(order.window.end, is_brief),
+            "Start at": order.planned_at and time_in_words(order.planned_at, to_the_second=True),
             "Asset": order.asset,
             "Sensor": order.sensor,
             "Mode": order.mode,

@@ -1,0 +1,1 @@
+"""What timetables are made from, and the last check of them before anything is sent."""
