@@ -171,8 +171,8 @@ def usable(snapshot: Snapshot) -> Bools:
     most = np.where(snapshot.phases.room > 0, dearest_payable(snapshot), -1.0)
     able = np.asarray(opportunities.fee <= most[opportunities.phase])
     if unfit := snapshot.unfit:
-        seats = (own.request * len(snapshot.phases) + own.phase for own in (opportunities, unfit))
-        able &= ~np.isin(*seats)
+        each, lost = (e.request * len(snapshot.phases) + e.phase for e in (opportunities, unfit))
+        able &= ~np.isin(each, lost)
     if snapshot.reserve:
         able &= ~within_reserve(snapshot, slice(None))
     if queue.parallel is not None and (full := queue.parallel < 1).any():
