@@ -53,7 +53,8 @@ def orbit(kind, seed):
     return "\n".join(random.Random(seed).choice(low))
 
 
-ORBITS = [("made up", 0), *(("real", seed) for seed in range(scaled(3, 100)))]
+# The satellites of seeds 79 and 82 turn more slowly than the ground passes.
+ORBITS = [("made up", 0), *(("real", seed) for seed in scaled([0, 79, 82], range(100)))]
 
 
 @pytest.mark.parametrize("seed", range(scaled(6, 100)))

@@ -22,6 +22,8 @@ class Progress(NamedTuple):
     before: "Progress | None" = None
     """The progress at the stop before, on the same trip or on the one before it."""
     from_base: bool = True
+    starts: int = 0
+    """Where sooner is not always better, the seconds at which that stop can begin, as bits."""
 
 
 class Motion(Protocol):
@@ -49,8 +51,9 @@ class Motion(Protocol):
 def unbeaten(ways: Sequence[Progress]) -> list[Progress]:
     """Return the ways that no other beats on all counts, the earliest first."""
     kept: list[Progress] = []
-    for way in sorted(ways, key=lambda way: (way.end_s, way.busy_s, -way.leave_by_s)):
-        if not any(k.busy_s <= way.busy_s and k.leave_by_s >= way.leave_by_s for k in kept):
+    for way in sorted(ways, key=lambda way: (way.end_s, way.busy_s, -way.leave_by_s, -way.starts)):
+        as_quick = (k for k in kept if k.busy_s <= way.busy_s and k.leave_by_s >= way.leave_by_s)
+        if all(way.starts & ~each.starts for each in as_quick):
             kept.append(way)
     return kept
 

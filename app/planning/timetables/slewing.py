@@ -19,7 +19,7 @@ from .motion import Progress, in_order
 from .stops import Stop
 
 _EARTH_RAD_S = 7.292115e-5
-_BLOCK_S = 256
+BLOCK_S = 256
 """Lines of sight are worked out for so many seconds at a time."""
 _MARGIN_DEG = 0.02
 """Added to each turn, for the difference between one model of the Earth's rotation and another."""
@@ -90,11 +90,11 @@ class Slewing:
             return None
         if self._rate_deg_s is None or (first - free_s) * self._rate_deg_s > 180:
             return first
-        block, second = divmod(int(end_s), _BLOCK_S)
+        block, second = divmod(int(end_s), BLOCK_S)
         old, old_doubt_deg = (each[..., second] for each in self._sight(last, block))
-        for block in range(first // _BLOCK_S, final // _BLOCK_S + 1):
-            at_s = np.arange(max(first, block * _BLOCK_S), min(final + 1, (block + 1) * _BLOCK_S))
-            new, doubt_deg = (each[..., at_s % _BLOCK_S] for each in self._sight(stop, block))
+        for block in range(first // BLOCK_S, final // BLOCK_S + 1):
+            at_s = np.arange(max(first, block * BLOCK_S), min(final + 1, (block + 1) * BLOCK_S))
+            new, doubt_deg = (each[..., at_s % BLOCK_S] for each in self._sight(stop, block))
             cosine = np.einsum("fi,fit->ft", old, new).min(axis=0)
             turn_deg = np.degrees(np.arccos(np.clip(cosine, -1, 1))) + old_doubt_deg + doubt_deg
             if (ready := turn_deg <= (at_s - free_s) * self._rate_deg_s).any():
@@ -107,7 +107,7 @@ class Slewing:
         if key not in self._sights:
             assert self._elements is not None
             place = Sites.at(*np.array(key[:3])[:, None]).frame[:3]
-            at_s = block * _BLOCK_S + np.arange(_BLOCK_S)
+            at_s = block * BLOCK_S + np.arange(BLOCK_S)
             directions, range_km = _lines_of_sight(self._elements, place, at_s)
             doubt_deg = np.degrees(np.arcsin(np.minimum(stop.spread_km / range_km, 1)))
             self._sights[key] = directions, doubt_deg + _MARGIN_DEG / 2

@@ -19,6 +19,7 @@ from ....opportunities.hours import spell_around
 from ...timetables.motion import Motion
 from ...timetables.routes import Route
 from ...timetables.slewing import Slewing
+from ...timetables.slow_slewing import SlowSlewing, is_slow
 from ...timetables.stops import BOOKED, Stop
 from ...timetables.travel import Travel
 from ..search import SearchResult
@@ -40,7 +41,12 @@ def booked_since(fleet: Iterable[Planner], now: datetime) -> dict[str, datetime]
 
 
 def motion_of(asset: Asset, orbits: Mapping[str, Elements]) -> Motion:
-    return Slewing(asset, orbits.get(asset.name)) if isinstance(asset, Satellite) else Travel(asset)
+    if not isinstance(asset, Satellite):
+        return Travel(asset)
+    elements = orbits.get(asset.name)
+    if elements is not None and is_slow(asset, elements):
+        return SlowSlewing(asset, elements)
+    return Slewing(asset, elements)
 
 
 def _takes_time(job: Assignment, now: datetime) -> bool:
