@@ -96,6 +96,10 @@ NAMES: dict[str, dict[str, str]] = {
         "cloud_share": "app._released.snapshot:cloud_share",
     },
     "app.store.browsing": {"Search": "SearchFilter"},
+    "app.store.requests": {
+        "last_seq": "app._released.service:last_seq",
+        "count_unfinished": "app._released.service:count_unfinished",
+    },
     "app.store.watches": {"twins": "similar_orders"},
 }
 """An old name, and the present one. One that is now in another module is `module:name`."""

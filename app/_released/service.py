@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from ..domain.planners import PlannerBody
 from ..domain.records import Budget, Request
 from ..service.context import Service
-from ..store.tables import assignments
+from ..store.linked import quota
+from ..store.tables import assignments, requests
 
 
 def ceiling(service: Service, budget: Budget) -> Decimal:
@@ -22,6 +23,14 @@ def terms(body: PlannerBody, *but: str) -> dict[str, Any]:
 
 def terms_of(request: Request) -> dict[str, Any]:
     return request.terms
+
+
+def last_seq(db: Connection) -> int:
+    return db.scalar(select(func.max(requests.c.seq))) or 0
+
+
+def count_unfinished(db: Connection, account: str) -> int:
+    return quota.count(db, account).open
 
 
 def training_rows(db: Connection, planner_id: str, version: int, limit: int) -> Sequence[Any]:

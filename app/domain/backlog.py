@@ -166,7 +166,26 @@ def _preferences_key(
 
 def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
     """Return the columns of `Backlog` that follow from a request's body."""
-    place, limits = body.geometry.extent, body.constraints
+    return place_columns(body) | term_columns(body, known_at)
+
+
+def place_columns(body: RequestBody) -> dict[str, Any]:
+    """Return those of the columns that follow from its ground, which is slow to measure."""
+    place = body.geometry.extent
+    return {
+        "lon_deg": place.lon_deg,
+        "lat_deg": place.lat_deg,
+        "altitude_m": place.altitude_m,
+        "side_km": min(place.side_km, body.tile_km or inf),
+        "radius_km": place.radius_km,
+        "aspect": place.aspect,
+        "area_km2": body.geometry.area_km2,
+    }
+
+
+def term_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
+    """Return the rest of the columns."""
+    limits = body.constraints
     others = {
         name: CONSTRAINTS[name].number(limit)
         for name in OTHER_LIMITS
@@ -174,9 +193,6 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
     }
     return {
         "known_s": known_at.timestamp(),
-        "lon_deg": place.lon_deg,
-        "lat_deg": place.lat_deg,
-        "altitude_m": place.altitude_m,
         "start_s": (body.window.start or known_at).timestamp(),
         "end_s": body.window.end.timestamp(),
         "duration_s": body.duration_s,
@@ -186,10 +202,6 @@ def planning_columns(body: RequestBody, known_at: datetime) -> dict[str, Any]:
         **{name: getattr(limits, name) for name in OWN_COLUMNS},
         "other_limits": others or None,
         "preferences_key": preferences_key_of(body),
-        "side_km": min(place.side_km, body.tile_km or inf),
-        "radius_km": place.radius_km,
-        "aspect": place.aspect,
-        "area_km2": body.geometry.area_km2,
         "max_parallel": body.max_parallel,
         "max_spend": None if body.max_spend is None else float(body.max_spend),
         "project": body.project,

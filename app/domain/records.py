@@ -85,6 +85,8 @@ class Request:
     """The start of the first occurrence of a series that has not been created."""
     cost_moved: Decimal = Decimal(0)
     """Its share of the cost of shared scenes, less what it has `spent` on them."""
+    most_open: int | None = None
+    """The most parts that a series has open at once. Its account's quota keeps room for them."""
 
     @property
     def apportioned_cost(self) -> Decimal:
@@ -112,7 +114,7 @@ class Request:
 
     def rewrite(self, body: RequestBody) -> None:
         """Replace the request's body, and count a new revision."""
-        self.body, self.expires_at = body.model_dump(mode="json"), expiry(body)
+        self.body, self.expires_at = body.document(), expiry(body)
         self.revision += 1
 
     def worth(self, assignment: Assignment) -> float:

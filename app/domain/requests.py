@@ -173,6 +173,12 @@ class RequestBody(Body):
         """The end of the request's window, or of its series."""
         return (self.repeat and self.repeat.until) or self.window.end
 
+    def document(self) -> dict[str, Any]:
+        """Return it as JSON. Requests that have the same long outline share it."""
+        if (outline := self.geometry.outline) is None:
+            return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude={"geometry"}) | {"geometry": outline}
+
     def welcomes(self, planner: str) -> bool:
         """Return whether it may be sent to the planner of this name."""
         return is_welcome(planner, self.allow_planners, self.exclude_planners)

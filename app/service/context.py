@@ -29,7 +29,7 @@ class Service:
     """A function that makes the same service in another process, and so must pickle."""
     roster: Roster = field(default_factory=Roster)
     unfinished_counts: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """Each account's last count of unfinished requests, and the highest `seq` of any by then."""
+    """Not used any more. Released programs may pass it."""
     submissions: dict[str, GroupCommit[Submission]] = field(default_factory=dict)
     """The submissions that wait to share a transaction, by account."""
     outbox_changed: threading.Event = field(default_factory=threading.Event)

@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, func, or_, select
 from ..domain.records import Request
 from ..domain.statuses import RequestStatus
 from . import bins, rows
+from .requests import page_of
 from .tables import request_tags, requests
 
 _c = requests.c
@@ -88,9 +89,7 @@ def newest(
     db: Connection, search: SearchFilter, span: rows.Span
 ) -> tuple[list[Request], int | None]:
     """Return a page of the matching requests, newest first, and where the next page starts."""
-    query = rows.select_as(Request, requests).where(*search.conditions())
-    found, after = rows.page(db, query, _c.seq, span, newest_first=True)
-    return [Request(*row[:-1]) for row in found], after
+    return page_of(db, search.conditions(), span, newest_first=True)
 
 
 def counts(db: Connection, search: SearchFilter) -> dict[RequestStatus, int]:

@@ -184,8 +184,22 @@ def ends(db: Connection, parent_id: str) -> list[PartEnd]:
 
 def series_due(db: Connection, by: datetime, limit: int) -> list[str]:
     """Return the series with an occurrence that starts by then and has not been created."""
-    query = select(_c.id).where(_c.next_at <= by, _c.status.in_(PLANNED))
-    return list(db.scalars(query.limit(limit)))
+    return [key for own in series_due_by_account(db, by).values() for key in own][:limit]
+
+
+def series_due_by_account(db: Connection, by: datetime) -> dict[str, list[str]]:
+    """Return all such series, by account. Those whose occurrence starts soonest come first."""
+    query = select(_c.account, _c.id).where(_c.next_at <= by, _c.status.in_(PLANNED))
+    found = defaultdict(list)
+    for account, key in db.execute(query.order_by(_c.next_at, _c.seq)):
+        found[account].append(key)
+    return found
+
+
+def most_parts_due(db: Connection, by: datetime) -> int:
+    """Return how many parts those series may have open once they have their occurrences."""
+    query = select(func.sum(_c.most_open)).where(_c.next_at <= by, _c.status.in_(PLANNED))
+    return db.scalar(query) or 0
 
 
 def lineage(db: Connection, parent_ids: Iterable[str]) -> dict[str, Ancestor]:

@@ -46,6 +46,15 @@ class Roster:
         return known
 
 
+def hold_names(db: Connection) -> list[str]:
+    """Return the planners' names, which then stay until the transaction ends.
+
+    A name is a key, so this lock holds up no other change to a planner.
+    """
+    query = select(planners.c.name).order_by(planners.c.seq)
+    return list(db.scalars(query.with_for_update(read=True, key_share=True)))
+
+
 def add(db: Connection, planner: Planner, secret: str) -> None:
     try:
         rows.add(db, planners, [rows.values(planner) | {"secret": secret}])

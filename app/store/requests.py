@@ -1,8 +1,10 @@
 """Requests, their tags and their status history."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -14,21 +16,29 @@ from sqlalchemy import (
     func,
     select,
     true,
-    update,
 )
 
-from ..domain.backlog import Backlog, planners_named, planning_columns, preferences_key_in
+from ..domain import limits
+from ..domain.backlog import (
+    Backlog,
+    place_columns,
+    planners_named,
+    planning_columns,
+    preferences_key_in,
+    term_columns,
+)
 from ..domain.records import Request
 from ..domain.requests import RequestBody
-from ..domain.statuses import OPEN, PLANNED, UNFINISHED, RequestStatus
+from ..domain.statuses import OPEN, PLANNED, RequestStatus
 from ..domain.summaries import RequestFate
 from ..domain.values import digest
 from . import rows
+from .linked import outlines
 from .tables import assignments, request_statuses, request_tags, requests
 
 _SELECT = rows.select_as(Request, requests)
+_VERTICES_IN_A_PAGE = 4 * limits.VERTICES
 _HAS_NO_PARTS = requests.c.kind.is_(None)
-_LAST_SEQ = select(func.max(requests.c.seq))
 _LAPSED = (
     select(requests.c.id)
     .where(requests.c.status.in_((RequestStatus.RESERVED, RequestStatus.QUEUED)))
@@ -106,25 +116,52 @@ def _tags(request_id: str, body: RequestBody) -> list[dict[str, Any]]:
 
 def add(db: Connection, new: Sequence[tuple[Request, RequestBody]]) -> None:
     for chunk in rows.chunks(new):
-        rows.add(db, requests, [rows.values(r) | _derived(b, r.created_at) for r, b in chunk])
+        bodies = outlines.take_out(db, [request.body for request, _ in chunk])
+        columns = [
+            rows.values(request) | _derived(body, request.created_at) | {"body": stored}
+            for (request, body), stored in zip(chunk, bodies, strict=True)
+        ]
+        rows.add(db, requests, columns)
         rows.add(db, request_tags, [tag for r, body in chunk for tag in _tags(r.id, body)])
 
 
 def save(db: Connection, changed: Iterable[Request]) -> None:
-    """Store how these requests stand. `save_body` stores a changed body."""
-    names: tuple[str, ...] = ("id", "status", "spent", "value", "updated_at")
+    """Store how these requests stand. `save_bodies` stores changed bodies."""
+    names: tuple[str, ...] = ("id", "status", "spent", "value", "updated_at", "most_open")
     names += ("kind", "share", "completed_share", "progress", "next_at", "cost_moved")
     rows.change(db, requests, [{name: getattr(r, name) for name in names} for r in changed])
 
 
+class Rewritten(NamedTuple):
+    """A request that has been given a new body."""
+
+    request: Request
+    body: RequestBody
+    reshaped: bool = True
+    """Whether its geometry or its `tile_km` has changed."""
+    retagged: bool = True
+
+
+def save_bodies(db: Connection, changed: Sequence[Rewritten], now: datetime) -> None:
+    """Store requests' new bodies, with the columns and the tags that follow from them."""
+    for chunk in rows.chunks(changed):
+        bodies = outlines.take_out(db, [each.request.body for each in chunk])
+        columns = [
+            {"id": request.id, "expires_at": request.expires_at, "revision": request.revision}
+            | {"body": stored, "reference_digest": digest(body.reference)}
+            | term_columns(body, now)
+            for (request, body, *_), stored in zip(chunk, bodies, strict=True)
+        ]
+        rows.change(db, requests, columns)
+        places = [{"id": e.request.id, **place_columns(e.body)} for e in chunk if e.reshaped]
+        rows.change(db, requests, places)
+        if retagged := {each.request.id: each.body for each in chunk if each.retagged}:
+            db.execute(delete(request_tags).where(request_tags.c.request_id.in_(retagged)))
+            rows.add(db, request_tags, [tag for pair in retagged.items() for tag in _tags(*pair)])
+
+
 def save_body(db: Connection, request: Request, body: RequestBody, now: datetime) -> None:
-    """Store a request's new body, with the columns and the tags that follow from it."""
-    columns = {"body": request.body, "expires_at": request.expires_at, "revision": request.revision}
-    db.execute(
-        update(requests).where(requests.c.id == request.id).values(columns | _derived(body, now))
-    )
-    db.execute(delete(request_tags).where(request_tags.c.request_id == request.id))
-    rows.add(db, request_tags, _tags(request.id, body))
+    save_bodies(db, [Rewritten(request, body)], now)
 
 
 def naming_planner(db: Connection, name: str) -> list[str]:
@@ -135,39 +172,43 @@ def naming_planner(db: Connection, name: str) -> list[str]:
     return [each for chunk in rows.chunks(keys) for each in db.scalars(query.where(key.in_(chunk)))]
 
 
-def save_planner_lists(db: Connection, changed: Iterable[Request]) -> None:
+def save_planner_lists(db: Connection, changed: Sequence[Request]) -> None:
     """Store bodies in which only planners' names have changed."""
     columns = [
         {
             "id": each.id,
-            "body": each.body,
+            "body": stored,
             "preferences_key": preferences_key_in(each.body),
             "updated_at": each.updated_at,
         }
-        for each in changed
+        for each, stored in zip(
+            changed, outlines.take_out(db, [each.body for each in changed]), strict=True
+        )
     ]
     rows.change(db, requests, columns)
 
 
+def records(db: Connection, found: Iterable[Sequence[Any]]) -> list[Request]:
+    """Return the requests of these rows, with their outlines. Every reader comes through here."""
+    listed = [Request(*row) for row in found]
+    outlines.put_back(db, (each.body for each in listed))
+    return listed
+
+
 def get(db: Connection, request_id: str) -> Request | None:
-    row = db.execute(_SELECT.where(requests.c.id == request_id)).first()
-    return None if row is None else Request(*row)
+    return next(iter(records(db, db.execute(_SELECT.where(requests.c.id == request_id)))), None)
 
 
 def get_many(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
     chunks = (_SELECT.where(requests.c.id.in_(chunk)) for chunk in rows.chunks(set(ids)))
-    return {row.id: Request(*row) for chunk in chunks for row in db.execute(chunk)}
+    return {r.id: r for r in records(db, (row for chunk in chunks for row in db.execute(chunk)))}
 
 
 def lock(db: Connection, ids: Iterable[str]) -> dict[str, Request]:
     """Lock these requests in order of id, and return them by id."""
-    found: dict[str, Request] = {}
-    for chunk in rows.chunks(sorted(set(ids))):
-        query = _SELECT.where(requests.c.id.in_(chunk)).order_by(_by_id(db))
-        found |= {
-            row.id: Request(*row) for row in db.execute(query.with_for_update(key_share=True))
-        }
-    return found
+    query = _SELECT.order_by(_by_id(db)).with_for_update(key_share=True)
+    chunks = (query.where(requests.c.id.in_(chunk)) for chunk in rows.chunks(sorted(set(ids))))
+    return {r.id: r for r in records(db, (row for chunk in chunks for row in db.execute(chunk)))}
 
 
 def _by_id(db: Connection) -> ColumnElement[str]:
@@ -176,8 +217,21 @@ def _by_id(db: Connection) -> ColumnElement[str]:
 
 
 def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Request], int | None]:
-    found, after = rows.page(db, _SELECT.where(*wanted.conditions()), requests.c.seq, span)
-    return [Request(*row[:-1]) for row in found], after
+    return page_of(db, wanted.conditions(), span)
+
+
+def page_of(
+    db: Connection,
+    conditions: Sequence[ColumnElement[bool]],
+    span: rows.Span,
+    newest_first: bool = False,
+) -> tuple[list[Request], int | None]:
+    """Return a page of requests, and where the next starts. Long outlines make a page shorter."""
+    found, after = rows.page(db, _SELECT.where(*conditions), requests.c.seq, span, newest_first)
+    vertices = list(accumulate(outlines.vertices_of(row.body) for row in found))
+    if (fitting := bisect_right(vertices, _VERTICES_IN_A_PAGE)) < len(found):
+        found, after = found[:fitting], found[fitting - 1].position
+    return records(db, (row[:-1] for row in found)), after
 
 
 def ids(db: Connection, wanted: Filter) -> list[str]:
@@ -254,16 +308,6 @@ def fates(db: Connection, request_ids: Sequence[str]) -> dict[str, RequestFate]:
         for chunk in rows.chunks(request_ids)
         for row in db.execute(query.where(requests.c.id.in_(chunk)))
     }
-
-
-def last_seq(db: Connection) -> int:
-    """Return the sequence number of the newest request, or 0 if there is none."""
-    return db.scalar(_LAST_SEQ) or 0
-
-
-def count_unfinished(db: Connection, account: str) -> int:
-    query = select(func.count()).where(*Filter(account, UNFINISHED).conditions())
-    return db.scalar(query) or 0
 
 
 def count_planned(db: Connection) -> int:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple, TypeVar, cast
 
+from pydantic_core import to_json
 from sqlalchemy import (
+    JSON,
     Column,
     Connection,
     Executable,
@@ -13,8 +15,13 @@ from sqlalchemy import (
     Row,
     Select,
     Table,
+    Text,
+    TypeDecorator,
     bindparam,
+    column,
+    func,
     insert,
+    literal,
     select,
     update,
 )
@@ -78,11 +85,11 @@ def _copy(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     columns = []
     for name in rows[0]:
         convert = table.c[name].type.dialect_impl(db.dialect).bind_processor(db.dialect)
-        column = [row[name] for row in rows]
-        columns.append(column if convert is None else map(convert, column))
+        listed = [row[name] for row in rows]
+        columns.append(listed if convert is None else map(convert, listed))
     quote = db.dialect.identifier_preparer.quote
-    listed = ", ".join(quote(table.c[name].name) for name in rows[0])
-    statement = f"COPY {quote(table.name)} ({listed}) FROM STDIN"
+    named = ", ".join(quote(table.c[name].name) for name in rows[0])
+    statement = f"COPY {quote(table.name)} ({named}) FROM STDIN"
     driver: Any = db.connection.driver_connection
     with driver.cursor() as cursor, cursor.copy(statement) as copy:
         for row in zip(*columns, strict=True):
@@ -91,11 +98,35 @@ def _copy(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
 
 def change(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     """Update rows by their id. They must all name the same columns."""
-    if rows:
+    if len(rows) >= _COPY_FROM_ROWS and db.dialect.name == "postgresql":
+        for chunk in chunks(rows):
+            _change_together(db, table, chunk)
+    elif rows:
         changes = [
             {"key": row["id"], **{k: v for k, v in row.items() if k != "id"}} for row in rows
         ]
         db.execute(update(table).where(table.c.id == bindparam("key")), changes)
+
+
+def _change_together(db: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Update rows in one statement of Postgres, from a JSON array with a line for each."""
+    columns, kinds = {}, {}
+    for name in rows[0]:
+        kind, listed = table.c[name].type, [row[name] for row in rows]
+        if isinstance(kind, TypeDecorator):
+            listed = [kind.process_bind_param(each, db.dialect) for each in listed]
+            kind = kind.impl_instance
+        if isinstance(kind, JSON):
+            listed = [None if each is None else to_json(each).decode() for each in listed]
+        columns[name], kinds[name] = listed, kind
+    lines = [dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)]
+    text = to_json(lines, inf_nan_mode="strings", fallback=lambda number: number.item()).decode()
+    given = func.json_to_recordset(literal(text).cast(JSON))
+    new = given.table_valued(*(column(name, Text) for name in kinds)).render_derived(
+        with_types=True
+    )
+    changes = {name: new.c[name].cast(kind) for name, kind in kinds.items() if name != "id"}
+    db.execute(update(table).where(table.c.id == new.c.id).values(changes))
 
 
 def upsert(db: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:

@@ -186,6 +186,8 @@ accounts = Table(
     *_nullable(Millionths, "max_spend_per_day"),
     *_nullable(Boolean, "may_be_urgent"),
     *_nullable(Millionths, "max_spend_per_month"),
+    # Its open requests when they were last counted, and all that it has made since.
+    *_nullable(BigInteger, "open_at_most"),
 )
 
 projects = Table(
@@ -268,6 +270,7 @@ requests = Table(
     *_nullable(Json, "progress"),
     *_nullable(Utc, "next_at"),
     Column("cost_moved", Millionths, nullable=False, server_default="0"),
+    *_nullable(Integer, "most_open"),
     Index(None, "parent_id", "occurrence", unique=True),
     Index(None, "next_at"),
     Index(None, "account", "status", "lat_deg"),
@@ -279,6 +282,15 @@ requests = Table(
     Index(None, "reference_digest"),
     Index(None, "account", "project"),
     Index(None, "created_at"),
+)
+
+# A digest is not unique, so that nobody waits for another who is storing the same outline.
+outlines = Table(
+    "outlines",
+    metadata,
+    _seq(),
+    Column("digest", Text, nullable=False, index=True),
+    *_required(Json, "geometry"),
 )
 
 request_tags = Table(

@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 import shapely
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic_core import to_json
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from .. import limits
-from ..values import Body, Number, field_errors, printable
+from ..values import Body, Number, digest, field_errors, printable
 from .extents import Extent, ellipsoid_km2, extent_of
 
 
@@ -36,8 +37,27 @@ Ring = Annotated[list[Position], Field(min_length=4)]
 Rings = Annotated[list[Ring], Field(min_length=1)]
 
 
+LONG_FROM_VERTICES = 64
+
+
+class Outline(dict[str, Any]):
+    """A long area as JSON. The requests that have it share one copy, which is validated once."""
+
+    @cached_property
+    def area(self) -> "Polygon | MultiPolygon":
+        area = (Polygon if self["type"] == "Polygon" else MultiPolygon).model_validate({**self})
+        vars(area)["outline"] = self
+        return area
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(to_json([self["type"], self["coordinates"]]).decode()) or ""
+
+
 def _bare(value: Any) -> Any:
     """Return the geometry of a Feature, or of a collection of one, without its bounding box."""
+    if isinstance(value, Outline):
+        return value.area
     if isinstance(value, dict) and value.get("type") == "FeatureCollection":
         features = value.get("features")
         if not isinstance(features, list) or len(features) != 1:
@@ -74,6 +94,10 @@ class Point(Body):
     def area_km2(self) -> float:
         return 0.0
 
+    @property
+    def outline(self) -> None:
+        return None
+
 
 def _bare_of(kinds: tuple[str, ...], value: Any) -> Any:
     value = _bare(value)
@@ -109,6 +133,24 @@ def polygons_in(shape: BaseGeometry) -> list[shapely.Polygon]:
 class _Area(Body):
     def _polygons(self) -> list[list[list[list[float]]]]:
         raise NotImplementedError
+
+    @property
+    def vertices(self) -> int:
+        return sum(len(ring) for rings in self._polygons() for ring in rings)
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """Its JSON, if that is long enough to be worth sharing."""
+        if self.vertices < LONG_FROM_VERTICES:
+            return None
+        outline = Outline(self.model_dump(mode="json"))
+        vars(outline)["area"] = self
+        return outline
+
+    @cached_property
+    def cuts(self) -> dict[float, list[BaseGeometry]]:
+        """The pieces into which `tiles` has cut it, by their side in kilometres."""
+        return {}
 
     @cached_property
     def shapes(self) -> list[shapely.Polygon]:
@@ -165,6 +207,8 @@ class _Area(Body):
 
     @model_validator(mode="after")
     def _is_an_area(self) -> Self:
+        if "shapes" in vars(self):
+            return self  # It was checked when it was made, and is only being passed on.
         rings = [ring for polygon in self._polygons() for ring in polygon]
         if any(ring[0][:2] != ring[-1][:2] for ring in rings):
             raise ValueError("each ring must end where it starts")

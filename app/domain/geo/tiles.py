@@ -20,6 +20,8 @@ from .geometry import MultiPolygon, Point, Polygon, polygons_in
 
 WORTH_IN_SCENES = 10
 """An area is worth at most this many single requests, however many parts it has."""
+_MOST_VERTICES = 10 * limits.VERTICES
+_HALVED_FROM_VERTICES = 500
 _WIDEST_DEG = 90
 _OVER_THE_EDGE_DEG = 1e-12
 
@@ -44,23 +46,19 @@ def fits(area: Polygon | MultiPolygon, tile_km: float) -> bool:
     return area.extent.side_km <= tile_km and area_km2(area.region) <= 1.01 * tile_km**2
 
 
+def least_count(area: Polygon | MultiPolygon, tile_km: float) -> float:
+    """Return how many scenes an area's ground would fill, which takes no cutting."""
+    return area_km2(area.region) / tile_km**2
+
+
+def count(area: Polygon | MultiPolygon, tile_km: float) -> int:
+    """Return how many tiles `cut` gives, at a small share of its cost. It refuses alike."""
+    return max(len(_pieces(area, tile_km)), 1)
+
+
 def cut(area: Polygon | MultiPolygon, tile_km: float) -> list[Tile]:
     """Return an area's tiles, north to south and west to east. Raises `Invalid` if too many."""
-    if fits(area, tile_km):
-        return [Tile(area, 1.0)]
-    at_least = area_km2(area.region) / tile_km**2
-    pieces: list[BaseGeometry] = []
-    for piece in _pieces(area.region, tile_km) if at_least <= limits.PARTS else ():
-        pieces.append(piece)
-        if len(pieces) > limits.PARTS:
-            break
-    if (count := max(at_least, len(pieces))) > limits.PARTS:
-        raise Invalid(
-            f"would take at least {count:,.0f} scenes of {tile_km:g} km, and the limit is "
-            f"{limits.PARTS:,} parts; draw less, or give a larger tile_km",
-            "#/geometry",
-        )
-    if len(pieces) < 2:
+    if len(pieces := _pieces(area, tile_km)) < 2:
         return [Tile(area, 1.0)]
     sizes = np.array([area_km2(piece) for piece in pieces]) + 1e-12
     shares = (sizes / sizes.sum()).tolist()
@@ -72,39 +70,97 @@ def _written(piece: BaseGeometry) -> Polygon | MultiPolygon:
     return kind.model_validate(mapping(shapely.orient_polygons(piece)))
 
 
-def _pieces(region: BaseGeometry, tile_km: float) -> Iterator[BaseGeometry]:
+def _pieces(area: Polygon | MultiPolygon, tile_km: float) -> list[BaseGeometry]:
+    """Return the ground of each tile, or none if the area fits in one. It is cut only once."""
+    if tile_km not in area.cuts:
+        pieces: list[BaseGeometry] = []
+        if not fits(area, tile_km):
+            _check_count(least_count(area, tile_km), tile_km)
+            vertices = 0
+            for band in _bands(area.region, tile_km):
+                pieces += band
+                _check_count(len(pieces), tile_km)
+                own = shapely.get_num_coordinates(band)
+                _check_vertices(vertices := vertices + own.sum(), own.max(initial=0))
+        area.cuts[tile_km] = pieces
+    return area.cuts[tile_km]
+
+
+def _check_count(count: float, tile_km: float) -> None:
+    if count > limits.PARTS:
+        raise Invalid(
+            f"would take at least {count:,.0f} scenes of {tile_km:g} km, and the limit is "
+            f"{limits.PARTS:,} parts; draw less, or give a larger tile_km",
+            "#/geometry",
+        )
+
+
+def _check_vertices(in_all: int, in_one: int) -> None:
+    if in_all > _MOST_VERTICES or in_one > limits.VERTICES:
+        raise Invalid(
+            f"would be cut into parts that are over the limit of {_MOST_VERTICES:,} vertices in "
+            f"all, or {limits.VERTICES:,} in one; simplify its outline",
+            "#/geometry",
+        )
+
+
+def _bands(region: BaseGeometry, tile_km: float) -> Iterator[list[BaseGeometry]]:
+    """Yield the pieces of each band of latitude."""
     bounds = shapely.bounds(polygons_in(region))
     south, north = bounds[:, 1].min(), bounds[:, 3].max()
     parallels = _edges(south, north, _band_deg(max(-south, north), tile_km))
-    for row in _touched(parallels, bounds[:, 1], bounds[:, 3])[::-1]:
-        low, high = parallels[row : row + 2]
-        band = polygons_in(region.intersection(shapely.box(-181, low, 181, high)))
-        if not band:
-            continue
-        west, east = _side_by_side(shapely.bounds(band))
-        meridians = _edges(west.min(), east.max(), _cell_deg(max(low, -high, 0), tile_km))
-        whole = shapely.MultiPolygon(band)
-        for column in _touched(meridians, west, east):
-            left, right = meridians[column : column + 2]
-            spans = [(left, min(right, 180)), (max(left - 360, -180), right - 360)]
-            boxes = [shapely.box(a, -91, b, 91) for a, b in spans if a < b]
-            inside = [part for box in boxes for part in polygons_in(whole.intersection(box))]
-            if inside:
-                yield inside[0] if len(inside) == 1 else shapely.MultiPolygon(inside)
+    rows = _touched(parallels, bounds[:, 1], bounds[:, 3])[::-1]
+    _check_count(len(rows), tile_km)
+    lows, highs = parallels[rows], parallels[rows + 1]
+    ground = _inside(region, shapely.box(-181, lows, 181, highs))
+    for low, high, band in zip(lows, highs, ground, strict=True):
+        if band:
+            yield _cells(band, _cell_deg(max(low, -high, 0), tile_km), tile_km)
 
 
-def _edges(low: float, high: float, step: float) -> list[float]:
-    edges: list[float] = np.linspace(low, high, max(1, math.ceil((high - low) / step)) + 1).tolist()
-    return edges
+def _cells(band: list[shapely.Polygon], cell_deg: float, tile_km: float) -> list[BaseGeometry]:
+    west, east = _side_by_side(shapely.bounds(band))
+    meridians = _edges(west.min(), east.max(), cell_deg)
+    columns = _touched(meridians, west, east)
+    _check_count(len(columns), tile_km)
+    left, right = meridians[columns], meridians[columns + 1]
+    # A cell that crosses 180 degrees has a box on either side.
+    starts = np.concatenate([left, np.maximum(left - 360, -180)])
+    ends = np.concatenate([np.minimum(right, 180), right - 360])
+    real = np.flatnonzero(starts < ends)
+    found = _inside(shapely.MultiPolygon(band), shapely.box(starts[real], -91, ends[real], 91))
+    cells: list[list[shapely.Polygon]] = [[] for _ in columns]
+    for number, polygons in zip(real % len(columns), found, strict=True):
+        cells[number] += polygons
+    return [own[0] if len(own) == 1 else shapely.MultiPolygon(own) for own in cells if own]
 
 
-def _touched(edges: list[float], lows: np.ndarray, highs: np.ndarray) -> list[int]:
+def _inside(shape: BaseGeometry, boxes: np.ndarray) -> Iterator[list[shapely.Polygon]]:
+    """Yield a shape's polygons within each box.
+
+    A long outline is halved first, so that no box is held against all of its vertices.
+    """
+    if len(boxes) > 1 and shapely.get_num_coordinates(shape) > _HALVED_FROM_VERTICES:
+        for half in np.array_split(boxes, 2):
+            [own] = _inside(shape, np.array([shapely.box(*shapely.total_bounds(half))]))
+            yield from _inside(shapely.MultiPolygon(own), half) if len(half) > 1 else [own]
+        return
+    clipped = shapely.intersection(shape, boxes)
+    is_plain = shapely.get_type_id(clipped) == shapely.GeometryType.POLYGON
+    for each, plain in zip(clipped, is_plain & (shapely.area(clipped) > 0), strict=True):
+        yield [each] if plain else polygons_in(each)
+
+
+def _edges(low: float, high: float, step: float) -> np.ndarray:
+    return np.linspace(low, high, max(1, math.ceil((high - low) / step)) + 1)
+
+
+def _touched(edges: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
     """Return the cells that any of some spans reaches into."""
     change = np.zeros(len(edges) + 1, dtype=np.intp)
     np.add.at(change, np.searchsorted(edges, lows, "right") - 1, 1)
     np.add.at(change, np.searchsorted(edges, highs), -1)
-    cells: list[int] = np.flatnonzero(np.cumsum(change)[: len(edges) - 1]).tolist()
-    return cells
+    return np.flatnonzero(np.cumsum(change)[: len(edges) - 1])
 
 
 def _side_by_side(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from ...domain.statuses import UNFINISHED
 from ...domain.values import parse
 from ...planning.parent_odds import Family, FamilyOdds, combined
 from ...store import families, requests
+from .. import call_size
 from ..context import Service
 from ..requests.parts import horizon
 from ..snapshot.odds import estimate_odds
@@ -26,13 +27,12 @@ SAMPLE = 60
 
 def drafted(service: Service, account: str, body: RequestBody, now: datetime) -> Family | None:
     """Return the family that a submission would make, or None if the request stays whole."""
-    reach = max(horizon(service), (body.window.start or now) - now + timedelta(seconds=1))
     unheld: dict[str, Any] = {"reserve_until": None}
     if body.repeat is not None:
         unheld["repeat"] = body.repeat.model_copy(update={"paused": False})
-        upcoming = (recurrence := body.recurrence()).first_unfinished(now)
-        reach = max(reach, recurrence.start(upcoming) - now + timedelta(seconds=1))
-    (parent, _), *made = splitting.family(account, body.model_copy(update=unheld), now, reach)
+    body = body.model_copy(update=unheld)
+    call_size.declare(splitting.size(body, now, horizon(service)).room)
+    (parent, _), *made = splitting.family(account, body, now, horizon(service), at_least_one=True)
     if parent.kind is None:
         return None
     children = defaultdict(list)

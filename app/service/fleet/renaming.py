@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ...domain.errors import Conflict
 from ...domain.requests import MOST_PLANNERS_NAMED, RequestBody
-from ...store import requests
+from ...store import planners, requests
 from ...store.database import Connection
 from ..context import Service
 from ..records.locked_requests import LockedRequests
@@ -47,6 +47,6 @@ def hold_names(service: Service, db: Connection, bodies: Iterable[RequestBody]) 
     """
     named = {name for body in bodies for name in (*body.allow_planners, *body.exclude_planners)}
     if named:
-        known = {each.name.casefold() for each in service.roster.read(db, hold=True).values()}
+        known = {name.casefold() for name in planners.hold_names(db)}
         if gone := sorted(name for name in named if name.casefold() not in known):
             raise Conflict(f"the planner {gone[0]} has just been renamed; use its new name")

@@ -15,7 +15,7 @@ from ...estimation.estimators import FEATURES_VERSION, SEND_ROWS
 from ...estimation.fitting import sample_of
 from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
-from ...store import iterations, planners, requests, state
+from ...store import families, iterations, planners, requests, state
 from ...store.buying import approvals
 from ...store.database import Connection
 from .. import audit
@@ -70,7 +70,8 @@ def _iterate(
     )
     try:
         with service.database.read() as db:
-            large = requests.count_planned(db) >= CHILD_PROCESS_FROM_REQUESTS
+            coming = families.most_parts_due(db, record.started_at + parts.horizon(service))
+            large = max(requests.count_planned(db), coming) >= CHILD_PROCESS_FROM_REQUESTS
         work = partial(_run, token=lease.token, record=record, caller=caller)
         record = run_in_child_process(service, work) if large else work(service)
     except (LeaseBusy, Unavailable) as reason:
@@ -108,7 +109,7 @@ def _run(
         record.stage_s[name] = round(time.perf_counter() - began, 4)
 
     with stage("expire"):
-        parts.open_due(service)
+        record.warnings += parts.open_due(service)
         expiry.expire(service)
         record.warnings += expiry.pause_silent_planners(service)
         with service.database.write() as db:

@@ -1,12 +1,13 @@
 """What a user may do to a request that is under way: confirm, update, cancel."""
 
 from collections import defaultdict
+from datetime import datetime
 from decimal import Decimal
 from typing import Any, Self
 
 from pydantic import BaseModel, Field, model_validator
 
-from ...domain import limits
+from ...domain import limits, splitting
 from ...domain.assignments import Entry
 from ...domain.errors import Conflict, Invalid, NotFound
 from ...domain.geo.geometry import Point
@@ -14,13 +15,22 @@ from ...domain.records import Caller, Request
 from ...domain.requests import RequestBody
 from ...domain.statuses import UNFINISHED, Kind, RequestStatus
 from ...domain.values import Body, Label, merge_patch, money_text, parse
-from ...store import requests
+from ...store import planners, requests
+from ...store.database import Connection
 from .. import audit
 from ..context import Service
 from ..records.locked_requests import LockedRequests, visible
 from ..records.views import RequestView, request_view
+from . import quota
 from .admission import Admission, check_callback
+from .parts import horizon
 from .rewrite import Rewriting
+
+_COPIED = (
+    *("geometry", "tile_km", "repeat", "name", "instructions", "callback_url", "tags", "sensors"),
+    *("allow_planners", "exclude_planners"),
+)
+"""The fields on which it depends how much the parts of a request copy from it."""
 
 
 class Selection(Body):
@@ -53,8 +63,7 @@ def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
                 raise Conflict("it is held by its parent; confirm or resume that")
             old = parse(RequestBody, request.body)
             new = old.model_copy(update={"reserve_until": None})
-            Rewriting(service, db, locked).rewrite(request, old, new, "confirmed")
-            locked.save()
+            _rewrite(service, db, locked, request, new, "confirmed")
             audit.note(service, caller, "request.confirm", request_id)
     return request_view(request)
 
@@ -67,24 +76,46 @@ def update(service: Service, caller: Caller, request_id: str, patch: dict[str, A
             check_callback(service, _patched(visible(caller, requests.get(db, request_id)), patch))
     with service.database.write() as db:
         if patch.keys() & {"allow_planners", "exclude_planners"}:
-            service.roster.read(db, hold=True)  # So that no planner is renamed meanwhile.
+            planners.hold_names(db)  # So that no planner is renamed meanwhile.
         locked, admission = LockedRequests(service, db, [request_id]), Admission(service, caller)
         request = _unfinished(locked, caller, request_id)
         old = parse(RequestBody, request.body)
         new = admission.admit(_patched(request, patch), old).opened(locked.now)
         _check_change(locked.requests.get(request.parent_id or ""), old, new)
         if new != old:
-            Rewriting(service, db, locked).rewrite(request, old, new, "updated")
-            locked.save()
+            _check_copies(service, old, new, locked.now)
+            _rewrite(service, db, locked, request, new, "updated")
             audit.note(service, caller, "request.update", request_id, fields=sorted(patch))
     standing = _standing_orders(service, locked, {request.id})
     return request_view(request, [*admission.warnings, *standing])
 
 
+def _rewrite(
+    service: Service,
+    db: Connection,
+    locked: LockedRequests,
+    request: Request,
+    new: RequestBody,
+    event: str,
+) -> None:
+    rewriting = Rewriting(service, db, locked)
+    rewriting.rewrite(request, parse(RequestBody, request.body), new, event)
+    locked.save()
+    if rewriting.added:
+        quota.take(service, db, request.account, rewriting.added)
+
+
+def _check_copies(service: Service, old: RequestBody, new: RequestBody, now: datetime) -> None:
+    """Raise `Invalid` if the change has the parts copy more than a new request's may."""
+    if any(getattr(old, name) != getattr(new, name) for name in _COPIED):
+        splitting.size(new, now, horizon(service))
+
+
 def _patched(request: Request, patch: dict[str, Any]) -> RequestBody:
     # A geometry is replaced whole, since a Feature does not merge into a Point.
     replaced = ("geometry", "tile_km") if "geometry" in patch else ()
-    kept = parse(RequestBody, request.body).model_dump(mode="json", exclude={*replaced})
+    stored = parse(RequestBody, request.body).document()
+    kept = {name: value for name, value in stored.items() if name not in replaced}
     body = parse(RequestBody, merge_patch(dict.fromkeys(replaced[1:]) | kept, patch))
     if replaced and "tile_km" not in patch and not isinstance(body.geometry, Point):
         return body.model_copy(update={"tile_km": request.body.get("tile_km")})
@@ -113,16 +144,16 @@ def _standing_orders(service: Service, locked: LockedRequests, ids: set[str]) ->
         held = locked.requests.get(request_id or "")
         return request_id in ids or (held is not None and is_own(held.parent_id))
 
-    planners = {each.planner_id for each in locked.not_withdrawn if is_own(each.request_id)}
+    standing = {each.planner_id for each in locked.not_withdrawn if is_own(each.request_id)}
     charges: dict[str, Decimal] = defaultdict(Decimal)
     for each in locked.assignments.values():
         if each.last_entry is Entry.CANCELLATION and each.withdrawn_at == locked.now:
             charges[each.planner_id] += each.billed * is_own(each.request_id)
-    names = service.planner_names() if planners or charges else {}
+    names = service.planner_names() if standing or charges else {}
     warning = (
         "an order with {} could not be withdrawn: it may still be collected, and its fee stands"
     )
-    return sorted(warning.format(names[each]) for each in planners) + sorted(
+    return sorted(warning.format(names[each]) for each in standing) + sorted(
         f"{names[key]} keeps {money_text(amount)} as its charge for cancelling"
         for key, amount in charges.items()
         if amount

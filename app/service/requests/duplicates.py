@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.backlog import preferences_key_of
+from ...domain.requests import RequestBody
 from ...domain.sorting import order_by, pair_keys
 from ...store import duplicates
 from ...store.database import Connection
@@ -21,9 +22,9 @@ _NEIGHBOURS = 8
 """A row is compared with the requests at this many nearest places, which bounds the work."""
 
 
-def _compared(new: New) -> duplicates.Compared:
-    request, body = new
-    place, start = body.geometry.extent, body.window.start or request.created_at
+def _compared(body: RequestBody) -> duplicates.Compared:
+    """The body must have been `opened`, so that it has a start."""
+    place, start = body.geometry.extent, body.window.start or body.window.end
     times_s = start.timestamp(), body.window.end.timestamp()
     return duplicates.Compared(
         place.lon_deg, place.lat_deg, place.radius_km, *times_s, preferences_key_of(body)
@@ -33,15 +34,15 @@ def _compared(new: New) -> duplicates.Compared:
 def warnings_of(db: Connection, account: str, new: Sequence[New]) -> list[list[str]]:
     """Return the warnings for each of a few requests that are not yet stored."""
     text = "it nearly repeats your open request {}: the same place and sensors, at the same time"
-    found = duplicates.find(db, account, [_compared(each) for each in new])
+    found = duplicates.find(db, account, [_compared(body) for _, body in new])
     return [[] if duplicate is None else [text.format(duplicate)] for duplicate in found]
 
 
 def repeated_rows(
-    db: Connection, account: str, new: Sequence[New], rows: Sequence[int]
+    db: Connection, account: str, new: Sequence[tuple[object, RequestBody]], rows: Sequence[int]
 ) -> list[str]:
     """Return a warning if any of a file's requests nearly repeats an open one or an earlier row."""
-    listed = [*duplicates.every_open(db, account), *map(_compared, new)]
+    listed = [*duplicates.every_open(db, account), *(_compared(body) for _, body in new)]
     if len(listed) < 2 or not new:
         return []
     found = np.array(rows)[_repeats(listed, len(listed) - len(new))].tolist()

@@ -1,6 +1,7 @@
 """Giving a request a new body, and bringing its assignments and its parts into line."""
 
 from collections.abc import Sequence
+from functools import cache
 
 from ...domain import splitting
 from ...domain.assignments import Assignment
@@ -11,6 +12,7 @@ from ...domain.statuses import Kind, RequestStatus
 from ...domain.values import instant, parse
 from ...store import families, requests
 from ...store.database import Connection
+from .. import call_size
 from ..context import Service
 from ..records.locked_requests import LockedRequests
 from . import parts
@@ -28,24 +30,39 @@ class Rewriting:
 
     def __init__(self, service: Service, db: Connection, locked: LockedRequests) -> None:
         self._service, self._db, self._locked = service, db, locked
+        self._names = cache(service.planner_names)
+        self._rewritten: list[requests.Rewritten] = []
+        self._asked_anew: list[splitting.New] = []
+        self._opened = self._kept = 0
+
+    @property
+    def added(self) -> int:
+        """What the changes take of the account's quota, beyond what the requests had."""
+        return max(self._opened, 0) + max(self._kept, 0)
 
     def rewrite(self, request: Request, old: RequestBody, new: RequestBody, event: str) -> None:
         """Give a request its new body, supersede what cannot serve it, and update its parts."""
+        self._rewrite(request, old, new, event)
+        rewritten, self._rewritten = self._rewritten, []
+        requests.save_bodies(self._db, rewritten, self._locked.now)
+        asked_anew, self._asked_anew = self._asked_anew, []
+        start_searches(self._service, self._locked, asked_anew)
+
+    def _rewrite(self, request: Request, old: RequestBody, new: RequestBody, event: str) -> None:
         reshaped = (new.geometry, new.tile_km) != (old.geometry, old.tile_km)
-        pieces = splitting.cut(new) if reshaped and new.repeat is None else []
+        pieces = self._cut(new) if reshaped and new.repeat is None else []
         own = self._locked.of_request[request.id]
-        names = self._service.planner_names() if own else {}
         asks_anew = any(getattr(old, name) != getattr(new, name) for name in _ASKED_OF_ARCHIVES)
         for each in own:
-            outdated = each.from_archive and asks_anew
-            if outdated or pieces or not _still_serves(each, names[each.planner_id], old, new):
+            outdated, planner = each.from_archive and asks_anew, self._names()[each.planner_id]
+            if outdated or pieces or not _still_serves(each, planner, old, new):
                 each.supersede()
         if old.reserve_until and not new.reserve_until:
             request.status = RequestStatus.QUEUED
         request.rewrite(new)
         for each in own:
             each.check_again(request.wanted, self._locked.now)
-        requests.save_body(self._db, request, new, self._locked.now)
+        self._rewritten.append(requests.Rewritten(request, new, reshaped, new.tags != old.tags))
         self._locked.note(request, event)
         if request.kind is Kind.SERIES:
             self._series(request, old, new, event)
@@ -54,7 +71,11 @@ class Rewriting:
         elif request.kind is Kind.AREA:
             self._hand_down(request, old, new, self._locked.open_parts([request]), event)
         elif asks_anew:
-            start_searches(self._service, self._locked, [(request, new)])
+            self._asked_anew.append((request, new))
+
+    def _cut(self, body: RequestBody) -> list[tiles.Tile]:
+        call_size.declare(max(self._opened, 0) + splitting.count_tiles(body))
+        return splitting.cut(body)
 
     def _hand_down(
         self, parent: Request, old: RequestBody, new: RequestBody, own: list[Request], event: str
@@ -69,7 +90,7 @@ class Rewriting:
             if "name" in changes:
                 label = (was.name or f"({part.occurrence})").rpartition("(")[2].removesuffix(")")
                 changes["name"] = splitting.handed_down(parent, new, label).name
-            self.rewrite(part, was, was.model_copy(update=changes), event)
+            self._rewrite(part, was, was.model_copy(update=changes), event)
 
     def _recut(self, area: Request, body: RequestBody, pieces: Sequence[tiles.Tile]) -> None:
         """Replace an area's parts. The old ones keep their results and cost, but count no more."""
@@ -81,14 +102,21 @@ class Rewriting:
         area.kind, before = Kind.AREA, families.count_parts(self._db, area.id)
         new = splitting.area_parts(area, body, pieces, self._locked.now, before)
         parts.store(self._db, new)
-        start_searches(self._service, self._locked, new)
+        self._asked_anew += new
+        self._opened += len(new)
 
     def _drop(self, dropped: Sequence[Request]) -> None:
+        self._opened -= len(dropped) + len(self._locked.open_parts(p for p in dropped if p.kind))
         for part in dropped:
             part.status, part.share = RequestStatus.CANCELLED, 0.0
 
     def _series(self, parent: Request, old: RequestBody, new: RequestBody, event: str) -> None:
-        splitting.check_size(new, parts.horizon(self._service), self._locked.now)
+        ahead = parts.horizon(self._service)
+        splitting.check_size(new, ahead, self._locked.now)
+        most_open = splitting.most_open(new, ahead)
+        call_size.declare(most_open)
+        self._kept += most_open - (parent.most_open or splitting.most_open(old, ahead))
+        parent.most_open = most_open
         recurrence, now, kept = new.recurrence(), self._locked.now, []
         paused = bool(new.repeat and new.repeat.paused)
         for occurrence in self._locked.open_parts([parent]):
@@ -117,7 +145,7 @@ class Rewriting:
             # Stored times are rounded, and the next occurrence may start as the last one ends.
             first = max(first, recurrence.first_starting_from(instant(max(ends_s) - 0.002)))
         parent.next_at = recurrence.start_if_any(first)
-        parts.extend(self._service, self._db, self._locked, parent)
+        self._opened += parts.extend(self._service, self._db, self._locked, parent)
 
     def _hold(self, held: list[Request], paused: bool) -> None:
         """Hold or release occurrences. A held one is not planned, and is no miss if it expires."""

@@ -1,36 +1,39 @@
 """Taking requests in: singly, from a file, or again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pydantic import BaseModel, Field
 
 from ...domain import limits, splitting
+from ...domain.backlog import place_columns
 from ...domain.errors import Conflict, Fault, Invalid, Refusal, TooLarge, TooMany
+from ...domain.geo.geometry import Point
 from ...domain.records import Caller
 from ...domain.reports import UNUSABLE
 from ...domain.requests import Repeat, RequestBody, Window
 from ...domain.statuses import UNFINISHED
 from ...domain.values import Body, Text, optional, parse
 from ...formats.requests.read import ImportOptions, Reading, read_requests
-from ...store import families, keys, requests
+from ...store import families, requests
 from ...store.database import Connection
-from .. import audit
+from .. import audit, call_size
 from ..context import Service
 from ..fleet.renaming import hold_names
 from ..group_commit import GroupCommit, Submission
 from ..records.locked_requests import LockedRequests, visible
 from ..records.views import RequestView, request_view
-from . import duplicates, parts
+from . import duplicates, parts, quota
 from .admission import Admission, check_callback
 from .archive import start_searches
 from .parts import New, horizon
 
-_RACING_SUBMISSIONS = 1_000
-_LARGEST_BATCH = 40
+_PARTS_LIKE_A_REQUEST = 20
+"""To count so many parts takes as long as to make one."""
 
 
 class ImportQuery(ImportOptions):
@@ -65,8 +68,8 @@ def prepare_submission(
     try:
         check_callback(service, body)
         now = service.now()
-        new = splitting.family(account, admission.admit(body).opened(now), now, horizon(service))
-    except Invalid as refusal:
+        new = _family(service, account, admission.admit(body).opened(now), now)
+    except (Invalid, TooMany) as refusal:
         # Raised later, so that a repeat gets the first answer, whatever has changed by then.
         return partial(_raise, refusal)
     submission = Submission(new)
@@ -74,7 +77,8 @@ def prepare_submission(
     def add(batch: list[Submission]) -> None:
         with service.database.write() as db:
             found = duplicates.warnings_of(db, account, [each.family[0] for each in batch])
-            _store(service, db, account, [one for each in batch for one in each.family])
+            _store(service, db, [one for each in batch for one in each.family])
+            quota.take(service, db, account, sum(_room(each.family) for each in batch))
         for each, warnings in zip(batch, found, strict=True):
             each.warnings = warnings
 
@@ -98,27 +102,35 @@ def prepare_import(
     """Read a file, which is slow and needs no transaction. The function returned stores it."""
     account = caller.account or ""
     try:
-        reading, made = _read(service, caller, data, query)
+        now = service.now()
+        reading, sizes = _read(service, caller, data, query, now)
+        bodies, records = [body for _, body in reading.requests], sum(e.records for e in sizes)
+        room, new = sum(each.room for each in sizes), list[list[New]]()
+        if not query.dry_run:
+            quota.check(service, account, room)
+            call_size.declare(records)
+            new = [_measured(splitting.family(account, b, now, horizon(service))) for b in bodies]
     except Refusal as refusal:
         # Raised later, so that the repeat of a finished import is not refused for its age.
         return partial(_raise, refusal)
-    heads = [family[0] for family in made]
     with service.database.read() as db:
-        repeats = duplicates.repeated_rows(db, account, heads, [row for row, _ in reading.requests])
+        numbers = [row for row, _ in reading.requests]
+        repeats = duplicates.repeated_rows(db, account, reading.requests, numbers)
 
     def store() -> Imported:
         if not query.dry_run:
             with service.database.write() as db:
-                _store(service, db, account, [each for family in made for each in family])
-        ids = [] if query.dry_run else [request.id for request, _ in heads]
+                _store(service, db, [each for family in new for each in family])
+                quota.take(service, db, account, room)
+        ids = [family[0][0].id for family in new]
         return Imported(
             created=len(ids),
             ids=ids,
-            parts=sum(map(len, made)) - len(made),
+            parts=records - len(bodies),
             skipped=len({fault.row for fault in reading.faults}),
             errors=reading.faults,
             warnings=[*reading.warnings, *repeats],
-            items=[body for _, body in heads] if query.dry_run else None,
+            items=bodies if query.dry_run else None,
         )
 
     return store
@@ -129,32 +141,56 @@ def _raise(refusal: Refusal) -> NoReturn:
 
 
 def _read(
-    service: Service, caller: Caller, data: bytes, query: ImportQuery
-) -> tuple[Reading, list[list[New]]]:
-    now, admission, ahead = service.now(), Admission(service, caller), horizon(service)
+    service: Service, caller: Caller, data: bytes, query: ImportQuery, now: datetime
+) -> tuple[Reading, list[splitting.Size]]:
+    """Return a file's requests as they will be stored, and the size of each one's family."""
+    admission, ahead = Admission(service, caller), horizon(service)
     reading = read_requests(data, query, now)
     objections = service.outbound.objections(
         body.callback_url for _, body in reading.requests if body.callback_url
     )
-    good, made, faults, count = [], [], list(reading.faults), 0
+    admitted, faults, least = [], list(reading.faults), 0
     for row, body in reading.requests:
-        try:
+        with _noting(faults, row):
             if objection := objections.get(body.callback_url or ""):
                 raise Invalid(objection, "#/callback_url")
-            made.append(splitting.family(caller.account or "", admission.admit(body), now, ahead))
-        except Invalid as refusal:
-            faults += [replace(fault, row=row) for fault in refusal.faults]
-            continue
-        good.append((row, body))
-        if (count := count + len(made[-1])) > limits.IMPORT_ROWS:
-            raise TooLarge(
-                f"with their parts, the requests up to row {row} are over the limit of "
-                f"{limits.IMPORT_ROWS:,} for one file; split it, or give a larger tile_km"
-            )
+            admitted.append((row, body := admission.admit(body)))
+            _check_file(row, least := least + splitting.least_size(body, now, ahead))
+
+    good, sizes, records, copied_bytes = [], [], 0, 0
+    for row, body in admitted:
+        with _noting(faults, row):
+            call_size.declare(max(least, records) // _PARTS_LIKE_A_REQUEST)
+            sizes.append(size := splitting.size(body, now, ahead))
+            good.append((row, body))
+            records, copied_bytes = records + size.records, copied_bytes + size.copied_bytes
+            _check_file(row, records, copied_bytes)
     faults.sort(key=lambda fault: fault.row or 0)
     if faults and not query.skip_invalid:
         raise Invalid.of(faults)
-    return Reading(good, faults, [*reading.warnings, *admission.warnings]), made
+    return Reading(good, faults, [*reading.warnings, *admission.warnings]), sizes
+
+
+@contextmanager
+def _noting(faults: list[Fault], row: int) -> Iterator[None]:
+    """Add to the faults those of a row that is refused, and go on."""
+    try:
+        yield
+    except Invalid as refusal:
+        faults += [replace(fault, row=row) for fault in refusal.faults]
+
+
+def _check_file(row: int, records: int, copied_bytes: int = 0) -> None:
+    if records > limits.IMPORT_ROWS:
+        limit = f"{limits.IMPORT_ROWS:,}"
+    elif copied_bytes > splitting.MOST_COPIED_BYTES:
+        limit = f"{splitting.MOST_COPIED_BYTES // 2**20} MiB of copied text"
+    else:
+        return
+    raise TooLarge(
+        f"with their parts, the requests up to row {row} are over the limit of {limit} for one "
+        "file; split it, or give a larger tile_km"
+    )
 
 
 def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmission) -> RequestView:
@@ -170,10 +206,8 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
         )
         admission = Admission(service, caller)
         body = admission.admit(body).opened(now)
-        new = splitting.family(
-            earlier.account, body, now, horizon(service), resubmission_of=earlier.id
-        )
-        _store(service, db, earlier.account, new, again.reason)
+        new = _family(service, earlier.account, body, now, resubmission_of=earlier.id)
+        _store(service, db, new, again.reason)
         if (again.reason or "").strip().casefold() == UNUSABLE:
             locked = LockedRequests(service, db, own := set(families.family(db, earlier.id)))
             for assignment in locked.assignments.values():
@@ -183,6 +217,7 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
                 if delivered and assignment.request_id in own:
                     assignment.mark_unusable()
             locked.save()
+        quota.take(service, db, earlier.account, _room(new))
         audit.note(service, caller, "request.resubmit", request_id)
     return request_view(new[0][0], admission.warnings)
 
@@ -201,11 +236,9 @@ def _window_again(window: Window, now: datetime) -> Window:
     return parse(Window, {"end": now + (window.end - (window.start or now))})
 
 
-def _store(
-    service: Service, db: Connection, account: str, new: Sequence[New], reason: str | None = None
-) -> None:
+def _store(service: Service, db: Connection, new: Sequence[New], reason: str | None = None) -> None:
+    """Store new requests. The caller then counts them in the quota."""
     hold_names(service, db, (body for _, body in new))
-    _check_room(service, db, account, len(new))
     parts.store(db, new, reason)
     if of_archive := [(request, body) for request, body in new if body.archive]:
         locked = LockedRequests(service, db, [request.id for request, _ in of_archive])
@@ -216,18 +249,25 @@ def _store(
             request.status, request.progress = saved.status, saved.progress
 
 
-def _check_room(service: Service, db: Connection, account: str, adding: int) -> None:
-    """Raise `TooMany` if the account would have too many open requests.
+def _room(family: Sequence[New]) -> int:
+    """Return what a new family takes of its account's quota."""
+    return max(len(family), 1 + (family[0][0].most_open or 0))
 
-    Counting is slow, so it is skipped while all requests since the last count would fit.
-    """
-    limit, newest = service.config.max_open_requests, requests.last_seq(db)
-    counted, newest_then = service.unfinished_counts.get(account, (0, 0))
-    if adding <= _LARGEST_BATCH and counted + newest - newest_then + _RACING_SUBMISSIONS < limit:
-        return
-    keys.lock_account(db, account)
-    counted = requests.count_unfinished(db, account)
-    service.unfinished_counts[account] = (counted, newest)
-    if counted + adding > limit:
-        detail = f"the account has {counted:,} open requests, and the limit is {limit:,}"
-        raise TooMany(detail, service.config.schedule.step.total_seconds())
+
+def _family(
+    service: Service, account: str, body: RequestBody, now: datetime, **standing: Any
+) -> list[New]:
+    """Make a new request with its parts, if there is room for them here and in its quota."""
+    size = splitting.size(body, now, horizon(service))
+    if size.room > 1:
+        quota.check(service, account, size.room)
+        call_size.declare(size.records)
+    return _measured(splitting.family(account, body, now, horizon(service), **standing))
+
+
+def _measured(family: list[New]) -> list[New]:
+    """Work out each area's place and size now, so that no transaction is open meanwhile."""
+    for _, body in family:
+        if not isinstance(body.geometry, Point):
+            place_columns(body)
+    return family
