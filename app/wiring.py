@@ -3,9 +3,11 @@
 Nothing below it reads the environment.
 """
 
-from contextlib import closing
+import os
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from platformdirs import user_data_path
@@ -16,14 +18,31 @@ from .adapters.addresses import Resolver, system_resolver
 from .adapters.outbound import Outbound
 from .domain.errors import Invalid
 from .domain.values import faults_of
+from .planning.assembly.settings import DEFAULTS
 from .service.config import Config
 from .service.context import Service
-from .store import copying
+from .service.recovery import restore
+from .store import copying, schema
 from .store.database import Database
+
+_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def _default_database() -> SecretStr:
     return SecretStr(f"sqlite:///{user_data_path('skymuster', appauthor=False) / 'skymuster.db'}")
+
+
+def _default_memory_gb() -> float:
+    """Return half of the machine's memory, or of its container's, where that can be learned."""
+    limits = (
+        [2e9 * DEFAULTS.memory_gb]
+        if not hasattr(os, "sysconf")
+        else [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    )
+    for path in _MEMORY_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return max(round(min(limits) / 2e9, 1), 0.5)
 
 
 class Settings(Config, BaseSettings):
@@ -34,6 +53,7 @@ class Settings(Config, BaseSettings):
     )
 
     database_url: SecretStr = Field(default_factory=_default_database)
+    planning_memory_gb: float = Field(default_factory=_default_memory_gb, ge=0.5, le=1e4)
 
 
 def read_settings(**overrides: Any) -> Config:
@@ -67,3 +87,14 @@ def copy_database(source: str, target: str) -> dict[str, int]:
         closing(Database(target, stall_s)) as new,
     ):
         return copying.copy_database(old, new)
+
+
+def mark_restored(url: str) -> datetime:
+    """Mark a database as put back from a backup. Return the time of its last activity."""
+    with closing(Database(url, create=False)) as database:
+        with schema.explained(database), database.read() as db:
+            if schema.revision_of(db) is None:
+                raise Invalid(f"{database} is not a Skymuster database")
+        schema.migrate(database)
+        with database.write() as db:
+            return restore.mark(db, datetime.now(UTC))

@@ -96,6 +96,12 @@ NAMES: dict[str, dict[str, str]] = {
         "cloud_share": "app._released.snapshot:cloud_share",
     },
     "app.store.browsing": {"Search": "SearchFilter"},
+    "app.store.families": {
+        "with_companions": "app.store.linked.rides:with_companions",
+        "on_scenes": "app.store.linked.rides:on_scenes",
+        "take_turn": "app.store.linked.locks:take_turn",
+        "in_order_of_locking": "app.store.linked.locks:in_order_of_locking",
+    },
     "app.store.requests": {
         "last_seq": "app._released.service:last_seq",
         "count_unfinished": "app._released.service:count_unfinished",

@@ -80,6 +80,18 @@ class Progress:
     """Whether nothing is bought until we approve its `quote`."""
 
 
+@dataclass(frozen=True)
+class Listed:
+    """An order in a provider's list. What the provider does not show is None."""
+
+    id: str
+    reference: str | None
+    geometry: Any
+    start: datetime | None
+    end: datetime | None
+    progress: Progress
+
+
 class Named(Protocol):
     """An order as its provider shows it."""
 
@@ -138,6 +150,10 @@ class OrderApi(ABC, Generic[Shown]):
     @abstractmethod
     async def progress(self, order_id: str) -> Progress:
         """Fetch an order's progress, with its results if it has any."""
+
+    @abstractmethod
+    def ending_after(self, since: datetime) -> AsyncIterator[Listed]:
+        """Yield the provider's orders, at least all those whose window ends after then."""
 
     async def cancel(self, order_id: str) -> Reply:
         """Ask for an order to be cancelled, where the adapter `can_cancel`."""

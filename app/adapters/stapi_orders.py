@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
@@ -18,7 +19,7 @@ from ..domain.reports import CLOUD, Report
 from ..domain.statuses import ReportStatus
 from ..domain.values import Name, Percent, money_text
 from .linked import CallFailed, Lenient, Linked, LinkedApi, Page
-from .orders import Declined, Draft, OrderApi, OrderTerms, blames_sky
+from .orders import Declined, Draft, Listed, OrderApi, OrderTerms, blames_sky
 from .orders import Progress as Progress
 from .orders import was_taken as was_taken
 from .outbound import Reply
@@ -215,6 +216,16 @@ class Orders(OrderApi[Order]):
         """Yield the provider's orders, a page at a time."""
         async for page in self.api.pages(_Orders, self.api.at("orders", limit=_PAGE_SIZE)):
             yield page.features
+
+    async def ending_after(self, since: datetime) -> AsyncIterator[Listed]:
+        async for page in self.listed():
+            for order in page:
+                window: tuple[datetime | None, datetime | None] = None, None
+                with suppress(ValueError, OverflowError):
+                    window = interval(order.datetime or "")
+                ours = (order.order_parameters or {}).get(self.adapter.reference_parameter or "")
+                reference = ours if isinstance(ours, str) else None
+                yield Listed(order.id, reference, order.geometry, *window, self.at_a_glance(order))
 
     def candidates(self, body: dict[str, Any]) -> AsyncIterator[list[Order]]:
         return self.listed()

@@ -15,6 +15,7 @@ from ..service.monitoring.overview import VERSION
 from ..service.runner import Runner
 from .document import describe
 from .gate import RateLimit, Turns
+from .large_calls import LargeCalls
 from .lookups import Lookups
 from .problems import answer_with_problems
 from .routes import assignments, health, operating, planners, requests, spending, stac, stapi
@@ -44,6 +45,7 @@ def bare_app() -> FastAPI:
     for module in (requests, stac, assignments, planners, operating, spending, stapi, health):
         app.include_router(module.routes)
     app.include_router(health.public)
+    app.add_middleware(LargeCalls, create_app=create_app)
     app.add_middleware(Tracing)
     answer_with_problems(app)
     describe(app)

@@ -5,6 +5,7 @@ import json
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -13,6 +14,7 @@ from starlette.requests import ClientDisconnect
 
 from ..domain import limits
 from ..domain.errors import (
+    Deadlocked,
     Forbidden,
     Invalid,
     Malformed,
@@ -27,6 +29,8 @@ from .calls import Call
 
 ANYONE = (Role.USER, Role.PLANNER)
 CALLS_AT_ONCE = 12
+_TRIES_AGAIN = 3
+"""How often a call is made again whose transaction gave way to another's."""
 
 
 def allow(*roles: Role, **extra: Any) -> dict[str, Any]:
@@ -101,7 +105,7 @@ class GatedRoute(APIRoute):
             key = _bearer(request)
             caller = await state.lookups.caller(key)
             state.rate_limit.count(caller.key_id)
-            request.state.key_id = caller.key_id
+            request.state.key_id, request.state.caller = caller.key_id, caller
             if caller.role not in declared["x-roles"]:
                 raise Forbidden(f"this needs a key of the role {' or '.join(declared['x-roles'])}")
             if "\x00" in request.scope["path"]:
@@ -115,6 +119,9 @@ class GatedRoute(APIRoute):
                 read.document = _parse(data)
             request.state.call = Call(state.service, state.runner, caller, key, request, data)
             async with state.call_slots.of(caller):
+                for _ in range(_TRIES_AGAIN):
+                    with suppress(Deadlocked):
+                        return await route(read)
                 return await route(read)
 
         return gate

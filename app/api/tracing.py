@@ -15,6 +15,8 @@ from .problems import problem
 log = logging.getLogger(__name__)
 
 call_id: ContextVar[str | None] = ContextVar("call_id", default=None)
+IN_CHILD = "skymuster.in_child"
+"""A key in the scope of a large call as it is made again in a child process."""
 _USABLE_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
 
@@ -57,6 +59,7 @@ class Tracing:
                 "ms": round((time.perf_counter() - began) * 1000, 1),
                 "key_id": scope.get("state", {}).get("key_id"),
             }
-            log.info("call", extra={"fields": fields})
+            if not scope.get(IN_CHILD):
+                log.info("call", extra={"fields": fields})
             call_id.reset(token)
         return None

@@ -16,6 +16,7 @@ from ..domain.errors import Refusal
 COMMANDS = (
     "serve",
     "copy-database",
+    "mark-restored",
     "openapi",
     "demo",
     "submit",

@@ -76,7 +76,7 @@ class Pages:
             sessions.resume, state.service, cookies.session_of(request)
         )
         state.rate_limit.count(caller.key_id)
-        request.state.key_id = caller.key_id
+        request.state.key_id, request.state.caller = caller.key_id, caller
         request.state.visit = visit = Visit(request, caller)
         if caller.role not in self.roles:
             raise Forbidden(f"this page needs a key of the role {' or '.join(self.roles)}")

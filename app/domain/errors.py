@@ -108,3 +108,7 @@ class Unavailable(TryLater):
     """The database is out of reach, or the service is stopping."""
 
     code = 503
+
+
+class Deadlocked(Unavailable):
+    """The transaction was rolled back, since it and another each waited for the other's locks."""

@@ -16,11 +16,12 @@ def settle(
     of_request: Mapping[str, Sequence[Assignment]],
     is_withdrawable: Callable[[str], bool],
     now: datetime,
+    carried: Iterable[str] = (),
 ) -> tuple[list[Assignment], list[Assignment]]:
     """Let riders follow their carriers, and withdraw what can no longer add to any request's value.
 
-    The requests must include all that share an open scene with any of them. `is_withdrawable` takes
-    a planner's id. Return the sends that were withdrawn, and the needless ones that stay.
+    `carried` has the ids of the orders on which other requests than these ride. `is_withdrawable`
+    takes a planner's id. Return the sends that were withdrawn, and the needless ones that stay.
 
     An order that another has made needless stays if its cancellation charge would save nothing.
     One that its user has called off or changed is withdrawn whatever that costs.
@@ -39,7 +40,7 @@ def settle(
     for rider in (each for each in needless if each.rides_on):
         rider.withdraw()
 
-    carrying = {each.rides_on for each in assignments.values() if each.is_open}
+    carrying = {each.rides_on for each in assignments.values() if each.is_open}.union(carried)
     completed = {each.id for each in requests if each.status is RequestStatus.COMPLETED}
     served = {each.id for each in requests if {each.id, each.parent_id} & completed}
     withdrawn, standing = [], []

@@ -86,8 +86,13 @@ def predict(means: list[Floats], planner: Ints, features: Floats) -> Floats:
 
 
 def next_phases(snapshot: Snapshot) -> Bools:
-    """Mark the due phases, and the first phase of each planner that has none due."""
+    """Mark the due phases, and the first phase of each planner that has none due.
+
+    With a sample, only the due ones are marked, since most who want the others are not known.
+    """
     phases = snapshot.phases
+    if snapshot.sample is not None:
+        return phases.due
     return np.asarray(phases.due | (np.diff(phases.planner, prepend=-1) != 0))
 
 

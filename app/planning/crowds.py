@@ -40,12 +40,15 @@ def with_crowds(snapshot: Snapshot, state: State, clear_sky: ClearSkyChances) ->
     band, and the chance of one below it.
     """
     opportunities, phases = snapshot.opportunities, snapshot.phases
-    share = 1 / np.maximum(np.bincount(opportunities.request), 1)
+    count = np.ones(len(snapshot.queue))
+    if snapshot.sample is not None:
+        count = snapshot.sample.gathered(count)
+    share = count / np.maximum(np.bincount(opportunities.request, minlength=len(count)), 1)
     rivals, demand = np.zeros((2, len(phases) * _BANDS))
     for first in range(0, len(opportunities), _BLOCK):
         rows = slice(first, first + _BLOCK)
         cell = opportunities.phase[rows] * _BANDS + _bands(snapshot, clear_sky, rows)
-        rivals += np.bincount(cell, minlength=len(rivals))
+        rivals += np.bincount(cell, count[opportunities.request[rows]], len(rivals))
         demand += np.bincount(cell, share[opportunities.request[rows]], len(rivals))
     rivals, demand = rivals.reshape(-1, _BANDS), demand.reshape(-1, _BANDS)
     overrun = ~phases.due & (phases.room > 0) & (demand.sum(axis=1) >= _OVERRUN * phases.room)

@@ -8,7 +8,7 @@ The constants are shares of the queue's mean value, of the mean fee and of the i
 plan depends on the currency.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .outlook import PATIENCE as PATIENCE
 from .outlook import Outlook, all_in_flight_fail, best_bargain
 from .pacing import paced
 from .price_floor import PriceFloor, can_wait, is_order
+from .sample import Sample
 from .snapshot import Snapshot
 from .state import (
     State,
@@ -51,6 +52,8 @@ _MOST_OF_BEST_YIELD = 0.8
 """The cap on the price of money, as a share of the most value that a unit of it lately bought.
 Above that, money would only be hoarded.
 """
+_NUDGE = 0.05
+"""A sampled request's value is raised by this share, to see how much of the rise it would keep."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,9 @@ def ordinary_outlook(
     floor.give_way(shortage)
     pace_price, state = paced(snapshot, state, floor, alive, wallet)
     floor.money_price = max(min(money_price, _MOST_OF_BEST_YIELD * best_yield), pace_price)
-    pieces = _links(snapshot, ordinary, floor)
+    sample = snapshot.sample
+    known = ordinary if sample is None else ordinary & sample.searched[opportunities.request]
+    pieces = _links(snapshot, known, floor)
     prices = _capacity_prices(snapshot, state, pieces, alive, room, mean_value)
 
     request, chance, net = floor.later_orders()
@@ -106,18 +111,31 @@ def ordinary_outlook(
         chains = Chains(request)
         by_orders[request[chains.first]] = chains.carry_on(net, 1 - chance)[1]
         np.maximum.at(bargain, request, net / chance)
-    unhurried = carry_on = _carry_on(pieces, np.where(is_next, np.inf, prices), by_orders)
+    unhurried = carry_on = _carry_on(pieces, np.where(is_next, np.inf, prices), by_orders, sample)
     if len(patient := rows[can_wait(snapshot, rows)]):
         bargain = np.maximum(bargain, best_bargain(snapshot, floor, patient, prices))
-        unhurried = _carry_on(pieces, prices, bargain)
+        unhurried = _carry_on(pieces, prices, bargain, sample)
     outlook = Outlook(rows, False, floor, alive, PATIENCE * carry_on, unhurried, prices)
     return outlook, with_money_price(
         with_prices(snapshot, state, prices), floor.money_price, shortage
     )
 
 
-def _carry_on(pieces: list[_Links], prices: Floats, last: Floats) -> Floats:
+def _carry_on(
+    pieces: list[_Links], prices: Floats, last: Floats, sample: Sample | None = None
+) -> Floats:
     """Return what each request expects of the phases at these prices, and of `last` after them."""
+    if sample is not None:
+        rise = _NUDGE * np.maximum(sample.value, 1e-9)
+        richer = [
+            replace(
+                own, net=own.net + own.chance * np.repeat(rise[own.request], own.chains.lengths)
+            )
+            for own in pieces
+        ]
+        worth = _carry_on(pieces, prices, last)
+        slope = (_carry_on(richer, prices, last + rise * (last > 0)) - worth) / rise
+        return np.maximum(sample.expected(worth, slope), last)
     expected = last.copy()
     for links in pieces:
         net = np.where(links.is_order, -np.inf, links.net - prices[links.phase])
@@ -159,7 +177,14 @@ def _capacity_prices(
     unknown = 1 - share_known(state, iterations_until(snapshot) * snapshot.step_s)
     supply = room * (1 - unknown * lately_wanted(snapshot, state)[snapshot.phases.planner])
     prices = stored_prices(snapshot, state)
-    crowded = sum(np.bincount(links.phase, minlength=len(prices)) for links in pieces) > supply
+    count = np.ones(len(alive))
+    if snapshot.sample is not None:
+        count, alive = snapshot.sample.gathered(count), snapshot.sample.gathered(alive)
+    rivals = (
+        np.bincount(own.phase, np.repeat(count[own.request], own.chains.lengths), len(prices))
+        for own in pieces
+    )
+    crowded = sum(rivals) > supply
     prices = np.where(np.isnan(prices), _FIRST_PRICE * unit * crowded, prices)
     for _ in range(min(max(round(snapshot.step_s / _PRICE_STEP_EVERY_S), 2), 12)):
         demand = sum(_demand(links, alive, prices, unit) for links in pieces)

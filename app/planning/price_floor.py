@@ -84,6 +84,9 @@ class PriceFloor:
             sends = self._sends(first + np.flatnonzero(paid[first : first + _BLOCK]))
             np.minimum.at(self._on_offer, sends.request, sends.per_image)
             self.all_tries += np.bincount(sends.request, sends.cost, len(queue))
+        if (sample := snapshot.sample) is not None:
+            self._on_offer = np.minimum(self._on_offer, sample.typical(self._on_offer))
+            self.all_tries = np.maximum(self.all_tries, sample.typical(self.all_tries))
         self._later = later = _listed(snapshot, _payable_later(snapshot))
         np.minimum.at(self._on_offer, later.request, np.where(later.cost, later.per_image, np.inf))
 

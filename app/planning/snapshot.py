@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.money.tariffs import PayOn
 from ..estimation.estimators import Estimators
+from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -223,6 +224,8 @@ class Snapshot:
     """
     unfit: Opportunities | None = None
     """While a plan is made, the opportunities for which a timetable has turned out too full."""
+    sample: Sample | None = None
+    """Set if only some requests have their opportunities in the phases that are not due."""
 
     def only(self, rows: Ints) -> "Snapshot":
         """Return the snapshot of some of its requests, given in rising order, without rides.
@@ -242,6 +245,7 @@ class Snapshot:
             in_flight=of(self.in_flight),
             rides=None,
             settled=None,
+            sample=None,
             later_orders=self.later_orders and of(self.later_orders),
             bought=self.bought and of(self.bought),
             last_pass=None if self.last_pass is None else self.last_pass[rows],

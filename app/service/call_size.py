@@ -6,7 +6,7 @@ commits any of them. A call that has outgrown its place is started again in anot
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from math import inf
 
@@ -35,3 +35,8 @@ def at_most(size: float) -> Iterator[None]:
         yield
     finally:
         _most.reset(token)
+
+
+def unlimited() -> AbstractContextManager[None]:
+    """Lift the limit for work that commits in steps, and so could not be started again."""
+    return at_most(inf)

@@ -43,10 +43,12 @@ class Config(BaseModel):
     max_planners: Annotated[int, Field(ge=1, le=6)] = DEFAULTS.options.max_planners
     solver_time_limit_s: Seconds = DEFAULTS.options.time_limit_s
     solver_whole_program: bool = False
+    planning_memory_gb: Annotated[float, Field(ge=0.5, le=1e4)] = DEFAULTS.memory_gb
     lease_s: Annotated[float, Field(ge=1, le=3600)] = 30
     delivery_timeout_s: Seconds = 15
     finder_timeout_s: Seconds = 20
     calls_per_minute: Annotated[int, Field(ge=1)] = 120_000
+    large_calls: Annotated[int, Field(ge=1, le=100)] = 3
     max_open_requests: Annotated[int, Field(ge=1)] = 1_000_000
     forecast_url: Annotated[Url | None, BeforeValidator(_unless_off)] = None
     forecast_key: SecretStr | None = None
@@ -110,4 +112,5 @@ class Config(BaseModel):
         options = Options(
             self.policy, self.max_planners, self.solver_time_limit_s, self.solver_whole_program
         )
-        return Settings(self.schedule, self.horizon_h * _HOUR, self.half_life_h * _HOUR, options)
+        spans = self.horizon_h * _HOUR, self.half_life_h * _HOUR
+        return Settings(self.schedule, *spans, options, self.planning_memory_gb)

@@ -12,8 +12,10 @@ from ..estimation.cloud_reports import Attempts
 from ..store import state
 from ..store.database import Database
 from ..store.planners import Roster
+from .clock_guard import ClockGuard
 from .config import Config
 from .group_commit import GroupCommit, Submission
+from .heavy_views import HeavyViews
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,12 @@ class Service:
     """Each planner's attempts under the sky, with the mark of its latest report when read."""
     past_scenes_wanted: threading.Event = field(default_factory=threading.Event)
     """A signal that there may be new places to look up in the catalogues."""
+    clock_guard: ClockGuard = field(default_factory=ClockGuard)
+    heavy_views: HeavyViews = field(default_factory=HeavyViews)
+
+    def clock_doubt(self) -> str | None:
+        """Return why nothing may be planned or expired by the clock as it stands, if so."""
+        return None if self.config.test_clock else self.clock_guard.doubt(self.real_now())
 
     def now(self) -> datetime:
         """Return the time that planning goes by: the test clock's if set, or the real one."""

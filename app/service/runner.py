@@ -3,6 +3,7 @@
 import gc
 import logging
 import threading
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -16,7 +17,8 @@ from ..domain.phases import Schedule
 from ..domain.records import Budget, Caller
 from ..domain.values import Body, Instant, Period, time_text
 from ..store import iterations, money, outbox, schema, state
-from . import audit
+from ..store.upkeep import tallies
+from . import audit, call_size, standstill
 from .access import keys
 from .context import Service
 from .dispatch import expiry
@@ -27,12 +29,15 @@ from .iteration.log import IterationView
 from .iteration.run import LEASE_WAIT_S, iterate_if_due, iterate_now
 from .iteration.urgent import UrgentPlanning
 from .past_scenes.reader import PastSceneReader
+from .recovery import clock
+from .requests.large_imports import LeftOverImports
+from .requests.submit import store_admitted
 
 log = logging.getLogger(__name__)
 
 _WATCH_S = 2
 _URGENT_S = 1
-_AFTER_FAILURE = timedelta(seconds=30)
+_AFTER_FAILURE_S = 30
 _LONGEST_MOVE = timedelta(days=400)
 
 
@@ -82,7 +87,9 @@ class Runner:
         defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 2}
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
         self._moving_clock = threading.Lock()
-        self._rest_until = service.real_now()
+        self._imports = LeftOverImports(service, store_admitted)
+        self._alarms = threading.Thread(target=self._mind_alarms, name="alarms", daemon=True)
+        self._rest_until_s = 0.0
 
     def start(self) -> None:
         service, add, now = self._service, self._scheduler.add_job, self._service.real_now()
@@ -96,27 +103,46 @@ class Runner:
         # This catches up after a start, and takes over from a replica that died with the lease.
         add(iterate, "interval", seconds=_WATCH_S, next_run_time=now)
         add(self._job(self._plan_urgent), "interval", seconds=_URGENT_S)
-        add(self._job(service.database.end_stalled_writers), "interval", seconds=_WATCH_S)
+        for upkeep in (service.database.end_stalled_writers, self._fold, self._imports.run):
+            add(self._job(upkeep, always=True), "interval", seconds=_WATCH_S)
         add(self._job(lambda: expiry.prune(service)), "interval", hours=1, next_run_time=now)
         add(gc.collect, "interval", minutes=10)
         self._scheduler.start()
+        self._alarms.start()
 
     def stop(self) -> None:
         """Stop all work. An iteration finishes if it is publishing, or else writes nothing."""
         self._service.stopping.set()
+        self._alarms.join()
         self._scheduler.shutdown()
         self._reader.join()
         self._watcher.join()
         self._courier.join()
 
-    def _job(self, work: Callable[[], object]) -> Callable[[], None]:
+    def _mind_alarms(self) -> None:
+        """Set the scheduler's alarms anew if the clock goes back, since they go by the clock."""
+        last = self._service.real_now()
+        while not self._service.stopping.wait(_WATCH_S):
+            if (now := self._service.real_now()) < last:
+                for job in self._scheduler.get_jobs():
+                    job.modify(next_run_time=now)
+            last = now
+
+    def _fold(self) -> None:
+        if not self._service.database.is_sqlite:
+            with self._service.database.write() as db:
+                tallies.fold(db)
+
+    def _job(self, work: Callable[[], object], always: bool = False) -> Callable[[], None]:
+        """Return a job that does not overlap itself. Unless `always`, a standstill stops it."""
         running = threading.Lock()
 
         def run() -> None:
             if not running.acquire(blocking=False):
                 return
             try:
-                work()
+                if always or not standstill.reason(self._service):
+                    work()
             except LeaseBusy:
                 pass
             except Refusal as refusal:
@@ -127,14 +153,15 @@ class Runner:
         return run
 
     def _iterate(self) -> None:
-        if self._moving_clock.locked() or self._service.real_now() < self._rest_until:
+        if self._moving_clock.locked() or time.monotonic() < self._rest_until_s:
             return
+        clock.catch_up(self._service)
         try:
             iterate_if_due(self._service)
         except Refusal:
             raise
         except Exception:
-            self._rest_until = self._service.real_now() + _AFTER_FAILURE
+            self._rest_until_s = time.monotonic() + _AFTER_FAILURE_S
             raise
 
     def _plan_urgent(self) -> None:
@@ -143,9 +170,12 @@ class Runner:
 
     def iterate_now(self, caller: Caller) -> IterationView:
         """Run an extra iteration. Under the test clock, also wait for its deliveries and orders."""
+        if why := standstill.reason(self._service):
+            raise Conflict(why)
         if self._service.config.test_clock is not None:
             self._watcher.drain()  # A request is not planned while its archives are searched.
-        record = iterate_now(self._service, caller)
+        with call_size.unlimited():
+            record = iterate_now(self._service, caller)
         if self._service.config.test_clock is not None:
             self._watcher.drain()
             self._courier.drain()
@@ -156,7 +186,7 @@ class Runner:
         service = self._service
         if service.config.test_clock is None:
             raise NotFound("the clock moves only where SKYMUSTER_TEST_CLOCK is set")
-        with self._moving_clock:
+        with self._moving_clock, call_size.unlimited():
             if move.now < service.now():
                 raise Conflict(f"it is {time_text(service.now())}, and never goes back", "#/now")
             if move.now > service.now() + _LONGEST_MOVE:
@@ -175,6 +205,8 @@ class Runner:
 
     def _catch_up(self) -> bool:
         """Do all that is due by the clock as it stands, and return whether an iteration ran."""
+        if standstill.reason(self._service):
+            return False
         self._watcher.drain()
         self._courier.drain()
         expiry.expire(self._service)

@@ -16,6 +16,7 @@ from ..planning import track_record
 from ..planning.assembly import sky_grid
 from ..planning.assembly.caps import Spending
 from ..planning.assembly.facts import Facts, SearchFacts
+from ..planning.assembly.long_queue.scope import Scope, scope_of
 from ..planning.assembly.plan_input import PlanInput, assemble
 from ..planning.assembly.search import query_of
 from ..planning.assembly.sends import Proposal, Standing
@@ -86,7 +87,10 @@ class Coordinator:
         self.records.save((each.request_id for each, _ in reports), now)
 
     def _assemble(self, now: datetime, queued: Bools) -> tuple[PlanInput, Ints]:
-        """Gather the facts and assemble them. Also return the world's row of each window found."""
+        """Gather the facts and assemble them. Also return the world's row of each window found.
+
+        Requests for which the iteration has no room are taken off `queued`.
+        """
         setup, records, settings = self._setup, self.records, self._settings
         parents, simple = records.parents(), self._policy.is_simple
         search_facts = SearchFacts(
@@ -102,7 +106,14 @@ class Coordinator:
         due_only = partial(settings.schedule.due, now=now)
         phases_of = due_only if simple else partial(settings.phases_in_sight, now)
         query = query_of(search_facts, settings.schedule, phases_of)
-        found, rows = self._windows.find(query, queued)
+        scope = Scope.whole(query)
+        if not simple:
+            some = partial(self._windows.find_some, query, queued)
+            scope = scope_of(query, some, (), settings, now.timestamp())
+        queued[np.delete(np.flatnonzero(queued), scope.rows)] = False
+        found, rows = self._windows.find(scope.query, queued)
+        if scope.sample is not None:
+            found, rows = found.take(held := scope.holds(found)), rows[held]
 
         has_feed = self._policy.sky == "reports" and self._world.sky_cell_at is not None
         sky = self._sky.facts(now, partial(self._forecast, now) if has_feed else None)
@@ -131,7 +142,7 @@ class Coordinator:
             ),
         )
         policy = settings.options.policy
-        return assemble(facts, query.answered(found), settings.schedule, policy), rows
+        return assemble(facts, scope.answered(found), settings.schedule, policy), rows
 
     def _forecast(self, now: datetime, cells: list[int]) -> tuple[Floats, list[str]]:
         """Answer as a forecast feed would: for the middle of each grid cell, on each hour."""
@@ -157,6 +168,9 @@ class Coordinator:
         self._track = track_record.with_outcomes(self._track, now_s, fates)
         self._state = track_record.with_correction(self._state, self._track)
         self.odds[new] = 0
+        if (sample := plan_input.searched.sample) is not None:
+            self.odds[unknown := np.flatnonzero(queued)[new[queued] & ~sample.searched]] = np.nan
+            new[unknown] = False
         if len(rows := np.flatnonzero(new[queued])):
             own = plan_input.built.snapshot.only(rows)
             chances = odds(own, self._state, self._settings.options, intervals=False)

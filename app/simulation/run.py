@@ -8,7 +8,7 @@ import numpy as np
 from ..domain.arrays import Bools, Columns, Floats, Ints
 from ..domain.statuses import AssignmentStatus, RequestStatus
 from ..domain.values import instant
-from ..planning.assembly.settings import DEFAULTS
+from ..planning.assembly.settings import DEFAULTS, Settings
 from ..planning.snapshot import Rides
 from .baselines import POLICIES as POLICIES
 from .coordinator import Coordinator
@@ -130,15 +130,16 @@ def simulate(
     record_odds: bool = False,
     iterations: int | None = None,
     refit_always: bool = False,
+    settings: Settings = DEFAULTS,
 ) -> Run:
     """Run the world to its end, or for so many `iterations`; all that was sent then plays out.
 
     As in the service, the estimators are refitted in every iteration, whatever `refit_always` is.
     """
     settings = replace(
-        DEFAULTS,
-        schedule=replace(DEFAULTS.schedule, step=timedelta(seconds=world.step_s)),
-        options=replace(DEFAULTS.options, policy=POLICIES[policy].rule, max_planners=max_planners),
+        settings,
+        schedule=replace(settings.schedule, step=timedelta(seconds=world.step_s)),
+        options=replace(settings.options, policy=POLICIES[policy].rule, max_planners=max_planners),
     )
     coordinator = Coordinator(world, POLICIES[policy], settings)
     count = world.iterations if iterations is None else iterations

@@ -1,5 +1,6 @@
 """The simulator's finder, which looks windows up among those that a world has worked out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..domain.arrays import Bools, Ints
 from ..domain.assignments import Assignment
 from ..opportunities.phasing import span_s
 from ..opportunities.row_runs import heads
-from ..opportunities.tables import Found
+from ..opportunities.tables import Found, Offer
 from ..opportunities.tiers import at_each_tier
 from ..opportunities.widening import can_widen
 from ..planning.assembly.search import SearchQuery
@@ -50,6 +51,14 @@ class Windows:
             return found, rows
         found, kept = _still_ahead(query, found)
         return found, rows[kept]
+
+    def find_some(
+        self, query: SearchQuery, queued: Bools, rows: Ints, offers: Sequence[Offer]
+    ) -> Found:
+        """Return the windows of some rows of the query's backlog, as a `Finder` does."""
+        some = np.zeros_like(queued)
+        some[np.flatnonzero(queued)[rows]] = True
+        return self.find(replace(query, targets=query.targets.take(rows), offers=offers), some)[0]
 
     def row_of(self, request: int, planner: int, assignment: Assignment) -> int:
         """Return the world's opportunity at which an assignment would be collected."""

@@ -13,6 +13,7 @@ from ..domain.statuses import OPEN, AssignmentStatus
 from ..domain.summaries import PhaseLoad, SkyReport
 from . import families, rows
 from .tables import assignments, planners, requests
+from .upkeep import tallies
 
 _SELECT = rows.select_as(Assignment, assignments)
 _c = assignments.c
@@ -262,5 +263,5 @@ def sent_since(db: Connection, planner_id: str, since: datetime) -> Unanswered:
 
 def counts(db: Connection) -> list[StatusCount]:
     """Count the sends of each planner and status."""
-    query = select(_c.planner_id, _c.status, func.count()).where(_IS_SENT)
-    return [StatusCount(*row) for row in db.execute(query.group_by(_c.planner_id, _c.status))]
+    found = tallies.read(db, "assignments")
+    return [StatusCount(each.owner, AssignmentStatus(each.status), each.number) for each in found]

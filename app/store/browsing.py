@@ -11,6 +11,7 @@ from ..domain.statuses import RequestStatus
 from . import bins, rows
 from .requests import page_of
 from .tables import request_tags, requests
+from .upkeep import tallies
 
 _c = requests.c
 
@@ -94,6 +95,9 @@ def newest(
 
 def counts(db: Connection, search: SearchFilter) -> dict[RequestStatus, int]:
     """Return how many requests match, for every status."""
+    if not (search.statuses or search.text or search.parent_id or search.boxes):
+        found = tallies.by_status(tallies.read(db, "requests", search.account, parts=False))
+        return {status: found[status] for status in RequestStatus}
     query = select(_c.status, func.count()).where(*search.conditions()).group_by(_c.status)
     return dict.fromkeys(RequestStatus, 0) | {row[0]: row[1] for row in db.execute(query)}
 

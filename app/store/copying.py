@@ -6,7 +6,7 @@ from ..domain.errors import Conflict, Invalid
 from ..domain.values import EARLIEST
 from . import schema
 from .database import Database
-from .tables import lease, messages, metadata
+from .tables import lease, messages, metadata, tallies
 
 _ROWS_AT_ONCE = 2_000
 
@@ -35,9 +35,9 @@ def copy_database(source: Database, target: Database) -> dict[str, int]:
             raise Conflict(f"{target} already holds data; name an empty database")
         schema.migrate(target)
         with schema.explained(target), target.write() as writing:
-            counts = {
-                table.name: _copy(reading, writing, table) for table in metadata.sorted_tables
-            }
+            # The target's triggers make its tallies anew.
+            copied = (table for table in metadata.sorted_tables if table is not tallies)
+            counts = {table.name: _copy(reading, writing, table) for table in copied}
             # Whoever held the lease or a message works on the source, so the copy frees them.
             writing.execute(update(lease).values(held_until=EARLIEST))
             writing.execute(update(messages).values(claimed_until=None))

@@ -1,16 +1,20 @@
 """Connections and transactions.
 
-Writers take row locks in one order, so that they cannot deadlock: the lease, planners, accounts,
-the one lock for all linked requests (`families.take_turn`), requests (series, areas, then the rest,
-each by id), messages, the budget. SQLite has one writer at a time and ignores row locks.
+Writers take row locks in one order, so that they seldom deadlock: the lease, planners, requests
+(see `linked/locks.py`), messages, the budget, accounts. SQLite has one writer at a time and ignores
+row locks.
+
+On Postgres nothing is set for a session, since a pooler may lend each transaction another.
 """
 
+import logging
 import math
+import shutil
 import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -20,9 +24,13 @@ from pydantic_core import from_json, to_json
 from sqlalchemy import URL, create_engine, event, exc, make_url, text
 from sqlalchemy import Connection as Connection
 
-from ..domain.errors import Invalid, Unavailable
+from ..domain.errors import Deadlocked, Invalid, Unavailable
+
+log = logging.getLogger(__name__)
 
 _WAIT_S = 30
+_LOG_EVERY_S = 5
+DISK_IS_FULL = "the database's disk is full"
 _OUT_OF_REACH = "the database is out of reach or busy"
 
 
@@ -67,24 +75,20 @@ class Database:
             json_deserializer=from_json,
             connect_args={"timeout": _WAIT_S} if self.is_sqlite else postgres,
         )
-        event.listen(self._engine, "connect", self._configure)
+        self._begin = "BEGIN IMMEDIATE"
+        if self.is_sqlite:
+            event.listen(self._engine, "connect", _configure_sqlite)
+        else:
+            self._begin = (
+                f"BEGIN; SET LOCAL idle_in_transaction_session_timeout={stall_s * 1000:.0f}; "
+                f"SET LOCAL lock_timeout={(stall_s + _WAIT_S) * 1000:.0f}"
+            )
+        self.is_full = False
+        """Whether a write found no room on the disk, and nobody has since found some."""
+        self._logged_s = -math.inf
 
     def __str__(self) -> str:
         return self.url.set(query={}).render_as_string(hide_password=True)
-
-    def _configure(self, connection: Any, _: Any) -> None:
-        if self.is_sqlite:
-            _switch_to_wal(connection)
-            # Not every build of SQLite has its mathematical functions.
-            connection.create_function("cos", 1, math.cos, deterministic=True)
-            for pragma in ("synchronous=FULL", "foreign_keys=ON"):
-                connection.execute(f"PRAGMA {pragma}")
-        else:
-            connection.execute(
-                f"SET idle_in_transaction_session_timeout={self._stall_s * 1000:.0f}"
-            )
-            connection.execute(f"SET lock_timeout={(self._stall_s + _WAIT_S) * 1000:.0f}")
-            connection.execute("SET timezone='UTC'")
 
     @property
     def is_writing(self) -> bool:
@@ -110,12 +114,33 @@ class Database:
                 ) as error:
                     # COPY goes round SQLAlchemy, which so does not see the connection fail.
                     connection.invalidate()
-                    raise Unavailable(_OUT_OF_REACH, 2) from error
+                    raise self._unavailable(error) from error
         except (exc.DBAPIError, exc.TimeoutError, sqlite3.OperationalError) as error:
             lost = isinstance(error, exc.DBAPIError) and error.connection_invalidated
             if lost or isinstance(error, exc.OperationalError) or not hasattr(error, "orig"):
-                raise Unavailable(_OUT_OF_REACH, 2) from error
+                raise self._unavailable(error) from error
             raise
+
+    def _unavailable(self, error: Exception) -> Unavailable:
+        """Return the refusal for a driver's error, and log its cause every few seconds."""
+        cause = getattr(error, "orig", None) or error
+        if isinstance(cause, psycopg.errors.DeadlockDetected):
+            return Deadlocked("the change met another, and was not made; try again", 1)
+        if time.monotonic() > self._logged_s + _LOG_EVERY_S:
+            self._logged_s = time.monotonic()
+            log.error("the database failed: %s", str(cause).strip().partition("\n")[0])
+        if self._has_no_room(cause):
+            self.is_full = True
+            return Unavailable(DISK_IS_FULL, 30)
+        return Unavailable(_OUT_OF_REACH, 2)
+
+    def _has_no_room(self, cause: BaseException) -> bool:
+        # Where SQLite cannot grow the index of its log, it tells only of a failed write.
+        code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN):
+            with suppress(OSError):
+                return shutil.disk_usage(Path(self.url.database or "").parent).free < 2**20
+        return code == sqlite3.SQLITE_FULL or isinstance(cause, psycopg.errors.DiskFull)
 
     @contextmanager
     def write(self, foreign_keys: bool = True) -> Iterator[Connection]:
@@ -129,7 +154,7 @@ class Database:
             if self.is_sqlite and not foreign_keys:
                 connection.detach()
                 connection.exec_driver_sql("PRAGMA foreign_keys=OFF")
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            connection.exec_driver_sql(self._begin)
             token = self._current.set(connection)
             try:
                 yield connection
@@ -167,6 +192,14 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    _switch_to_wal(connection)
+    # Not every build of SQLite has its mathematical functions.
+    connection.create_function("cos", 1, math.cos, deterministic=True)
+    for pragma in ("synchronous=FULL", "foreign_keys=ON"):
+        connection.execute(f"PRAGMA {pragma}")
 
 
 def _switch_to_wal(connection: sqlite3.Connection) -> None:

@@ -1,27 +1,23 @@
-"""Queries for requests that belong together: parents and their parts, carriers and their riders."""
+"""Queries for requests that belong together as parents and their parts."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import CompoundSelect, Connection, case, func, or_, select, type_coerce
+from sqlalchemy import CompoundSelect, Connection, case, func, select, type_coerce
 
 from ..domain.parents import Tally
 from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
 from ..domain.summaries import SeriesCollection, SeriesView
-from . import rows, state
+from . import rows
 from .tables import Millionths, assignments, requests
 
 _c = requests.c
-_riders, _carriers = assignments.alias("riders"), assignments.alias("carriers")
 _GAP_H = _c.body[("repeat", "min_gap_h")].as_float().label("min_gap_h")
 _SAME = _c.body[("repeat", "same_geometry")].as_boolean().label("same_geometry")
 _LINEAGE = select(_c.id, _c.parent_id, _c.kind, _c.max_spend, _c.spent, _GAP_H, _SAME)
-_RIDES = select(_riders.c.request_id, _carriers.c.request_id).where(
-    _riders.c.rides_on == _carriers.c.id, ~_riders.c.withdrawn
-)
 
 
 class PartShare(NamedTuple):
@@ -51,78 +47,6 @@ class Ancestor(NamedTuple):
     spent: Decimal
     min_gap_h: float | None
     same_geometry: bool | None = None
-
-
-def with_companions(db: Connection, request_ids: Iterable[str]) -> set[str]:
-    """Return these requests, those that share a scene with them, and so on along open rides."""
-    known = set(request_ids)
-    new, query = set(known), _RIDES
-    while new:
-        linked: set[str] = set()
-        for chunk in rows.chunks(new):
-            either = (query.where(end.c.request_id.in_(chunk)) for end in (_riders, _carriers))
-            linked.update(key for pair in db.execute(next(either).union(*either)) for key in pair)
-        new, query = linked - known, _RIDES.where(_riders.c.status.in_(OPEN))
-        known |= new
-    return known
-
-
-def on_scenes(db: Connection, order_ids: Iterable[str]) -> set[str]:
-    """Return the requests of these orders, and those of their riders that are not withdrawn."""
-    a = assignments.c
-    return {
-        key
-        for chunk in rows.chunks(order_ids)
-        for wanted in (a.id.in_(chunk), a.rides_on.in_(chunk) & ~a.withdrawn)
-        for key in db.scalars(select(a.request_id).where(wanted))
-    }
-
-
-def take_turn(db: Connection, request_ids: Collection[str]) -> None:
-    """Take the one lock for all linked requests, if any of these is linked. Call it first.
-
-    A request is linked if it is a parent, a part, a carrier or a rider. Which other requests a
-    writer needs is known only once it holds the first ones, so no order of locking could keep two
-    writers from a deadlock. They go one at a time instead.
-    """
-    if db.dialect.name == "sqlite":
-        return
-    if not _any_linked(db, request_ids):
-        db.exec_driver_sql("SAVEPOINT unlinked")
-        query = select(_c.id).order_by(_c.id.collate("C")).with_for_update(key_share=True)
-        for chunk in rows.chunks(sorted(request_ids)):
-            db.execute(query.where(_c.id.in_(chunk)))
-        # A ride may have begun while we waited for the locks.
-        if not _any_linked(db, request_ids):
-            return
-        db.exec_driver_sql("ROLLBACK TO SAVEPOINT unlinked")
-    state.lock(db, "links")
-
-
-def _any_linked(db: Connection, request_ids: Collection[str]) -> bool:
-    family = select(_c.id).where(_c.kind.is_not(None) | _c.parent_id.is_not(None))
-    ends = ((family, _c.id), (_RIDES, _riders.c.request_id), (_RIDES, _carriers.c.request_id))
-    return any(
-        db.scalar(select(or_(*(query.where(key.in_(chunk)).exists() for query, key in ends))))
-        for chunk in rows.chunks(request_ids)
-    )
-
-
-def in_order_of_locking(db: Connection, request_ids: Collection[str]) -> list[set[str]]:
-    """Return these requests and their ancestors in three sets: series, areas and the rest."""
-    kinds: dict[str, Kind | None] = dict.fromkeys(request_ids)
-    query = select(_c.id, _c.kind, _c.parent_id).where(
-        _c.kind.is_not(None) | _c.parent_id.is_not(None)
-    )
-    new = set(request_ids)
-    while new:
-        found = [
-            row for chunk in rows.chunks(new) for row in db.execute(query.where(_c.id.in_(chunk)))
-        ]
-        kinds |= {row.id: row.kind for row in found}
-        new = {row.parent_id for row in found if row.parent_id} - kinds.keys()
-    order = (Kind.SERIES, Kind.AREA, None)
-    return [{key for key, own in kinds.items() if own is kind} for kind in order]
 
 
 def parts(db: Connection, parent_ids: Iterable[str], unfinished: bool = False) -> list[str]:

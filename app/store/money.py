@@ -11,6 +11,7 @@ from ..domain.assignments import PAYMENTS, Entry
 from ..domain.records import Budget
 from . import rows
 from .tables import Millionths, budget, cost_moves, ledger
+from .upkeep import tallies
 
 _SELECT = rows.select_as(Budget, budget)
 _LINKS = dict.fromkeys(("assignment_id", "request_id", "planner_id", "account", "number", "note"))
@@ -84,7 +85,10 @@ def add_cost_moves(db: Connection, moves: Sequence[dict[str, Any]]) -> None:
 
 def spent_and_wallet(db: Connection) -> tuple[Decimal, Decimal]:
     """Return all fees less refunds, and the wallet. One statement reads both, so they agree."""
-    fees = select(FEES_LESS_REFUNDS).where(ledger.c.assignment_id.is_not(None)).scalar_subquery()
+    lines = tallies.query("ledger").c
+    returned = lines.status.in_([str(kind) for kind in Entry if kind.sign > 0])
+    signed = case((returned, -lines.amount), else_=lines.amount)
+    fees = select(type_coerce(func.sum(signed), Millionths)).scalar_subquery()
     spent, wallet = db.execute(select(fees, budget.c.wallet)).one()
     return spent or Decimal(0), wallet
 

@@ -18,6 +18,7 @@ from sqlalchemy import (
 from ..domain.records import Message, MessageStatus
 from . import rows
 from .tables import assignments, messages
+from .upkeep import tallies
 
 _SELECT = rows.select_as(Message, messages)
 _c = messages.c
@@ -141,5 +142,5 @@ def page(
 
 
 def counts(db: Connection) -> dict[MessageStatus, int]:
-    found = db.execute(select(_c.status, func.count()).group_by(_c.status))
-    return dict.fromkeys(MessageStatus, 0) | {row[0]: row[1] for row in found}
+    found = tallies.by_status(tallies.read(db, "messages"))
+    return {status: found[status] for status in MessageStatus}

@@ -11,7 +11,6 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     bindparam,
-    case,
     delete,
     func,
     select,
@@ -35,6 +34,7 @@ from ..domain.values import digest
 from . import rows
 from .linked import outlines
 from .tables import assignments, request_statuses, request_tags, requests
+from .upkeep import tallies
 
 _SELECT = rows.select_as(Request, requests)
 _VERTICES_IN_A_PAGE = 4 * limits.VERTICES
@@ -50,6 +50,9 @@ _AWAITING_ARCHIVES = select(assignments.c.request_id).where(
 )
 _URGENT = select(requests.c.id, requests.c.revision, requests.c.expires_at).where(
     requests.c.urgent == true(), requests.c.status == RequestStatus.QUEUED, _HAS_NO_PARTS
+)
+_URGENT_MARK = select(func.count(), func.sum(requests.c.seq), func.sum(requests.c.revision)).where(
+    requests.c.urgent == true(), requests.c.status == RequestStatus.QUEUED
 )
 
 
@@ -260,6 +263,11 @@ def backlog_of(db: Connection, request_ids: Sequence[str]) -> Backlog:
     return Backlog.of([row for chunk in chunks for row in db.execute(chunk)])
 
 
+def urgent_mark(db: Connection) -> tuple[Any, ...]:
+    """Return how many urgent requests are queued, and sums that change whenever they do."""
+    return tuple(db.execute(_URGENT_MARK).one())
+
+
 def urgent_waiting(db: Connection, now: datetime) -> set[tuple[str, int]]:
     """Return the id and revision of each urgent request that has nothing open."""
     return {(row.id, row.revision) for row in db.execute(_URGENT) if row.expires_at > now}
@@ -268,14 +276,20 @@ def urgent_waiting(db: Connection, now: datetime) -> set[tuple[str, int]]:
 def record_first_odds(
     db: Connection, probabilities: Mapping[str, float], revisions: Mapping[str, int] | None = None
 ) -> None:
-    """Store requests' odds, by id, with the revision of each request that they were given for."""
+    """Store requests' odds, by id, with the revision of each request that they were given for.
+
+    It waits for no lock. A request that is being changed gets its odds another time.
+    """
+    query = select(requests.c.id).with_for_update(key_share=True, skip_locked=True)
+    chunks = (query.where(requests.c.id.in_(chunk)) for chunk in rows.chunks(probabilities))
+    free = [key for chunk in chunks for key in db.scalars(chunk)]
     odds = [
         {
             "id": key,
             "first_probability": probabilities[key],
             "odds_revision": (revisions or {}).get(key),
         }
-        for key in sorted(probabilities)
+        for key in free
     ]
     rows.change(db, requests, odds)
 
@@ -311,16 +325,15 @@ def fates(db: Connection, request_ids: Sequence[str]) -> dict[str, RequestFate]:
 
 
 def count_planned(db: Connection) -> int:
-    return db.scalar(select(func.count()).where(requests.c.status.in_(PLANNED))) or 0
+    return sum(each.number for each in tallies.read(db, "requests") if each.status in PLANNED)
 
 
 def totals(db: Connection) -> tuple[dict[RequestStatus, int], float]:
     """Return the count of requests in each status, and the value earned."""
-    value = case((_HAS_NO_PARTS, requests.c.value))
-    query = select(requests.c.status, func.count(), func.sum(value))
-    found = db.execute(query.group_by(requests.c.status)).all()
-    counts = dict.fromkeys(RequestStatus, 0) | {status: count for status, count, _ in found}
-    return counts, sum(value or 0.0 for _, _, value in found)
+    found = tallies.read(db, "requests")
+    counts = tallies.by_status(found)
+    value = round(sum(each.amount for each in found) / tallies.VALUE_UNITS, 6)
+    return {status: counts[status] for status in RequestStatus}, value
 
 
 def add_statuses(db: Connection, entries: Sequence[dict[str, Any]]) -> None:

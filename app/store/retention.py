@@ -17,6 +17,7 @@ from .tables import (
     past_scenes,
     problems,
     provider_searches,
+    unmatched_reports,
 )
 
 PROBLEM_DAYS = 7
@@ -43,6 +44,7 @@ def prune(db: Connection, now: datetime, real_now: datetime) -> bool:
         (audit.c.seq, audit.c.timestamp < before(730)),
         (forecasts.c.cell, forecasts.c.fetched_at < before(2)),
         (provider_searches.c.key, provider_searches.c.changed_at < before(1)),
+        (unmatched_reports.c.seq, unmatched_reports.c.received_at < before(90)),
         (idempotency_keys.c.digest, idempotency_keys.c.expires_at < real_now),
     ]
     dropped = [

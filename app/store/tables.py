@@ -276,7 +276,7 @@ requests = Table(
     Index(None, "account", "status", "lat_deg"),
     Index(None, "status", "expires_at"),
     Index(None, "status", "seq"),
-    Index(None, "urgent", "status"),
+    Index(None, "urgent", "status", "revision", "seq"),
     Index(None, "account", "seq"),
     Index(None, "account", "status", "seq"),
     Index(None, "reference_digest"),
@@ -504,6 +504,39 @@ past_scenes = Table(
     *_nullable(Double, "turn"),
     *_required(Double, "claimed_until_s"),
     Index(None, "source", "turn"),
+)
+
+# Counts and sums of other tables, which their triggers keep; see `upkeep/tallies.py`.
+tallies = Table(
+    "tallies",
+    metadata,
+    *(Column(name, Text, primary_key=True) for name in ("subject", "owner", "status")),
+    Column("is_part", Integer, primary_key=True, autoincrement=False),
+    Column("slot", BigInteger, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "number", "amount"),
+)
+
+# The requests of an import that has been accepted, until they are stored.
+import_batches = Table(
+    "import_batches",
+    metadata,
+    _seq(),
+    _id(),
+    _link("account", "accounts.name"),
+    *_required(Integer, "room"),
+    *_required(LargeBinary, "content"),
+)
+
+unmatched_reports = Table(
+    "unmatched_reports",
+    metadata,
+    _seq(),
+    _link("planner_id", "planners.id"),
+    *_required(Text, "assignment_id"),
+    Column("digest", Text, nullable=False, unique=True),
+    *_required(Json, "report"),
+    *_required(Utc, "received_at"),
+    Index(None, "planner_id", "seq"),
 )
 
 idempotency_keys = Table(

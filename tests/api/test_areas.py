@@ -63,7 +63,7 @@ def test_an_area_is_worth_at_most_ten_requests(quick):
     area = quick.get(f"/requests/{key}")
     assert area["progress"]["total"] > 40
     assert (area["status"], area["completed_share"]) == ("completed", 1)
-    assert area["value"] == quick.get("/stats")["value"] == pytest.approx(10 * 0.75)
+    assert [area["value"], quick.get("/stats")["value"]] == pytest.approx([10 * 0.75] * 2)
 
 
 def test_a_share_may_be_enough_and_then_the_rest_is_withdrawn(operator):

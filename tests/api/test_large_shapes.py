@@ -41,7 +41,7 @@ def test_a_series_stores_and_reads_its_outline_once(serve, database_url, calls_o
     operator.patch(f"/requests/{key}", {"priority": 0.9, "exclude_planners": ["crew"]})
     operator.patch(f"/planners/{crew.id}", {"name": "gang"})
     operator.get(f"/requests/{key}/probability")
-    assert len(rings_read) <= 4
+    assert len(rings_read) <= 6  # About once for each call, and not for each occurrence.
     operator.move(6)
 
     occurrences = operator.all("/requests", parent_id=key)

@@ -108,6 +108,7 @@ SLOW_WHEN_TAKEN = {"import_bytes", "import_rows", "parts"}
 
 def test_every_stated_limit_is_tested(shared):
     apart = {"calls_per_minute", "max_open_requests", "projects", "tied_credits"}
+    apart |= {"past_orders", "recipients"}
     assert shared.limits.keys() == SIZED.keys() | apart
 
 

@@ -126,7 +126,7 @@ def test_what_only_grows_is_pruned_and_what_users_own_is_kept(operator, peer, mo
             return statuses | {
                 (table.name, db.scalar(select(func.count()).select_from(table)))
                 for table in tables.metadata.sorted_tables
-                if table is not tables.messages
+                if table not in (tables.messages, tables.tallies)
             }
 
     def dropped(days):

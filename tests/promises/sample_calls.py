@@ -191,6 +191,7 @@ def other_planners(side):
     """With the fields that cannot stand beside those of `full_planner`."""
     secret = {"url": "http://provider.invalid/", "token": "t", "headers": {"X-Key": "k"}}
     names = ("max_off_nadir_deg", "min_sun_elevation_deg", "max_gsd_m", "max_cloud_percent")
+    names += ("min_incidence_deg", "max_incidence_deg", "look_side", "orbit_direction")
     stapi = {"kind": "stapi", "product_id": "p", "order_parameters": {}, "search": False}
     stapi |= {"reference_parameter": "ref", "queryables": {name: name for name in names}}
     hours = {"timezone": "UTC", "weekly": [{"days": ["mon"], "start": "08:00", "end": "17:00"}]}
@@ -206,6 +207,21 @@ def other_planners(side):
     yield planner_body(f"fleet-{next(_numbers)}", adapter=stapi | secret, paused=True, **provider)
     mailed = {"kind": "email", "to": "ops@provider.invalid"}
     yield planner_body(f"fleet-{next(_numbers)}", adapter=mailed, paused=True)
+    oauth = {"token_url": secret["url"], "client_id": "id", "client_secret": "the-secret"}
+    oauth |= {"audience": "api", "scope": "orders", "style": "form"}
+    sold = {"url": secret["url"], "contract_id": "c", "exchange_rates": {"GBP": "1.3"}}
+    for own in (
+        {"kind": "iceye", "oauth": oauth, "check_price": False},
+        {"kind": "capella", "api_key": "the-key"},
+    ):
+        terms = {"cycle": None, "lead_s": 3600, "fee": "1", "paused": True}
+        yield planner_body(f"fleet-{next(_numbers)}", adapter=sold | own, **terms)
+    modes = {"day-night": {"fee": "900"}}
+    own = {"name": f"fleet-{next(_numbers)}", "adapter": sold | {"oauth": oauth}, "paused": True}
+    own["assets"] = [
+        {"kind": "satellite", "name": "hotsat-2", "catalogue_number": None, "elements": OMM}
+    ]
+    yield {"preset": "satvu", "modes": modes, **own}
     landsat = {"kind": "satellite", "name": "l9", "catalogue_number": 99999, "elements": OMM}
     assets = [landsat | {"sensors": [{"type": "optical", "strip_km": 500, "swath_km": 185}]}]
     adapter = {"kind": "systematic", "collections": ["c"]} | secret
@@ -347,6 +363,8 @@ def sample(route, operator, side):
             call.body = full_order(side) if method == "POST" else None
         case [_, path] if path.startswith("/stapi/orders/"):
             call.path = {"id": side.request}
+        case ["POST", "/recovery/resume"]:
+            call.body = {"hold": [], "despite_unreachable": True}
         case ["PUT", "/quality"]:
             call.body = {"port": {"optical": 0.9, side.sensor: 0.6}}
         case ["POST", "/keys"]:

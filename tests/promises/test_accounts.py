@@ -31,7 +31,7 @@ _BY_ROLES = {
     "user planner": """
         GET /v1/capabilities, GET /v1/presets, GET /v1/planners, GET /v1/planners/{id},
         GET /v1/sensors/{type}/tasking, GET /v1/assignments, GET /v1/assignments/{id},
-        GET /v1/planners/{id}/assets/{name}""",
+        GET /v1/assignments/{id}/links, GET /v1/planners/{id}/assets/{name}""",
     "user": """
         POST /v1/feasibility, POST /v1/requests, POST /v1/requests/import,
         POST /v1/requests/cancel, GET /v1/requests, GET /v1/requests/export,
@@ -55,6 +55,7 @@ _BY_ROLES = {
     "": """
         POST /v1/keys, GET /v1/keys, DELETE /v1/keys/{id}, POST /v1/accounts/{name}/secret,
         GET /v1/budget, PATCH /v1/budget, POST /v1/budget/credits,
+        GET /v1/recovery, POST /v1/recovery/resume, GET /v1/reports/unmatched,
         GET /v1/ledger/differences, POST /v1/ledger/corrections,
         GET /v1/approvals, POST /v1/approvals/{id}/approve, POST /v1/approvals/{id}/decline,
         POST /v1/planners, DELETE /v1/planners/{id}, POST /v1/planners/{id}/secret,
@@ -76,7 +77,8 @@ ROLES = {
 GUARDED = [route for route in ROUTES if route not in PUBLIC]
 OPEN_TO = [(role, route) for route, roles in ROLES.items() for role in roles]
 # The courier and the scheduler write to these whoever calls.
-_BACKGROUND = {"messages", "lease"}
+_BACKGROUND = {"messages", "lease", "tallies"}
+_BACKGROUND |= {"unmatched_reports"}  # A planner's report on an unknown id is kept.
 
 
 @pytest.fixture(scope="module", params=DATABASES if LONG else ["sqlite"])

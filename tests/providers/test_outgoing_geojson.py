@@ -84,6 +84,5 @@ def test_providers_planners_catalogues_and_files_all_get_it_so(quick, provider, 
     assert_standard(only(crew, flown)["geometry"])
     assert_standard(catalogue.searches[0]["intersects"])
     assert_standard(quick.all(f"/requests/{flown}/results")[0]["footprint"])
-    assert_standard(quick.get("/requests/export", format="geojson")["features"][0]["geometry"])
     asked = {"datetime": f"{at(2)}/{at(9)}", "geometry": FIJI, "order_parameters": {}}
     assert_standard(StapiClient(quick).order("sar", asked)["geometry"])

@@ -11,7 +11,7 @@ from sqlalchemy import select, text
 
 from app import wiring
 from app.domain.errors import Refusal
-from app.store import copying, schema
+from app.store import copying, money, requests, schema
 from app.store.database import Database
 from app.store.tables import metadata
 from tests.store.test_migrations import fill
@@ -38,7 +38,13 @@ def contents(url):
         return {
             table.name: sorted(db.execute(select(table)), key=lambda row: repr(row[:2]))
             for table in metadata.sorted_tables
+            if table.name != "tallies"
         }
+
+
+def totals(url):
+    with closing(Database(url)) as database, database.read() as db:
+        return requests.totals(db), money.spent_and_wallet(db)
 
 
 def test_a_copy_and_a_copy_of_that_hold_every_row(filled_url, database_url, tmp_path, monkeypatch):
@@ -48,6 +54,7 @@ def test_a_copy_and_a_copy_of_that_hold_every_row(filled_url, database_url, tmp_
     wiring.copy_database(database_url, back)
     assert counts == {name: len(rows) for name, rows in original.items()}
     assert contents(database_url) == contents(back) == contents(filled_url) == original
+    assert totals(database_url) == totals(back) == totals(filled_url)
 
 
 def test_a_live_database_is_copied_and_the_service_goes_on_there(serve, source_url, database_url):

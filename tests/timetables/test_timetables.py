@@ -81,7 +81,7 @@ def test_without_a_timetable_the_crew_is_sent_all_that_it_can_reach(quick):
     quick.post("/planners", scheduled([van()], schedule=False))
     submit(quick, *far_jobs(8))
     quick.move(0.5)
-    assert [each["planned_at"] for each in sent(quick).values()] == [None] * 4
+    assert ["planned_at" in each for each in sent(quick).values()] == [False] * 4
 
 
 def test_one_satellite_is_sent_what_it_can_turn_to_of_seven_targets_in_92_seconds(quick):

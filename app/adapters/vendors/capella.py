@@ -127,8 +127,8 @@ class Capella(Vendor[CapellaAdapter, CapellaTask]):
         body = {"type": "Feature", "geometry": geometry, "properties": properties}
         return Draft(body | _stated({"contractId": self.adapter.contract_id}))
 
-    async def pages(self, body: dict[str, Any]) -> AsyncIterator[list[CapellaTask]]:
-        since = datetime.fromisoformat(body["properties"]["windowClose"]) - timedelta(hours=1)
+    async def pages(self, since: datetime) -> AsyncIterator[list[CapellaTask]]:
+        since -= timedelta(hours=1)
         query = {
             "includeRepeatingTasks": {"eq": False},
             "userId": (await self._user()).id,

@@ -134,8 +134,8 @@ class Iceye(Vendor[IceyeAdapter, IceyeTask]):
             seen.add(page.cursor)
             query["cursor"] = page.cursor
 
-    async def pages(self, body: dict[str, Any]) -> AsyncIterator[list[IceyeTask]]:
-        since = datetime.fromisoformat(body["acquisitionWindow"]["end"]) - _LONGEST_AHEAD
+    async def pages(self, since: datetime) -> AsyncIterator[list[IceyeTask]]:
+        since -= _LONGEST_AHEAD
         async for page in self._pages("tasking", "v2", "tasks", createdAfter=time_text(since)):
             try:
                 tasks = [IceyeTask.model_validate(each) for each in page]

@@ -160,7 +160,7 @@ class SatVu(Vendor[SatVuAdapter, SatVuOrder]):
         reply = await self.api.call(self.api.at("tasking", "price", ""), _without(body, "name"))
         return self.api.read(_Priced, self.unless_declined(reply)).price.quote
 
-    async def pages(self, body: dict[str, Any]) -> AsyncIterator[list[SatVuOrder]]:
+    async def pages(self, since: datetime) -> AsyncIterator[list[SatVuOrder]]:
         async for page in self.api.pages(_Orders, self.orders_url()):
             yield page.features
 

@@ -17,7 +17,7 @@ from ...domain.reports import CLOUD, Report, Result
 from ...domain.statuses import ReportStatus
 from ...domain.values import Name
 from ..linked import CallFailed, Link, LinkedApi
-from ..orders import Declined, OrderApi, OrderTerms, Progress, blames_sky, was_taken
+from ..orders import Declined, Listed, OrderApi, OrderTerms, Progress, blames_sky, was_taken
 from ..outbound import Reply
 from ..stapi_orders import SAME_TIME
 
@@ -72,8 +72,8 @@ class Vendor(OrderApi[Shown], Generic[Settings, Shown]):
         """Return where orders are posted. Each is then found below that, by its id."""
 
     @abstractmethod
-    def pages(self, body: dict[str, Any]) -> AsyncIterator[list[Shown]]:
-        """Yield every page of a list that would hold the order of this body."""
+    def pages(self, since: datetime) -> AsyncIterator[list[Shown]]:
+        """Yield every page of a list that holds all the orders whose window ends then or later."""
 
     @abstractmethod
     async def check(self, sample: OrderTerms) -> Quote | None:
@@ -95,11 +95,21 @@ class Vendor(OrderApi[Shown], Generic[Settings, Shown]):
         return order
 
     async def candidates(self, body: dict[str, Any]) -> AsyncIterator[list[Shown]]:
-        ours = self._as_task(body).reference
-        async for page in self.pages(body):
+        ours = self._as_task(body)
+        assert ours.window[1] is not None
+        async for page in self.pages(ours.window[1]):
             yield page
-            if any(each.reference == ours for each in page):
+            if any(each.reference == ours.reference for each in page):
                 return
+
+    async def ending_after(self, since: datetime) -> AsyncIterator[Listed]:
+        async for page in self.pages(since):
+            for order in page:
+                middle = order.middle and {"type": "Point", "coordinates": [*order.middle]}
+                place = getattr(order, "geometry", middle)
+                yield Listed(
+                    order.id, order.reference, place, *order.window, self.at_a_glance(order)
+                )
 
     def may_be(self, order: Shown, body: dict[str, Any]) -> bool | None:
         """Go by our reference or, if the order shows none, by its place and window."""

@@ -7,7 +7,7 @@ from pydantic import WithJsonSchema
 
 from ...domain.records import Role
 from ...domain.reports import Report
-from ...service.dispatch import reports
+from ...service.dispatch import reports, unmatched_reports
 from ...service.paging import Page
 from ...service.records.views import AssignmentView
 from ...service.requests import links, read
@@ -43,8 +43,10 @@ def get_links(call: Admitted, id: str) -> links.Links:
 def report(call: Admitted, id: str, body: Report) -> Response:
     """Report on an assignment.
 
-    Reports may repeat and overtake each other. One that contradicts another gets 409.
+    Reports may repeat and overtake each other. One that contradicts another gets 409. One on an
+    unknown assignment gets 404, and is kept for the operator.
     """
+    unmatched_reports.keep(call.service, call.caller, [(id, body)])
     return call.once(lambda: reports.report(call.service, call.caller, id, body))
 
 

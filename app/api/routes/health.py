@@ -20,7 +20,7 @@ async def get_health() -> dict[str, str]:
 
 @public.get("/readyz")
 def get_readiness(request: Request) -> dict[str, str]:
-    """Check that the database answers, and that the service is not stopping."""
+    """Check that the database answers and has room, and that the service can work."""
     overview.check_ready(request.app.state.service)
     return {"status": "ok"}
 

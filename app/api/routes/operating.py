@@ -1,5 +1,6 @@
 """Routes for what operators do: keys, money, iterations, deliveries and the figures."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Body, Query, Response
@@ -8,10 +9,11 @@ from ...domain.records import Role
 from ...service import audit, runner
 from ...service.access import accounts, keys
 from ...service.budget import wallet
-from ...service.dispatch import deliveries
+from ...service.dispatch import deliveries, unmatched_reports
 from ...service.iteration import log, replay
 from ...service.monitoring import calibration, overview, prices
 from ...service.paging import Page, Paging
+from ...service.recovery import restore
 from ..calls import OR_CSV, Admitted, csv_download
 from ..gate import allow, router
 
@@ -178,3 +180,24 @@ def list_audit(
 def move_clock(call: Admitted, body: runner.ClockMove) -> Response:
     """Move the test clock forward, stopping for each iteration and delivery on the way."""
     return call.once(lambda: call.runner.move_clock(call.caller, body), one_transaction=False)
+
+
+@routes.get("/recovery", openapi_extra=OPERATOR)
+def get_recovery(call: Admitted) -> restore.RecoveryView:
+    """After a restore, list the orders that providers have and the database lacks."""
+    return restore.reconcile(call.service)
+
+
+@routes.post("/recovery/resume", response_model=restore.RecoveryView, openapi_extra=OPERATOR)
+def resume_after_restore(call: Admitted, body: restore.Resuming | None = None) -> Response:
+    """Hold the requests that lost orders may serve, and start planning again."""
+    work = partial(restore.resume, call.service, call.caller, body or restore.Resuming())
+    return call.once(work, one_transaction=False)
+
+
+@routes.get("/reports/unmatched", openapi_extra=OPERATOR)
+def list_unmatched_reports(
+    call: Admitted, query: Annotated[Paging, Query()]
+) -> Page[unmatched_reports.UnmatchedReport]:
+    """List planners' reports on assignments that the database does not have, newest first."""
+    return unmatched_reports.listing(call.service, query)

@@ -69,7 +69,10 @@ def blank(visit: Visit, chances: odds.OddsView | None = None) -> Response:
 @pages.post("/requests/new", back=blank)
 def submit(visit: Visit) -> Response:
     """Submit the posted request or, for a preview, only show its odds."""
-    body = parse(RequestBody, visit.posted.document(_FIELDS.values()))
+    document = visit.posted.document(_FIELDS.values())
+    if document["repeat"] == {"same_geometry": False}:
+        del document["repeat"]  # A box that is not ticked makes no series.
+    body = parse(RequestBody, document)
     if visit.is_preview:
         return blank(visit, odds.feasibility(visit.service, body, visit.caller))
     made = request_submit.prepare_submission(visit.service, visit.caller, body)()

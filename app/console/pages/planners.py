@@ -48,7 +48,7 @@ def _terms_of(planner: planners.PlannerView) -> dict[str, Field]:
     model = ADAPTERS[planner.adapter.kind]
     unused = [] if "url" in model.model_fields else ["adapter/url"]
     unused += [] if model.is_tasked else ["capacity", "fee", "tariff"]
-    unused += [] if model.is_tasked and not planner.finds_its_own else ["schedule"]
+    unused += [] if model.is_tasked and not planner.finder_url else ["schedule"]
     return {name: field for name, field in _TERMS.items() if name not in unused}
 
 

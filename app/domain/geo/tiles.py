@@ -112,7 +112,7 @@ def _bands(region: BaseGeometry, tile_km: float) -> Iterator[list[BaseGeometry]]
     rows = _touched(parallels, bounds[:, 1], bounds[:, 3])[::-1]
     _check_count(len(rows), tile_km)
     lows, highs = parallels[rows], parallels[rows + 1]
-    ground = _inside(region, shapely.box(-181, lows, 181, highs))
+    ground = _inside(region, _boxes(-181, lows, 181, highs))
     for low, high, band in zip(lows, highs, ground, strict=True):
         if band:
             yield _cells(band, _cell_deg(max(low, -high, 0), tile_km), tile_km)
@@ -128,11 +128,16 @@ def _cells(band: list[shapely.Polygon], cell_deg: float, tile_km: float) -> list
     starts = np.concatenate([left, np.maximum(left - 360, -180)])
     ends = np.concatenate([np.minimum(right, 180), right - 360])
     real = np.flatnonzero(starts < ends)
-    found = _inside(shapely.MultiPolygon(band), shapely.box(starts[real], -91, ends[real], 91))
+    found = _inside(shapely.MultiPolygon(band), _boxes(starts[real], -91, ends[real], 91))
     cells: list[list[shapely.Polygon]] = [[] for _ in columns]
     for number, polygons in zip(real % len(columns), found, strict=True):
         cells[number] += polygons
     return [own[0] if len(own) == 1 else shapely.MultiPolygon(own) for own in cells if own]
+
+
+def _boxes(*edges: np.ndarray | float) -> np.ndarray:
+    west, south, east, north = np.broadcast_arrays(*edges)
+    return np.asarray(shapely.box(west, south, east, north))
 
 
 def _inside(shape: BaseGeometry, boxes: np.ndarray) -> Iterator[list[shapely.Polygon]]:

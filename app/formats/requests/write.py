@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
-from ...domain.geo.rfc7946 import standard_geojson
 from ...domain.requests import Constraints, Repeat, RequestBody
 from ..geo.outlines import to_wkt
 from ..sources.table import Table
@@ -55,7 +54,7 @@ def requests_geojson(requests: Iterable[dict[str, Any]]) -> Iterator[str]:
         feature = {
             "type": "Feature",
             "id": request["id"],
-            "geometry": standard_geojson(request["geometry"]),
+            "geometry": request["geometry"],
             "properties": {column: values[column] for column in _COLUMNS if column in values},
         }
         pieces.append(separator + json.dumps(feature, ensure_ascii=False))

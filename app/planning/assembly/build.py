@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,10 @@ class BuiltSnapshot:
 
     def found_rows(self) -> Ints:
         """Return, for each of the snapshot's opportunities, its row among the search's windows."""
+        return self._kept_rows
+
+    @cached_property
+    def _kept_rows(self) -> Ints:
         return np.flatnonzero(self._kept)
 
     def windows(self, rows: Ints | slice) -> Found:
@@ -220,6 +225,7 @@ def build_snapshot(
         bought=bought,
         last_pass=last_passes(searched),
         shared_fee=shared_fee(searched, np.bincount(bought.request, minlength=len(backlog)) > 0),
+        sample=searched.sample,
     )
     return BuiltSnapshot(
         with_displacement(snapshot, facts.routine_orders, searched.fleet, backlog),

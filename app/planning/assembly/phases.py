@@ -65,6 +65,15 @@ class OpenPhases:
             lookout = ORDER_LOOKOUT + timedelta(seconds=body.longest.lead_s - body.shortest.lead_s)
         return start.timestamp(), max(start + lookout, self._horizon).timestamp()
 
+    def due_numbers(self) -> list[range]:
+        """Return each planner's due phases. One with no cycle has its only phase."""
+        return [
+            range(own.start, min(own.stop, self._schedule.due(cycle, self._now).stop))
+            if (cycle := planner.body.cycle)
+            else own
+            for planner, own in zip(self._fleet, self.numbers, strict=True)
+        ]
+
     def rows(self, planner: Ints, number: Ints) -> Ints:
         """Return the rows of phases, given their planners' positions and their own numbers."""
         return self._shift[planner] + number

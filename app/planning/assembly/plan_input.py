@@ -51,7 +51,11 @@ class PlanInput:
         ground = partial(SceneLayout, self.searched, self.built) if has_scenes else None
         if self.scheduled is not None:
             counted = with_likely_room(counted, self.searched, self.built)
-        return plan(counted, remembered, options, ground, self.scheduled)
+        planned, remembered = plan(counted, remembered, options, ground, self.scheduled)
+        if len(left_out := self.searched.left_out):
+            # Any of those requests might have ridden on a scene, so the bound counts them all.
+            planned = replace(planned, bound=planned.bound + float(left_out.sum()))
+        return planned, remembered
 
 
 def assemble(

@@ -1,15 +1,19 @@
 """What is asked of the search for opportunities, and what comes back from it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from math import inf
 
+import numpy as np
+
+from ...domain.arrays import Floats
 from ...domain.backlog import Backlog
 from ...domain.phases import Cycle, Schedule
 from ...domain.records import Planner
 from ...opportunities.orders import with_orders
 from ...opportunities.tables import Found, Notice, Offer, Quality, Targets
 from ...opportunities.tiers import any_tiers
+from ..sample import Sample
 from .caps import allowed_now
 from .facts import SearchFacts
 from .phases import OpenPhases
@@ -56,6 +60,10 @@ class SearchResult(SearchQuery):
     """For each order in `found`, the best window of each day on which it could be collected."""
     every_tier: Found | None = None
     """If there are tiers, the windows from which the orders were made, at all of their tiers."""
+    sample: Sample | None = None
+    """Set if the phases that are not due were searched for some requests only."""
+    left_out: Floats = field(default_factory=lambda: np.zeros(0))
+    """The most that each request could earn for which the iteration had no room."""
 
     def warning_of(self, notice: Notice) -> str:
         """Return a notice as a warning that names its planner and asset."""
@@ -64,7 +72,18 @@ class SearchResult(SearchQuery):
 
     @property
     def warnings(self) -> list[str]:
-        return [*map(self.warning_of, self.notices), *filter(None, [self.cluster_failure])]
+        said = [*map(self.warning_of, self.notices), *filter(None, [self.cluster_failure])]
+        if self.sample is not None:
+            said.append(
+                "the queue is long, so the phases that are not yet due were searched for a sample "
+                f"of {self.sample.searched.sum():,} of its {len(self.backlog):,} requests"
+            )
+        if len(self.left_out):
+            said.append(
+                f"{len(self.left_out):,} requests were left for a later iteration, since this one "
+                "could not hold them; see SKYMUSTER_PLANNING_MEMORY_GB"
+            )
+        return said
 
 
 def query_of(

@@ -17,6 +17,10 @@ class Settings:
     half_life: timedelta = timedelta(hours=168)
     """The time in which a planner's reply loses half of its weight in the estimators."""
     options: Options = Options("lookahead")
+    memory_gb: float = 4
+    """What an iteration may use."""
+    later_opportunities: float = 1_000_000
+    """With more than this in the phases that are not due, those are searched for a sample only."""
 
     def phases_in_sight(self, now: datetime, cycle: Cycle) -> range:
         """Return the phases that an iteration plans: the due ones, and all within the horizon."""

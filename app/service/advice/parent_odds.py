@@ -19,10 +19,11 @@ from ...store import families, requests
 from .. import call_size
 from ..context import Service
 from ..requests.parts import horizon
-from ..snapshot.odds import estimate_odds
+from ..snapshot.odds import estimate_odds, phases_to_search
 
 SAMPLE = 60
 """The most parts whose odds are worked out. The others borrow theirs."""
+_PHASES_LIKE_A_REQUEST = 50
 
 
 def drafted(service: Service, account: str, body: RequestBody, now: datetime) -> Family | None:
@@ -72,6 +73,8 @@ def _spread(listed: list[Any]) -> list[Any]:
 
 def odds_of(service: Service, now: datetime, family: Family) -> FamilyOdds:
     """Return the odds of an area or a series, from those of its sample of parts."""
+    phases = phases_to_search(service.planners().values(), now, family.sample).sum()
+    call_size.declare(int(phases / _PHASES_LIKE_A_REQUEST))
     sampled = estimate_odds(service, now, family.sample, True) if len(family.sample) else None
     return combined(family, sampled, partial(_next_occurrence, service, now, family.parent))
 

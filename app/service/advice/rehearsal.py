@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from ...domain.assignments import Assignment
+from ...planning.assembly.long_queue.scope import scope_of
 from ...planning.assembly.phases import anything_due
 from ...planning.assembly.plan_input import PlanInput
 from ...planning.assembly.scenes.shaped_orders import PlacedScene
@@ -22,18 +23,21 @@ from ...planning.tied_money import after_paying
 from ...store import requests, state
 from ..context import Service
 from ..fleet.estimators import recall
-from ..snapshot.odds import PATIENCE_S
+from ..snapshot.kept_windows import LONGEST_QUEUE as LONGEST_QUEUE
+from ..snapshot.kept_windows import KeptWindows
+from ..snapshot.odds import PATIENCE_S, phases_to_search
 from ..snapshot.plan_input import read_plan_input
 from ..snapshot.search import search
 
-LONGEST_QUEUE = 1_000
-"""The longest queue that is rehearsed. A longer one would take too long, so the odds are used."""
 _TIME_LIMIT_S = 2
 _EFFORT, _OVERHEAD = 3_000, 250
 """The work allowed for further iterations, and what each costs beyond its queue. Both are counted
 in requests planned.
 """
 _SLOTS_IN_SIGHT = 100
+_LATER_OPPORTUNITIES = 100_000
+"""Beyond this, a rehearsal searches the phases that are not due for a sample only."""
+_MEMORY_GB = 0.5
 
 
 @dataclass(frozen=True)
@@ -82,10 +86,13 @@ class Rehearsal:
     def __init__(self, service: Service, request_id: str, at: datetime, queue: int) -> None:
         self._service, self._request_id, self.at = service, request_id, at
         now, step = service.now(), service.config.schedule.step
+        self._windows = KeptWindows(request_id)
         self._fleet = list(service.planners().values())
         self._learned = recall(service, self._fleet, now)
         with service.database.read() as db:
             self._before = _Standing(now, state.read(db, "policy"))
+            account = next(iter(requests.backlog_of(db, [request_id]).account), None)
+        self._turn = partial(service.heavy_views.turn, account)
         self._spare = _EFFORT // (queue + _OVERHEAD) if queue > 1 else 0
         earlier = (at - n * step for n in range(1, _SLOTS_IN_SIGHT))
         for slot in reversed(self._affordable(each for each in earlier if each > now)):
@@ -127,18 +134,27 @@ class Rehearsal:
     def _search(self, at: datetime) -> SearchResult:
         with self._service.database.read() as db:
             backlog = requests.backlog(db, at)
-        return search(
-            self._service,
-            at,
-            self._fleet,
-            backlog,
-            partial(self._service.config.planning.phases_in_sight, at),
+        settings = replace(
+            self._service.config.planning,
+            memory_gb=_MEMORY_GB,
+            later_opportunities=_LATER_OPPORTUNITIES,
         )
+        own, phases_of = {self._request_id}, partial(settings.phases_in_sight, at)
+        scope = partial(scope_of, settings=settings, now_s=at.timestamp(), favoured=own)
+        with self._turn(phases_to_search(self._fleet, at, backlog).sum()):
+            return search(
+                self._service, at, self._fleet, backlog, phases_of, None, None, scope, self._windows
+            )
 
     def _play(
         self, at: datetime, searched: SearchResult, before: _Standing
     ) -> tuple[RehearsedOutcome, _Standing]:
-        plan_input = self._plan_input(at, searched, before)
+        with self._turn(len(searched.found)):
+            return self._played(at, self._plan_input(at, searched, before), before)
+
+    def _played(
+        self, at: datetime, plan_input: PlanInput, before: _Standing
+    ) -> tuple[RehearsedOutcome, _Standing]:
         quick = replace(self._service.config.planning.options, time_limit_s=_TIME_LIMIT_S)
         planned, remembered = plan_input.plan(before.remembered, quick)
         drafts = drafts_of(plan_input, planned, {each.id: each for each in self._fleet}, at)

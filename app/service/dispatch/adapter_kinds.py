@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from ...adapters import stac
 from ...adapters.linked import LinkedApi
+from ...adapters.orders import OrderApi
 from ...adapters.outbound import Reply
 from ...adapters.stapi_orders import Orders
 from ...adapters.stapi_product import Product, check_product, describe
@@ -79,6 +80,10 @@ class Connection(Generic[Model]):
         """Follow an assignment up once, for an adapter that `is_watched`."""
         claim.end()
 
+    def orders(self) -> OrderApi[Any] | None:
+        """Return a client of its API for orders, if it has one."""
+        return None
+
     def fresh_results(self, order_id: str) -> list[Result] | None:
         """Ask for an order's results again, if their links expire. It may raise `CallFailed`."""
         return None
@@ -136,10 +141,12 @@ class StapiProvider(Connection[StapiAdapter]):
         warnings = asyncio.run(check_product(api, self.adapter, body.order_parameters, radar))
         return Ping(delivered=True, status_code=200, error=None, warnings=warnings or None)
 
-    def follow(self, claim: ClaimedWatch) -> None:
+    def orders(self) -> Orders:
         api = api_at(self.service, self.adapter.url, self.adapter)
-        by_pass = sells_by_pass(self.service, self.adapter)
-        follow_order(claim, Orders(api, self.adapter, self._product, by_pass))
+        return Orders(api, self.adapter, self._product, sells_by_pass(self.service, self.adapter))
+
+    def follow(self, claim: ClaimedWatch) -> None:
+        follow_order(claim, self.orders())
 
     async def search(self, now: datetime, offer: Offer, backlog: Backlog, rows: Ints) -> Answer:
         return await search_provider(self.service, now, self.adapter, offer, backlog, rows)
@@ -157,11 +164,14 @@ class VendorApi(Connection[VendorAdapter]):
         warnings = check_vendor(self.service, self.planner.body, self.adapter)
         return Ping(delivered=True, status_code=200, error=None, warnings=warnings or None)
 
+    def orders(self) -> OrderApi[Any]:
+        return vendor_of(self.service, self.adapter)
+
     def follow(self, claim: ClaimedWatch) -> None:
-        follow_order(claim, vendor_of(self.service, self.adapter))
+        follow_order(claim, self.orders())
 
     def fresh_results(self, order_id: str) -> list[Result] | None:
-        progress = asyncio.run(vendor_of(self.service, self.adapter).progress(order_id))
+        progress = asyncio.run(self.orders().progress(order_id))
         return [result for report in progress.reports for result in report.results]
 
 

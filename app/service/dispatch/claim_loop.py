@@ -5,6 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 
 from ...domain.errors import Unavailable
+from .. import standstill
 from ..context import Service
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ class ClaimLoop(ABC):
         while True:
             self._service.stop_if_asked()
             with self._progress:
-                if not self._any_due():
+                if not self._any_due() or standstill.reason(self._service):
                     return
                 self._wake.set()
                 self._progress.wait(0.2)
@@ -57,7 +58,8 @@ class ClaimLoop(ABC):
             try:
                 unrecorded = self._record_finished()
                 if not stopping.is_set():
-                    self._claim()
+                    if not standstill.reason(self._service):
+                        self._claim()
                 elif not unrecorded:
                     return
             except Exception as error:

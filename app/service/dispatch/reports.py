@@ -18,6 +18,7 @@ from .. import audit
 from ..context import Service
 from ..records.locked_requests import LockedRequests
 from ..records.views import AssignmentView, assignment_view
+from . import unmatched_reports
 
 
 class Outcome(BaseModel):
@@ -52,6 +53,8 @@ def report_many(service: Service, caller: Caller, documents: Sequence[Any]) -> O
         except Invalid as refusal:
             outcomes[index] = refusal
     outcomes.update(zip(valid, _take(service, caller, list(valid.values())), strict=True))
+    strays = [valid[n] for n in valid if isinstance(outcomes[n], NotFound)]
+    unmatched_reports.keep(service, caller, strays)
     return Outcomes(items=[_outcome(each, outcomes[n]) for n, each in enumerate(documents)])
 
 

@@ -9,7 +9,6 @@ from ...domain.planners import Asset, PlannerBody
 from ...domain.records import Caller
 from ...domain.values import merge_patch
 from ...store import planners
-from .. import audit
 from ..context import Service
 from .planners import find, update
 
@@ -102,5 +101,4 @@ def _change(
             own = f"#/assets/{at}/"
             faults = [replace(f, pointer=f.pointer.replace(own, "#/")) for f in refusal.faults]
             raise Invalid.of(faults) from None
-        audit.note(service, caller, "planner.asset", before.id, name=name.strip())
     return before.body, after, at

@@ -6,6 +6,7 @@ from ...domain.errors import Conflict
 from ...domain.requests import MOST_PLANNERS_NAMED, RequestBody
 from ...store import planners, requests
 from ...store.database import Connection
+from ...store.upkeep import import_batches
 from ..context import Service
 from ..records.locked_requests import LockedRequests
 
@@ -17,6 +18,8 @@ def rename_in_requests(service: Service, db: Connection, old: str, new: str) -> 
 
     The caller holds the planner's lock, and has stored its new name.
     """
+    if import_batches.first_id(db):
+        raise Conflict("a large import is being stored; rename it in a minute", "#/name")
     # Requests match names whatever their case, so the old one may still be another planner's.
     still_used = old.casefold() in map(str.casefold, service.planner_names().values())
     done: set[str] = set()

@@ -51,7 +51,8 @@ def _judged(
 ) -> Iterator[tuple[Backlog, Odds]]:
     new, options = np.isnan(backlog.first_probability), service.config.planning.options
     in_sight = backlog.end_s <= now.timestamp() + service.config.horizon_h * 3600
-    near = np.flatnonzero(new & in_sight)
+    is_known = True if snapshot.sample is None else snapshot.sample.searched
+    near = np.flatnonzero(new & in_sight & is_known)
     for first in range(0, len(near), _AT_ONCE):
         rows = near[first : first + _AT_ONCE]
         yield backlog.take(rows), odds(snapshot.only(rows), remembered, options, intervals=False)

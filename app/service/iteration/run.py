@@ -13,6 +13,7 @@ from ...domain.records import Caller
 from ...domain.values import new_id
 from ...estimation.estimators import FEATURES_VERSION, SEND_ROWS
 from ...estimation.fitting import sample_of
+from ...planning.assembly.long_queue.scope import scope_of
 from ...planning.assembly.search import SearchResult
 from ...planning.plan import Plan
 from ...store import families, iterations, planners, requests, state
@@ -24,11 +25,12 @@ from ..context import Service
 from ..dispatch import expiry
 from ..fleet import estimators
 from ..requests import parts
+from ..snapshot.kept_windows import ask_and_keep
 from ..snapshot.plan_input import read_plan_input
 from ..snapshot.search import search
-from . import first_odds, replay
+from . import first_odds, replay, retreat
 from . import log as iteration_log
-from .child_process import run_in_child_process
+from .child_process import is_large, run_in_child_process
 from .lease import Lease, LeaseBusy, hold_lease
 from .log import IterationView
 from .publish import publish
@@ -71,7 +73,8 @@ def _iterate(
     try:
         with service.database.read() as db:
             coming = families.most_parts_due(db, record.started_at + parts.horizon(service))
-            large = max(requests.count_planned(db), coming) >= CHILD_PROCESS_FROM_REQUESTS
+            count = max(requests.count_planned(db), coming)
+        large = count >= CHILD_PROCESS_FROM_REQUESTS or is_large(service, count)
         work = partial(_run, token=lease.token, record=record, caller=caller)
         record = run_in_child_process(service, work) if large else work(service)
     except (LeaseBusy, Unavailable) as reason:
@@ -99,7 +102,7 @@ def _iterate(
 def _run(
     service: Service, token: int, record: IterationView, caller: Caller | None
 ) -> IterationView:
-    now = record.started_at
+    now, settings = record.started_at, service.config.planning
 
     @contextmanager
     def stage(name: str) -> Iterator[None]:
@@ -114,12 +117,20 @@ def _run(
         record.warnings += expiry.pause_silent_planners(service)
         with service.database.write() as db:
             wallet.accrue(service, db)
+            share = retreat.begin(db)
     with stage("load"), service.database.read() as db:
         fleet = list(service.roster.read(db).values())
         backlog, remembered = requests.backlog(db, now), state.read(db, "policy")
     with stage("find"):
-        phases_of = partial(service.config.planning.phases_in_sight, now)
-        searched = search(service, now, fleet, backlog, phases_of, service.config.dask_address)
+        phases_of = partial(settings.phases_in_sight, now)
+        scope = partial(scope_of, settings=settings, now_s=now.timestamp(), share=share)
+        address = service.config.dask_address
+        searched = search(
+            service, now, fleet, backlog, phases_of, address, None, scope, ask_and_keep
+        )
+        was_cut = searched.sample is not None or len(searched.left_out) > 0
+        if was_cut and share < 1:
+            record.warnings.append(f"after a failure, it was cut to {share:.0%} of its usual size")
     with stage("fit"):
         fitted = estimators.refit(service, fleet, now)
     with stage("survey"):
@@ -127,7 +138,7 @@ def _run(
     with stage("odds"):
         try:
             remembered = first_odds.learn(service, now, remembered)
-            first_odds.record(service, now, backlog, plan_input.built.snapshot, remembered)
+            first_odds.record(service, now, searched.backlog, plan_input.built.snapshot, remembered)
         except Unavailable:
             raise
         except Exception:
@@ -135,13 +146,14 @@ def _run(
             log.exception("the odds of new requests could not be recorded")
             record.warnings.append("the odds of new requests could not be recorded; see the log")
     with stage("allocate"):
-        planned, remembered = plan_input.plan(remembered, service.config.planning.options)
+        planned, remembered = plan_input.plan(remembered, settings.options)
         problem = replay.packed(record.id, searched, planned)
     with service.database.write() as db:
         with stage("publish"):
             Lease(service, token).confirm(db)
             published = publish(service, db, record.id, plan_input, planned)
             state.write(db, "policy", remembered)
+            retreat.succeed(db, share, was_cut)
             estimators.remember(db, fleet, fitted)
             _keep_send_rows(db, searched, planned)
         waiting = approvals.count_asked_by(db, record.id)

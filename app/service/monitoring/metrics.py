@@ -10,7 +10,9 @@ from ...store import assignments, outbox, past_scenes
 from ..context import Service
 from ..fleet import estimators
 from ..iteration import log
+from ..recovery import clock
 from ..snapshot.past_scenes import sources
+from ..standstill import is_restored
 from . import overview
 
 
@@ -32,9 +34,12 @@ def exposition(service: Service) -> bytes:
     gauge("spent", "Fees less refunds", float(stats.spent))
     gauge("wallet", "Money in the wallet", float(stats.wallet))
 
+    gauge("clock_jumped", "1 for a day after the host's clock jumped", clock.has_jumped(service))
+    gauge("restored", "1 while it waits to be resumed after a restore", is_restored(service))
+
     latest = log.IterationQuery(limit=1, status="completed")
     for last in log.listing(service, latest).items:
-        age_s = (now - last.started_at).total_seconds()
+        age_s = abs((now - last.started_at).total_seconds())  # It is negative after a jump.
         gauge("iteration_age_seconds", "Time since the last iteration began", age_s)
         gauges("iteration_stage_seconds", "Its time in each stage", "stage", last.stage_s)
         gauge("iteration_gap", "Its distance from its bound, as a share", last.gap)

@@ -1,5 +1,6 @@
 """Summaries of what the service offers, and of how it is doing."""
 
+import secrets
 from datetime import datetime
 from importlib.metadata import version
 from typing import Any
@@ -7,18 +8,20 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from ...domain import limits
-from ...domain.errors import NotFound
+from ...domain.errors import NotFound, Unavailable
 from ...domain.records import Caller
 from ...domain.requests import RequestBody
 from ...domain.statuses import RequestStatus
 from ...domain.values import Amount
-from ...store import money, requests
+from ...store import money, requests, state
 from ..context import Service
 from ..fleet import quality
 from ..fleet.planners import visible_planners
 
 VERSION = version("skymuster")
 
+_ROOM_BYTES = 2**20
+"""After a full disk, the service is ready again once it can store this much."""
 _OPERATIONS = {
     "GetCapabilities": "GET /v1/capabilities",
     "DescribeSensor": "GET /v1/planners/{id}",
@@ -122,5 +125,13 @@ def stats(service: Service) -> Stats:
 def check_ready(service: Service) -> None:
     """Raise `Unavailable` unless calls can be served."""
     service.stop_if_asked()
+    if doubt := service.clock_doubt():
+        raise Unavailable(doubt, 30)
+    if service.database.is_full:
+        # Random text cannot be compressed, so this really takes room.
+        for content in ({"text": secrets.token_urlsafe(_ROOM_BYTES)}, {}):
+            with service.database.write() as db:
+                state.write(db, "room", content)
+        service.database.is_full = False
     with service.database.read() as db:
         money.read(db)

@@ -15,21 +15,22 @@ from ...domain.money.ledger import Correction, Line, lines_due, move_credit
 from ...domain.parents import follow_parts
 from ...domain.records import Budget, Caller, Message, Request
 from ...domain.reports import DISPLACED, Report
-from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless, settle
-from ...domain.statuses import PLANNED, UNFINISHED, Kind, ReportStatus, RequestStatus
+from ...domain.settling import STOPS_ITS_PARTS, hold_back, is_needless
+from ...domain.statuses import PLANNED, Kind, ReportStatus, RequestStatus
 from ...store import assignments, families, money, outbox, requests, state, watches
 from ...store.buying import nearby
 from ...store.database import Connection, after_commit
+from ...store.linked import rides
 from ..context import Service
 from . import messages
+from .held_requests import HeldRequests
 from .views import history_line, status_entry
 
 
-class LockedRequests:
+class LockedRequests(HeldRequests):
     """Requests and their assignments, locked for one transaction.
 
-    Change the records, then `save`: riders, withdrawals, parents, money and messages follow. Beside
-    the requests named, it holds their parents and those that share a scene with them.
+    Change the records, then `save`: riders, withdrawals, parents, money and messages follow.
     """
 
     def __init__(
@@ -43,14 +44,10 @@ class LockedRequests:
 
         The requests that their images may complete are then locked too, in the one order.
         """
-        self._service, self._db = service, db
-        self.requests: dict[str, Request] = {}
-        self.assignments: dict[str, Assignment] = {}
-        self.of_request: dict[str, list[Assignment]] = defaultdict(list)
+        super().__init__(db)
+        self._service = service
         self.not_withdrawn: list[Assignment] = []
         """After `save`, the orders that are no longer needed and could not be taken back."""
-        self._requests_before: dict[str, Request] = {}
-        self._assignments_before: dict[str, Assignment] = {}
         self._events: dict[str, str] = {}
         self._details: dict[str, str] = {}
         self._displaced: list[Assignment] = []
@@ -62,40 +59,13 @@ class LockedRequests:
             if report.status is ReportStatus.COMPLETED:
                 completions[key].append(report)
         self._near = nearby.within_reach(db, completions)
-        families.take_turn(db, named := set(request_ids).union(*self._near.values()))
-        self.extend(named)
+        self.extend(set(request_ids).union(*self._near.values()))
         # Read after any wait for the locks, so that a request's history never runs backwards.
         self.now = service.now()
-
-    def extend(self, request_ids: Iterable[str]) -> None:
-        """Lock and hold more requests."""
-        wanted = set(request_ids) - self.requests.keys()
-        while new := families.with_companions(self._db, wanted) - self.requests.keys():
-            added: dict[str, Request] = {}
-            for rank in families.in_order_of_locking(self._db, new):
-                added |= requests.lock(self._db, rank - self.requests.keys())
-            self.requests |= added
-            self._requests_before |= {key: copy(each) for key, each in added.items()}
-            loaded = assignments.of_requests(self._db, added)
-            for assignment in loaded:
-                self.add(assignment)
-                self._assignments_before[assignment.id] = copy(assignment)
-            # A ride may have begun while we waited for the locks.
-            wanted = {each.request_id for each in loaded if each.scene and each.is_open}
 
     def own(self, caller: Caller, request_id: str) -> Request:
         """Return a held request, or raise `NotFound` if the caller may not see it."""
         return visible(caller, self.requests.get(request_id))
-
-    def open_parts(self, parents: Iterable[Request]) -> list[Request]:
-        """Lock and return the unfinished parts of these parents."""
-        ids = families.parts(self._db, [each.id for each in parents], unfinished=True)
-        self.extend(ids)
-        return [part for key in ids if (part := self.requests[key]).status in UNFINISHED]
-
-    def add(self, assignment: Assignment) -> None:
-        self.assignments[assignment.id] = assignment
-        self.of_request[assignment.request_id].append(assignment)
 
     def is_needless(self, assignment: Assignment) -> bool:
         """Return whether neither its own request nor any rider could gain from an assignment."""
@@ -182,11 +152,8 @@ class LockedRequests:
 
     def _write(self) -> None:
         planners = cache(self._service.planners)
-        withdrawn, self.not_withdrawn = settle(
-            self.requests.values(),
-            self.of_request,
-            lambda planner_id: planners()[planner_id].body.withdrawable,
-            self.now,
+        withdrawn, self.not_withdrawn = self._settle(
+            lambda key: planners()[key].body.withdrawable, self.now
         )
         withdrawn, self._displaced = [*self._displaced, *withdrawn], []
         new = [a for a in self.assignments.values() if a.id not in self._assignments_before]
@@ -226,13 +193,16 @@ class LockedRequests:
         changed = {
             key
             for each in self.assignments.values()
-            if (key := each.rides_on or each.id) in shared
-            and each != self._assignments_before.get(each.id)
+            if (key := each.rides_on or each.id) in shared and self._is_changed(each)
         }
-        if not changed:
+        # A scene that never cost anything has nothing to divide.
+        orders = (self.assignments[key] for key in changed)
+        if not (
+            changed := {each.id for each in orders if each.fee or each.corrected or each.cost_moved}
+        ):
             return []
         # A piece of an area may come to serve it through a report on another order.
-        self.extend(families.on_scenes(self._db, changed))
+        self._hold(rides.on_scenes(self._db, changed))
         riders, moves = self._riders(), []
         for order in (self.assignments[key] for key in sorted(changed)):
             before = self._assignments_before.get(order.id, order)

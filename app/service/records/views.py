@@ -76,8 +76,8 @@ class SentAssignment(BaseModel):
     request_id: str
     geometry: Outgoing
     window: Period
-    planned_at: datetime | None = Field(
-        None, description="When `asset` is to begin collecting, if the planner has `schedule`."
+    planned_at: datetime | None = optional(
+        "When `asset` is to begin collecting, if the planner has `schedule`."
     )
     respond_by: datetime = Field(description="When to have accepted or rejected it.")
     report_by: datetime = Field(description="When it times out unless completed or failed.")

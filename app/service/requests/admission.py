@@ -4,8 +4,9 @@ from datetime import datetime
 from functools import cache, cached_property
 
 from ...domain.allowances import Allowance
+from ...domain.backlog import preferences_key_of
 from ...domain.errors import Invalid
-from ...domain.geo.geometry import Point
+from ...domain.geo.geometry import MultiPolygon, Point, Polygon
 from ...domain.records import Caller, Planner
 from ...domain.requests import RequestBody
 from ...domain.sky import DEFAULT_CLOUD_LIMIT_PERCENT
@@ -22,6 +23,8 @@ from ..fleet import quality
 from .archive import free_sensors
 
 _MOST_WARNINGS = 20
+_MOST_JUDGED = 1_000
+"""The money and places of a file's requests are judged for so many unlike ones."""
 
 
 class Admission:
@@ -32,11 +35,16 @@ class Admission:
         self._allowance = Allowance() if caller is None else caller.allowance
         self._account = (caller and caller.account) or ""
         self._means = cache(self._read_means)
+        self._judged: set[object] = set()
         self.warnings: list[str] = []
 
     @cached_property
     def _fleet(self) -> list[Planner]:
         return [*self._service.planners().values()]
+
+    @cached_property
+    def _service_areas(self) -> list[Polygon | MultiPolygon]:
+        return [area for each in self._fleet if (area := each.body.service_area)]
 
     @cached_property
     def _planners(self) -> set[str]:
@@ -106,7 +114,7 @@ class Admission:
         ]
         warnings += self._of_free_images(body)
         # Before an update it may have an order already, which needs no more money or places.
-        if before is None and len(self.warnings) < _MOST_WARNINGS:
+        if before is None and len(self.warnings) < _MOST_WARNINGS and self._is_unlike(body):
             warnings += self._of_money(body) + self._of_places(body)
         if body.project and self._projects and body.project not in self._projects:
             warnings.append(f"the project '{body.project}' is not set up, so it has no limits")
@@ -114,6 +122,19 @@ class Admission:
             if each not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
                 self.warnings.append(each)
         return body
+
+    def _is_unlike(self, body: RequestBody) -> bool:
+        """Return whether its money and places are to be judged, as no point like it was."""
+        if len(self._judged) >= _MOST_JUDGED:
+            return False
+        key: object = len(self._judged)
+        if isinstance(body.geometry, Point) and body.repeat is None:
+            terms = body.window.start, body.window.end, body.urgent, body.max_spend, body.project
+            served = (area.holds(body.geometry) for area in self._service_areas)
+            key = (preferences_key_of(body), body.constraints.max_gsd_m, *terms, *served)
+        is_new = key not in self._judged
+        self._judged.add(key)
+        return is_new
 
     def _of_money(self, body: RequestBody) -> list[str]:
         """Warn if no order for the request can be paid for, and no free image would do."""

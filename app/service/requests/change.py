@@ -59,7 +59,9 @@ def confirm(service: Service, caller: Caller, request_id: str) -> RequestView:
         locked = LockedRequests(service, db, [request_id])
         request = _unfinished(locked, caller, request_id)
         if request.status is RequestStatus.RESERVED:
-            if request.parent_id is not None:
+            parent = locked.requests.get(request.parent_id or "")
+            # A part has a reservation of its own only if a restore held it.
+            if parent and (parent.body["reserve_until"] or not request.body["reserve_until"]):
                 raise Conflict("it is held by its parent; confirm or resume that")
             old = parse(RequestBody, request.body)
             new = old.model_copy(update={"reserve_until": None})

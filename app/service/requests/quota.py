@@ -4,10 +4,18 @@ A series counts from the start with the most parts that it will have open at onc
 refused when it is submitted and not starved later.
 """
 
+from collections.abc import Sequence
+
 from ...domain.errors import TooMany
+from ...domain.splitting import New
 from ...store.database import Connection
 from ...store.linked import quota
 from ..context import Service
+
+
+def room_of(family: Sequence[New]) -> int:
+    """Return what a new family takes of its account's quota."""
+    return max(len(family), 1 + (family[0][0].most_open or 0))
 
 
 def check(service: Service, account: str, adding: int) -> None:

@@ -30,10 +30,11 @@ from ..records.views import RequestView, request_view
 from . import duplicates, parts, quota
 from .admission import Admission, check_callback
 from .archive import start_searches
+from .large_imports import AT_ONCE, LargeImport
 from .parts import New, horizon
 
-_PARTS_LIKE_A_REQUEST = 20
-"""To count so many parts takes as long as to make one."""
+_PARTS_LIKE_A_REQUEST, _BYTES_LIKE_A_REQUEST = 20, 500
+"""To count so many parts, or to read so much of a file, takes about as long as to make one."""
 
 
 class ImportQuery(ImportOptions):
@@ -78,7 +79,7 @@ def prepare_submission(
         with service.database.write() as db:
             found = duplicates.warnings_of(db, account, [each.family[0] for each in batch])
             _store(service, db, [one for each in batch for one in each.family])
-            quota.take(service, db, account, sum(_room(each.family) for each in batch))
+            quota.take(service, db, account, sum(quota.room_of(each.family) for each in batch))
         for each, warnings in zip(batch, found, strict=True):
             each.warnings = warnings
 
@@ -102,6 +103,7 @@ def prepare_import(
     """Read a file, which is slow and needs no transaction. The function returned stores it."""
     account = caller.account or ""
     try:
+        call_size.declare(len(data) // _BYTES_LIKE_A_REQUEST)
         now = service.now()
         reading, sizes = _read(service, caller, data, query, now)
         bodies, records = [body for _, body in reading.requests], sum(e.records for e in sizes)
@@ -116,11 +118,17 @@ def prepare_import(
     with service.database.read() as db:
         numbers = [row for row, _ in reading.requests]
         repeats = duplicates.repeated_rows(db, account, reading.requests, numbers)
+    in_batches = service.database.is_sqlite and len(new) > 1 and records > 2 * AT_ONCE
+    large = LargeImport(account, new) if in_batches else None
 
     def store() -> Imported:
         if not query.dry_run:
             with service.database.write() as db:
-                _store(service, db, [each for family in new for each in family])
+                if large is None:
+                    _store(service, db, [each for family in new for each in family])
+                else:
+                    hold_names(service, db, bodies)
+                    large.accept(service, db, store_admitted)
                 quota.take(service, db, account, room)
         ids = [family[0][0].id for family in new]
         return Imported(
@@ -217,7 +225,7 @@ def resubmit(service: Service, caller: Caller, request_id: str, again: Resubmiss
                 if delivered and assignment.request_id in own:
                     assignment.mark_unusable()
             locked.save()
-        quota.take(service, db, earlier.account, _room(new))
+        quota.take(service, db, earlier.account, quota.room_of(new))
         audit.note(service, caller, "request.resubmit", request_id)
     return request_view(new[0][0], admission.warnings)
 
@@ -239,6 +247,13 @@ def _window_again(window: Window, now: datetime) -> Window:
 def _store(service: Service, db: Connection, new: Sequence[New], reason: str | None = None) -> None:
     """Store new requests. The caller then counts them in the quota."""
     hold_names(service, db, (body for _, body in new))
+    store_admitted(service, db, new, reason)
+
+
+def store_admitted(
+    service: Service, db: Connection, new: Sequence[New], reason: str | None = None
+) -> None:
+    """Store new requests that can no longer be refused, and begin their searches of archives."""
     parts.store(db, new, reason)
     if of_archive := [(request, body) for request, body in new if body.archive]:
         locked = LockedRequests(service, db, [request.id for request, _ in of_archive])
@@ -247,11 +262,6 @@ def _store(service: Service, db: Connection, new: Sequence[New], reason: str | N
         for request, _ in of_archive:
             saved = locked.requests[request.id]
             request.status, request.progress = saved.status, saved.progress
-
-
-def _room(family: Sequence[New]) -> int:
-    """Return what a new family takes of its account's quota."""
-    return max(len(family), 1 + (family[0][0].most_open or 0))
 
 
 def _family(

@@ -1,11 +1,12 @@
 """Reading what the odds of some requests depend on, and working them out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from ...domain.arrays import Floats
 from ...domain.assignments import Assignment
 from ...domain.backlog import Backlog
 from ...domain.records import Planner
@@ -32,6 +33,9 @@ from .search import Carry, search
 PATIENCE_S = 3
 """How long a call that a user waits for may wait for a forecast, or for a place's past."""
 
+_PHASES_AT_ONCE = 200_000
+"""A batch of odds goes through about so many phases of all its requests, to bound its memory."""
+
 Amend = Callable[[Snapshot], Snapshot]
 """Adds what else is known to the snapshot from which odds are worked out."""
 
@@ -49,12 +53,14 @@ def estimate_odds(
     if sent is None:
         with service.database.read() as db:
             sent = assignments.of_requests(db, backlog.id)
-    near = _searched(service, now, fleet, backlog, intervals, sent, amend=amend)
-    rest = RestOfWindow(near, backlog)
-    for sample in rest.samples():
-        some = [fleet[index] for index in sample.planners]
-        rest.add(sample, _searched(service, now, some, sample.copies, intervals, (), sample.carry))
-    return rest.whole()
+    phases = phases_to_search(fleet, now, backlog).sum()
+    with service.heavy_views.turn(next(iter(backlog.account), None), phases):
+        near = _searched(service, now, fleet, backlog, intervals, sent, amend=amend)
+        rest = RestOfWindow(near, backlog)
+        for sample in rest.samples():
+            some, copies = [fleet[index] for index in sample.planners], sample.copies
+            rest.add(sample, _searched(service, now, some, copies, intervals, (), sample.carry))
+        return rest.whole()
 
 
 def _searched(
@@ -89,10 +95,22 @@ def _searched(
 def odds_by_day(
     service: Service, now: datetime, backlog: Backlog
 ) -> Iterator[tuple[Backlog, Odds]]:
-    """Yield the odds of many stored requests. Those of one starting day share a search."""
+    """Yield the odds of many stored requests, in batches that each start on one day."""
     day = np.maximum(backlog.start_s - now.timestamp(), 0) // 86_400
-    for group in (backlog.take(day == each) for each in np.unique(day)):
-        yield group, estimate_odds(service, now, group).chances
+    phases = phases_to_search(service.planners().values(), now, backlog)
+    for rows in (np.flatnonzero(day == each) for each in np.unique(day)):
+        batch = (np.cumsum(phases[rows]) - phases[rows]) // _PHASES_AT_ONCE
+        for group in (backlog.take(rows[batch == each]) for each in np.unique(batch)):
+            service.stop_if_asked()
+            yield group, estimate_odds(service, now, group).chances
+
+
+def phases_to_search(planners: Iterable[Planner], now: datetime, backlog: Backlog) -> Floats:
+    """Return about how many phases each request's odds go through, which decides their cost."""
+    fleet = [each for each in planners if each.status == "active"]
+    span_s = backlog.end_s - np.maximum(backlog.start_s, now.timestamp())
+    span_s = span_s.clip(0, 86_400 * days_to_search(fleet))
+    return span_s * sum(1 / (p.body.cycle.phase_s if p.body.cycle else 86_400) for p in fleet)
 
 
 def probabilities(service: Service, now: datetime, backlog: Backlog) -> dict[str, float]:

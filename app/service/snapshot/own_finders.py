@@ -28,7 +28,15 @@ from ..dispatch.adapter_kinds import connection_to
 from ..dispatch.provider_search import FAILED, Answer
 from ..fleet.planners import sign
 
+WINDOW_COLUMNS = ("target", "asset", "sensor", "start_s", "end_s", "difficulty", "coverage")
+
 _ANSWER_BYTES = 64 * 2**20
+
+Ask = Callable[
+    [Service, datetime, Backlog, Targets, Quality, Mapping[int, tuple[Planner, Offer]]],
+    tuple[list[Found], list[Notice]],
+]
+"""Gives the windows of the planners that find their own, as `ask_finders` does."""
 
 
 def ask_finders(
@@ -43,6 +51,29 @@ def ask_finders(
 
     A finder that fails, or answers nonsense, is left out with a notice.
     """
+    offered, notices = offered_windows(service, now, backlog, targets, quality, offers)
+    return as_opportunities(offered, targets, quality, offers), notices
+
+
+def as_opportunities(
+    offered: Mapping[int, Found],
+    targets: Targets,
+    quality: Quality,
+    offers: Mapping[int, tuple[Planner, Offer]],
+) -> list[Found]:
+    """Cut the windows that each planner offered to its phases, and to what the requests allow."""
+    return [from_finder(targets, quality, offers[n][1], n, own) for n, own in offered.items()]
+
+
+def offered_windows(
+    service: Service,
+    now: datetime,
+    backlog: Backlog,
+    targets: Targets,
+    quality: Quality,
+    offers: Mapping[int, tuple[Planner, Offer]],
+) -> tuple[dict[int, Found], list[Notice]]:
+    """Return the windows as the finders give them, by the planner's position, and any notices."""
     asked, request = {}, cache(partial(_request, backlog))
     calls: list[Callable[[], Awaitable[Answer | Reply]]] = []
     for index, (planner, offer) in offers.items():
@@ -63,15 +94,14 @@ def ask_finders(
     async def ask_all() -> list[Answer | Reply]:
         return await asyncio.gather(*(call() for call in calls))
 
-    found, notices = [], []
+    found, notices = {}, []
     for (index, rows), answer in zip(
         asked.items(), asyncio.run(ask_all()) if calls else [], strict=True
     ):
         offer = offers[index][1]
         try:
             read = _read(answer) if isinstance(answer, Reply) else answer
-            windows = _windows(read.windows, {backlog.id[row]: int(row) for row in rows}, offer)
-            found.append(from_finder(targets, quality, offer, index, windows))
+            found[index] = _windows(read.windows, {backlog.id[r]: int(r) for r in rows}, offer)
             notices += [Notice(index, "", read.trouble)] if read.trouble else []
         except Invalid as failure:
             notices.append(Notice(index, "", f"{FAILED}: {failure}"))
@@ -144,7 +174,12 @@ def _windows(offered: Sequence[FoundWindow], rows: Mapping[str, int], offer: Off
                 window.coverage,
             )
             listed += [(rows[window.request_id], *each, *numbers) for each in sensors]
-    columns = np.array(listed, dtype=float).reshape(-1, 7).T
+    return windows_of(listed)
+
+
+def windows_of(listed: Sequence[Sequence[float | None]]) -> Found:
+    """Return windows from lines that have the members of `WINDOW_COLUMNS`."""
+    columns = np.array(listed, dtype=float).reshape(-1, len(WINDOW_COLUMNS)).T
     target, asset_at, sensor_at = columns[:3].astype(np.intp)
     start_s, end_s, difficulty, coverage = columns[3:]
     unset = np.zeros_like(target)

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, func, select, update
 from ...domain.statuses import UNFINISHED
 from .. import rows
 from ..tables import accounts, requests
+from ..upkeep import import_batches
 
 _c, _bound = requests.c, accounts.c.open_at_most
 _NAMED = accounts.c.name == bindparam("account")
@@ -43,6 +44,7 @@ def set_bound(db: Connection, account: str, usage: Usage) -> None:
 def count(db: Connection, account: str) -> Usage:
     own = _c.account == account, _c.status.in_(UNFINISHED)
     unfinished, most = db.execute(select(func.count(), func.sum(_c.most_open)).where(*own)).one()
+    unfinished += import_batches.room(db, account)
     if not most:
         return Usage(unfinished, 0)
     series = select(_c.id).where(*own, _c.most_open.is_not(None)).correlate(None)

@@ -62,6 +62,8 @@ def out_of_sight(
         return []
     seen = np.zeros((len(backlog), len(searched.fleet)), dtype=bool)
     seen[found.target, found.offer] = True
+    if (sample := searched.sample) is not None:
+        seen[~sample.searched] |= seen[sample.alike].any(axis=1)
     doubtful, sends = {notice.offer for notice in searched.notices}, []
     for index, offer in enumerate(searched.offers):
         body = offer.planner

@@ -1,0 +1,1 @@
+"""How much of a long queue an iteration searches, and which requests stand for the rest."""
