@@ -13,12 +13,14 @@ import sys
 import time
 from datetime import UTC, datetime, timedelta
 from itertools import cycle
+from uuid import uuid4
 
 import psycopg
 from skyfield.api import EarthSatellite, load, wgs84
 
 from app.store.tables import assignments, request_statuses, requests
 from benchmarks import floor, stage
+from tests.support.console import Visitor
 from tests.support.peers import eventually
 from tests.support.postgres import free_port
 from tests.support.service import OPERATOR_KEY, START, at, request_body
@@ -52,19 +54,19 @@ def feasibility(tles):
     show("Feasibility, ms", our_s * 1000, "find_events", their_s * 1000)
 
 
-async def posts_per_s(port, for_s, clients=16):
-    """With bare sockets, so that the clients take little of the machine."""
+async def posts_per_s(port, for_s, keys=(OPERATOR_KEY,) * 16):
+    """With bare sockets, so that the clients take little of the machine. Each key has a client."""
     body = json.dumps(request_body(window={"end": (datetime.now(UTC) + timedelta(1)).isoformat()}))
-    call = (
-        f"POST /v1/requests HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {OPERATOR_KEY}\r\n"
-        f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n{body}"
-    ).encode()
 
-    async def client():
+    async def client(key):
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
         count, until = 0, time.monotonic() + for_s
         while time.monotonic() < until:
-            writer.write(call)
+            writer.write(
+                f"POST /v1/requests HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {key}\r\n"
+                f"Idempotency-Key: {uuid4()}\r\nContent-Type: application/json\r\n"
+                f"Content-Length: {len(body)}\r\n\r\n{body}".encode()
+            )
             head = await reader.readuntil(b"\r\n\r\n")
             assert head.startswith(b"HTTP/1.1 201"), head
             await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))
@@ -72,7 +74,7 @@ async def posts_per_s(port, for_s, clients=16):
         writer.close()
         return count
 
-    return sum(await asyncio.gather(*(client() for _ in range(clients)))) / for_s
+    return sum(await asyncio.gather(*(client(key) for key in keys))) / for_s
 
 
 def submitting(_):
@@ -84,11 +86,12 @@ def submitting(_):
 
     with stage.running(test_clock=None, iteration_minutes=1440) as operator:
         port, url = free_port(), operator.cluster.new_database()
+        keys = [operator.user(f"account-{n}").key for n in range(16)]
         with subprocess.Popen([sys.executable, "-m", "benchmarks.floor", url, str(port)]) as bare:
             try:
                 eventually(is_up)
                 rates = [
-                    [asyncio.run(posts_per_s(p, 3)) for p in (operator.port, port)]
+                    [asyncio.run(posts_per_s(p, 3, keys)) for p in (operator.port, port)]
                     for _ in range(3)
                 ]
             finally:
@@ -148,7 +151,8 @@ def history(tles):
         crew.report(crew.all("/assignments")[0], "completed")
         stage.add_fleet(operator, tles, capacity=5)
         operator.move(1)
-        timings = []
+        timings, visitor = [], Visitor(operator)
+        bearer = {"Authorization": f"Bearer {OPERATOR_KEY}"}
         for numbers in (range(10_000), range(10_000, 1_000_000)):
             copy_finished(db, done, numbers)
             ids = cycle([user.submit(lon=lon, lat=lat) for lon, lat in stage.places(100)])
@@ -159,6 +163,11 @@ def history(tles):
                 "list of queued": lambda: user.get("/requests", status="queued"),
                 "operator's list of queued": lambda: operator.get("/requests", status="queued"),
                 "planner's list of sent": lambda: crew.get("/assignments", status="sent"),
+                "stats": lambda: operator.get("/stats"),
+                "metrics": lambda: operator.http.get("/metrics", headers=bearer).raise_for_status(),
+                "console's list with its counts": lambda: visitor.get(
+                    "/requests"
+                ).raise_for_status(),
                 "probability": lambda ids=ids: user.get(f"/requests/{next(ids)}/probability"),
             }
             timings.append({name: stage.median_s(call, 40) for name, call in calls.items()})

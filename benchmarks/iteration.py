@@ -2,24 +2,23 @@
 
     uv run --group peers python -m benchmarks.iteration ELEMENTS.tle
 
-Times are by the wall clock. Memory is the peak over the service and its child processes.
+The queue is new at the first iteration, and gains 2% before each later one. There is money for
+every place. Times are by the wall clock. Memory is the peak over the service and its children.
 """
 
 import argparse
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from datetime import timedelta
 
 import numpy as np
-import psutil
 
 from app.formats.orbits.elements import parse_elements
 from app.opportunities.search import Look, search
 from app.opportunities.sites import Sites
 from app.opportunities.tracks import forget_tracks
 from benchmarks import stage
-from tests.support.service import START
+from tests.support.service import START, at
+from tests.support.strain import strain
 
 
 def bare_search_s(tles, count):
@@ -39,43 +38,29 @@ def bare_search_s(tles, count):
     return stage.seconds(run)
 
 
-def memory_gb(operator):
-    service, total = psutil.Process(operator.process.pid), 0
-    for process in (service, *service.children(recursive=True)):
-        with suppress(psutil.NoSuchProcess):
-            total += process.memory_info().rss
-    return total / 2**30
-
-
-def watch(operator, request_id, going):
-    """The p99 of reads and submissions in turn, and the peak memory, while `going()`."""
-    waits_s, peak_gb = [], 0
-    while going():
-        waits_s.append(stage.seconds(lambda: operator.status(request_id)))
-        waits_s.append(stage.seconds(lambda: operator.submit(reserve_until="2026-08-24T00:00:00Z")))
-        peak_gb = max(peak_gb, memory_gb(operator))
-        time.sleep(0.05)
-    return np.quantile(waits_s, 0.99), peak_gb
-
-
-def measure(tles, count):
-    search_s = bare_search_s(tles, count)
-    with stage.running() as operator, ThreadPoolExecutor(1) as pool:
-        stage.add_fleet(operator, tles, capacity=max(1, count // 2000))
-        first = operator.post("/requests/import", content=stage.queue_file(count))["ids"][0]
-        idle_until = time.monotonic() + 15
-        idle_s, _ = watch(operator, first, lambda: time.monotonic() < idle_until)
-        print(f"{count:,} requests; the bare search takes {search_s:.1f} s")
-        for name, hours in (("all requests new", 0.5), ("the next", 1)):
-            moving = pool.submit(stage.seconds, lambda hours=hours: operator.move(hours))
-            busy_s, peak_gb = watch(operator, first, lambda moving=moving: not moving.done())
-            record, whole_s = operator.get("/iterations")["items"][0], moving.result()
+def measure(tles, count, capacity, iterations, with_search):
+    search_s = bare_search_s(tles, count) if with_search else float("nan")
+    with stage.running(max_open_requests=2 * count) as operator:
+        stage.add_fleet(operator, tles, capacity)
+        operator.post("/budget/credits", {"amount": 10_000 * capacity})
+        first, user = stage.submit_queue(operator, count), operator.user()
+        calls = (lambda: operator.status(first), lambda: user.submit(reserve_until=at(24)))
+        idle_s = np.quantile(strain(operator, lambda: time.sleep(10), calls).waits_s, 0.99)
+        print(f"{count:,} requests on {len(tles)} satellites; the bare search: {search_s:.1f} s")
+        for number in range(1, iterations + 1):
+            if number > 1:
+                stage.submit_queue(operator, count // 50, 2 * number, 48 + number / 2)
+            found = strain(operator, lambda number=number: operator.move(number / 2), calls)
+            record, busy_s = (
+                operator.get("/iterations")["items"][0],
+                np.quantile(found.waits_s, 0.99),
+            )
             stages = ", ".join(f"{name} {took_s:.1f}" for name, took_s in record["stage_s"].items())
             print(
-                f"  {name}: {whole_s:.1f} s, {whole_s / search_s:.1f}× the search; "
-                f"{peak_gb:.2f} GB; API p99 {busy_s * 1000:.1f} ms, {busy_s / idle_s:.1f}× idle\n"
+                f"  iteration {number}: {found.seconds:.1f} s, {found.seconds / search_s:.2f}× the "
+                f"search; {found.peak_gb:.2f} GB; API p99 {busy_s / idle_s:.1f}× idle\n"
                 f"    {record['opportunities']:,} opportunities, {record['sent']:,} sent, "
-                f"gap {record['gap']:.4%}, {len(record['warnings'])} warnings\n    {stages}",
+                f"gap {record['gap']:.4%}; {record['warnings'][-2:]}\n    {stages}",
                 flush=True,
             )
 
@@ -83,10 +68,15 @@ def measure(tles, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("elements")
-    parser.add_argument("--requests", type=int, nargs="+", default=[10_000, 100_000])
-    arguments = parser.parse_args()
-    for count in arguments.requests:
-        measure(stage.read_tles(arguments.elements), count)
+    parser.add_argument("--requests", type=int, nargs="+", default=[100_000])
+    parser.add_argument("--satellites", type=int, default=100)
+    parser.add_argument("--capacity", type=int, default=400, help="of a planner's phase")
+    parser.add_argument("--iterations", type=int, default=3)
+    parser.add_argument("--no-search", action="store_true", help="leave the bare search out")
+    given = parser.parse_args()
+    tles = stage.read_tles(given.elements, given.satellites)
+    for count in given.requests:
+        measure(tles, count, given.capacity, given.iterations, not given.no_search)
 
 
 if __name__ == "__main__":

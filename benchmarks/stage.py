@@ -1,6 +1,5 @@
 """A real service on Postgres, with 100 real satellites in 30 planners, for the benchmarks."""
 
-import json
 import statistics
 import tempfile
 import time
@@ -11,16 +10,16 @@ import numpy as np
 
 from tests.support.peers import Peer
 from tests.support.postgres import Cluster
-from tests.support.service import Process, at, request_body
+from tests.support.service import Process, at
 
 OFF_NADIR_DEG = 30
 SWATH_KM = 20
 
 
-def read_tles(path):
-    """The first 100 three-line sets. Their epochs must be near the test clock's start."""
+def read_tles(path, count=100):
+    """The first three-line sets. Their epochs must be near the test clock's start."""
     lines = [line.strip() for line in Path(path).read_text().splitlines() if line.strip()]
-    return [lines[row : row + 3] for row in range(0, 300, 3)]
+    return [lines[row : row + 3] for row in range(0, min(3 * count, len(lines)), 3)]
 
 
 def places(count, seed=0):
@@ -30,13 +29,14 @@ def places(count, seed=0):
     return np.column_stack([random.uniform(-180, 180, count), latitudes]).round(5).tolist()
 
 
-def queue_file(count):
-    priorities = np.random.default_rng(1).random(count).round(3).tolist()
-    bodies = [
-        request_body(lon, lat, 48.5, priority=priority)
-        for (lon, lat), priority in zip(places(count), priorities, strict=True)
-    ]
-    return json.dumps(bodies).encode()
+def submit_queue(operator, count, seed=0, hours=48.5):
+    """Import so many requests of all priorities, and return the id of one."""
+    priorities = np.random.default_rng(seed + 1).random(count).round(3).tolist()
+    lines = [f"{x},{y},{p}\n" for (x, y), p in zip(places(count, seed), priorities, strict=True)]
+    for first in range(0, count, 100_000):
+        file = "longitude,latitude,priority\n" + "".join(lines[first : first + 100_000])
+        ids = operator.post("/requests/import", content=file, params={"end": at(hours)})["ids"]
+    return ids[0]
 
 
 @contextmanager
