@@ -42,7 +42,7 @@ _SOFTNESS = 0.15
 """The span of gains over which demand rises from nothing to a whole send. It must be a few steps
 wide, or prices swing.
 """
-_DEAREST_FEE = 1.35
+_DEAREST_FEE = 0.9
 """What a mean fee is worth when the wallet is empty, as a multiple of the mean value."""
 _SAVINGS_S = 5 * 3600
 """The price of money falls by a factor of e for each such span of income in the wallet. With a

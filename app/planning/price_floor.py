@@ -23,9 +23,9 @@ _STEEPNESS = 1.5
 """Those odds rise with this power of how much dearer a send is."""
 _AT_ANY_PRICE = 0.95
 """A send that is this likely to be needed is placed, whatever it costs."""
-_FOR_A_SECOND_ORDER = (3, 8), (0.6, 0.7)
-"""The same for the next cheapest, once a request's only order has had half its window in vain.
-It rises between so many times the cheapest price.
+_SECOND_STEEPNESS, _SECOND_AT_LEAST = 0.9, 0.6
+"""The power for the next cheapest, once a request's only order has had half its window in vain,
+and how likely to be needed that second order must be in any case.
 """
 _SURE = 0.999
 """No need is asked to be higher, so that a request's only hope is always bought."""
@@ -144,15 +144,15 @@ class PriceFloor:
     def least_need(self, request: Ints, planner: Ints, per_image: Floats) -> Floats:
         """Return how likely to be needed a send must be, if an image by it costs so much."""
 
-        def against(cheapest: Floats) -> Floats:
+        def against(cheapest: Floats, steepness: float = _STEEPNESS) -> Floats:
             dearer = np.maximum(per_image / cheapest[request], per_image > 0)
-            odds = self.thrift[request] * dearer**_STEEPNESS
+            odds = self.thrift[request] * dearer**steepness
             return np.asarray(odds / (1 + odds))
 
         strict = against(self._usual)
         least = np.minimum(strict, _AT_ANY_PRICE)
         if self._let_down.any():
-            second = np.interp(per_image / self.cheapest[request], *_FOR_A_SECOND_ORDER)
+            second = np.maximum(against(self.cheapest, _SECOND_STEEPNESS), _SECOND_AT_LEAST)
             eased = np.maximum(against(self._on_offer), second)
             least = np.where(self._let_down[request], np.minimum(least, eased), least)
         if (last_pass := self._snapshot.last_pass) is None:

@@ -27,11 +27,10 @@ from .sky_grid import cell_of, hours, places_of, spell_of
 from .usual_sky import UsualSky
 
 REPORTS_KEPT = timedelta(days=1)
-_NEARBY_KM = 50
-_NEAREST_REPORTS = 8
 _REPORT_WEIGHT = 0.9
-_REPORT_FADES_S = 6 * 3600
-"""A nearby report's weight against the forecast falls by a factor of e in this time."""
+_REPORT_FADES_S, _REPORT_FADES_KM = 6 * 3600, 150
+"""A report's weight against the forecast falls by a factor of e in this time, or this distance."""
+_NEARBY_KM = 2 * _REPORT_FADES_KM
 _SEEN_SHAPE = 6.0
 """A scene's cover is Beta distributed about what was seen nearby, with a + b equal to this."""
 
@@ -79,7 +78,7 @@ class Sky:
             self._forecast, warnings = facts.forecast([*rows])
             self.warnings += warnings
         self.forecast_used = not np.isnan(self._forecast).all()
-        self._seen_s, cover = _latest_nearby(backlog, facts.reports)
+        self._seen_s, self._seen_km, cover = _most_telling(backlog, facts.reports, self._now_s)
         self._seen_spoils = np.array(
             [
                 climate.over_limit(cover, _SEEN_SHAPE, own)
@@ -129,7 +128,8 @@ class Sky:
             over_limit[rows] = percent > limit
         rows = np.flatnonzero(np.isfinite(self._seen_s)[request])
         age_s = np.abs(at_s[rows] - self._seen_s[request[rows]])
-        weight = _REPORT_WEIGHT * np.exp(-age_s / _REPORT_FADES_S)
+        away = np.hypot(age_s / _REPORT_FADES_S, self._seen_km[request[rows]] / _REPORT_FADES_KM)
+        weight = _REPORT_WEIGHT * np.exp(-away)
         seen = self._seen_spoils[self._is_free[planner[rows]].astype(np.intp), request[rows]]
         chance[rows] += weight * (seen - chance[rows])
         return usual, chance, over_limit
@@ -181,21 +181,25 @@ def _trusted(usual: Floats, expected: Floats, trust: Floats | float) -> Floats:
     return np.clip(usual + trust * (expected - usual), 0, 1)
 
 
-def _latest_nearby(backlog: Backlog, reports: Sequence[SkyReport]) -> tuple[Floats, Floats]:
-    """Return when the sky was last seen near each request (-inf if never), and its cover."""
+def _most_telling(
+    backlog: Backlog, reports: Sequence[SkyReport], now_s: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return the time, distance and cover of the report that has most weight for each request.
+
+    The time is -inf if there is none nearby.
+    """
     if not reports:
-        return np.full(len(backlog), -np.inf), np.zeros(len(backlog))
+        return np.full(len(backlog), -np.inf), *np.zeros((2, len(backlog)))
     # They are sorted so that ties do not depend on the order in which a database lists them.
     listed = sorted((r.lon_deg, r.lat_deg, r.best_at.timestamp(), _cover(r)) for r in reports)
-    # The tree gives the index past its last point for "none".
-    lon_deg, lat_deg, seen_s, cloud = np.array([*listed, (0, 0, -np.inf, 0)]).T
-    tree = cKDTree(directions(lon_deg, lat_deg)[:-1])
-    places = directions(backlog.lon_deg, backlog.lat_deg)
-    _, nearby = tree.query(
-        places, k=_NEAREST_REPORTS, distance_upper_bound=_NEARBY_KM / MEAN_RADIUS_KM
-    )
-    latest = nearby[np.arange(len(nearby)), seen_s[nearby].argmax(axis=1)]
-    return seen_s[latest], cloud[latest]
+    lon_deg, lat_deg, seen_s, cloud = np.array(listed).T
+    seen_at = MEAN_RADIUS_KM * directions(lon_deg, lat_deg)
+    places = MEAN_RADIUS_KM * directions(backlog.lon_deg, backlog.lat_deg)
+    age_km = (now_s - seen_s) * (_REPORT_FADES_KM / _REPORT_FADES_S)
+    tree = cKDTree(np.column_stack([seen_at, age_km]))
+    _, best = tree.query(np.column_stack([places, np.zeros(len(places))]))
+    away_km = np.linalg.norm(places - seen_at[best], axis=1)
+    return np.where(away_km <= _NEARBY_KM, seen_s[best], -np.inf), away_km, cloud[best]
 
 
 def _cover(report: SkyReport) -> float:

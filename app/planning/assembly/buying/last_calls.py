@@ -25,6 +25,7 @@ _SHORT_WINDOW_S = 4 * DAY_S
 """With less than this left, the plan sees enough of a request's passes to weigh each on its own."""
 _LONGEST_URGENT_WAIT_S = DAY_S
 _LONGEST_PASS_S = 3600
+_FEW_PASSES = 2
 _LEAST_LEFT = 0.03
 """An order whose window is over keeps this share of it, since its image may be on its way."""
 
@@ -66,7 +67,9 @@ def last_passes(searched: SearchResult) -> Bools | None:
     """Return the snapshot's `last_pass`, or None if there is no such order."""
     looks, shape = searched.looks, (len(searched.backlog), len(searched.fleet))
     pair = looks.target * shape[1] + looks.offer
-    alone = heads(pair) & heads(pair[::-1])[::-1] & (looks.end_s - looks.start_s < _LONGEST_PASS_S)
+    order = np.cumsum(heads(pair)) - 1
+    lasting = np.bincount(order, looks.end_s - looks.start_s >= _LONGEST_PASS_S) > 0
+    alone = ((np.bincount(order) <= _FEW_PASSES) & ~lasting)[order]
     ahead_s = np.array([offer.ahead_s[1] for offer in searched.offers])
     alone &= searched.targets.end_s[looks.target] <= ahead_s[looks.offer]
     if not alone.any():
