@@ -15,6 +15,8 @@ for name, *arguments in (
     ("windows", given.elements, given.targets),
     ("solve",),
     ("iteration", given.elements),
+    ("shapes",),
+    ("sample",),
     ("calls", given.elements),
 ):
     print(f"\n== {name}", flush=True)

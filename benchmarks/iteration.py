@@ -9,6 +9,7 @@ every place. Times are by the wall clock. Memory is the peak over the service an
 import argparse
 import time
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from app.opportunities.tracks import forget_tracks
 from benchmarks import stage
 from tests.support.service import START, at
 from tests.support.strain import strain
+
+CAP_GB = 14
+"""The service is killed if it takes more, so that the machine is not."""
 
 
 def bare_search_s(tles, count):
@@ -50,7 +54,7 @@ def measure(tles, count, capacity, iterations, with_search):
         for number in range(1, iterations + 1):
             if number > 1:
                 stage.submit_queue(operator, count // 50, 2 * number, 48 + number / 2)
-            found = strain(operator, lambda number=number: operator.move(number / 2), calls)
+            found = strain(operator, partial(operator.move, number / 2), calls, CAP_GB)
             record, busy_s = (
                 operator.get("/iterations")["items"][0],
                 np.quantile(found.waits_s, 0.99),
