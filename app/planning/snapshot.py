@@ -217,7 +217,7 @@ class Snapshot:
     """
     bought: Bought | None = None
     last_pass: Bools | None = None
-    """By request and planner, whether an order would have a pass on only one day."""
+    """By request and planner, whether an order would have a pass on only one or two days."""
     shared_fee: NDArray[np.float32] | None = None
     """By request and planner, about what the request would cost in a scene with its neighbours. It
     is infinite where there are none.

@@ -189,7 +189,7 @@ def _most_telling(
     The time is -inf if there is none nearby.
     """
     if not reports:
-        return np.full(len(backlog), -np.inf), *np.zeros((2, len(backlog)))
+        return np.full(len(backlog), -np.inf), np.zeros(len(backlog)), np.zeros(len(backlog))
     # They are sorted so that ties do not depend on the order in which a database lists them.
     listed = sorted((r.lon_deg, r.lat_deg, r.best_at.timestamp(), _cover(r)) for r in reports)
     lon_deg, lat_deg, seen_s, cloud = np.array(listed).T
