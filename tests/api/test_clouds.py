@@ -115,9 +115,9 @@ def test_a_failure_for_cloud_informs_nearby_requests_and_spares_the_planner(
     near = completion(operator, hours=3, lon=4.3)
     assert near["camera"] < 0.3 * CLEAR_SKY
     assert near["radar"] == pytest.approx(CLEAR_SKY)
-    assert completion(operator, hours=3, lon=6)["camera"] == pytest.approx(
-        (1 - weighed(0.1)) * CLEAR_SKY
-    )
+    farther, out_of_reach = (completion(operator, hours=3, lon=lon)["camera"] for lon in (6, 9))
+    assert out_of_reach == pytest.approx((1 - weighed(0.1)) * CLEAR_SKY)
+    assert near["camera"] + 0.1 < farther < out_of_reach - 0.1
 
 
 def fly(operator, crew, days, outcomes):

@@ -184,7 +184,7 @@ def test_wind_moves_a_job_or_rules_it_out(serve, peer, database_url, schedule):
     operator.post("/planners", scheduled([van(max_wind_kmh=30, setup_s=600)], schedule=schedule))
     windy, later = submit(operator, job(BASE, 8, 12, 600), job(BASE, 8, 14, 600))
     operator.move(0.5)
-    planned = {key: each["planned_at"] for key, each in sent(operator).items()}
+    planned = {key: each.get("planned_at") for key, each in sent(operator).items()}
     assert planned == {later: at(12, minutes=10) if schedule else None}
     assert verdict(operator, windy)[0] == "wind"
 
