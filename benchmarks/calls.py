@@ -15,6 +15,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import cycle
 from uuid import uuid4
 
+import psutil
 import psycopg
 from skyfield.api import EarthSatellite, load, wgs84
 
@@ -121,6 +122,28 @@ def importing(_, count=100_000):
     show(f"Importing {count:,} rows, s", our_s, "executemany", their_s)
 
 
+def idling(_, count=20_000, for_s=20):
+    """The CPU that the service and its database take while urgent requests wait."""
+
+    def percent_of_a_core():
+        time.sleep(10)
+        database = int((operator.cluster.folder / "data/postmaster.pid").read_text().split()[0])
+        processes = [psutil.Process(operator.process.pid), *psutil.Process(database).children()]
+        before = sum(sum(each.cpu_times()[:2]) for each in processes)
+        time.sleep(for_s)
+        return 100 * (sum(sum(each.cpu_times()[:2]) for each in processes) - before) / for_s
+
+    with stage.running(test_clock=None, iteration_minutes=1440) as operator:
+        operator.planner(sensor="sar", cycle=None, lead_s=0)
+        with_none = percent_of_a_core()
+        window = {"end": (datetime.now(UTC) + timedelta(1)).isoformat()}
+        wishes = {"window": window, "urgent": True, "sensors": ["lidar"]}
+        bodies = [request_body(lon, lat, **wishes) for lon, lat in stage.places(count)]
+        operator.post("/requests/import", bodies)
+        waiting = percent_of_a_core()
+    show(f"Idle with {count:,} urgent requests, % of a core", waiting, "with none", with_none)
+
+
 def copy_finished(db, request_id, numbers):
     """Copy a completed request with its history and assignments, as if made long ago."""
     for table, link in (
@@ -177,7 +200,7 @@ def history(tles):
 
 
 def main():
-    parts = {part.__name__: part for part in (feasibility, submitting, importing, history)}
+    parts = {part.__name__: part for part in (feasibility, submitting, importing, idling, history)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("elements")
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
