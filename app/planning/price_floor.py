@@ -17,13 +17,13 @@ from ..domain.money.tariffs import PayOn
 from .candidates import ClearSkyChances, outcomes, predict, usable
 from .snapshot import Opportunities, Snapshot
 
-_THRIFT_AT_LOWEST, _THRIFT_AT_HIGHEST, _THRIFT_IF_URGENT = 1.2, 0.35, 0.15
+_THRIFT_AT_LOWEST, _THRIFT_AT_HIGHEST, _THRIFT_IF_URGENT = 1.9, 0.35, 0.15
 """The least odds of being needed at which the cheapest send is placed, by priority."""
 _STEEPNESS = 1.5
 """Those odds rise with this power of how much dearer a send is."""
 _AT_ANY_PRICE = 0.95
 """A send that is this likely to be needed is placed, whatever it costs."""
-_SECOND_STEEPNESS, _SECOND_AT_LEAST = 0.9, 0.6
+_SECOND_STEEPNESS, _SECOND_AT_LEAST = 0.7, 0.6
 """The power for the next cheapest, once a request's only order has had half its window in vain,
 and how likely to be needed that second order must be in any case.
 """
