@@ -156,6 +156,7 @@ def copy_finished(db, request_id, numbers):
         changed |= {
             n: f"{n} - interval '30 days'" for n in ("phase_end", "report_by", "expires_at")
         }
+        changed["reported_at"] = "reported_at - interval '30 days' + n * interval '1 second'"
         db.execute(
             f"INSERT INTO {table.name} ({', '.join(names)}) "
             f"SELECT {', '.join(changed.get(name, name) for name in names)} "

@@ -21,9 +21,6 @@ from benchmarks import stage
 from tests.support.service import START, at
 from tests.support.strain import strain
 
-CAP_GB = 14
-"""The service is killed if it takes more, so that the machine is not."""
-
 
 def bare_search_s(tles, count):
     """Window edges alone, from cold, 4,096 places at a time as the finder takes them."""
@@ -54,7 +51,7 @@ def measure(tles, count, capacity, iterations, with_search):
         for number in range(1, iterations + 1):
             if number > 1:
                 stage.submit_queue(operator, count // 50, 2 * number, 48 + number / 2)
-            found = strain(operator, partial(operator.move, number / 2), calls, CAP_GB)
+            found = strain(operator, partial(operator.move, number / 2), calls, stage.CAP_GB)
             record, busy_s = (
                 operator.get("/iterations")["items"][0],
                 np.quantile(found.waits_s, 0.99),

@@ -35,7 +35,9 @@ def cost(bodies):
             operator.post("/planners", planner_body(f"crew-{swath_km}", **terms))
         file, at_rest_gb = json.dumps(bodies).encode(), memory_gb(operator)
         found = strain(
-            operator, lambda: (operator.post("/requests/import", content=file), operator.move(0.5))
+            operator,
+            lambda: (operator.post("/requests/import", content=file), operator.move(0.5)),
+            cap_gb=stage.CAP_GB,
         )
         return found.seconds, found.peak_gb - at_rest_gb, operator.all("/iterations")[0]["stage_s"]
 

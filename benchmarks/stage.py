@@ -14,6 +14,8 @@ from tests.support.service import Process, at
 
 OFF_NADIR_DEG = 30
 SWATH_KM = 20
+CAP_GB = 14
+"""The service is killed if it takes more, so that the machine is not."""
 
 
 def read_tles(path, count=100):
