@@ -86,6 +86,10 @@ def _document(app: FastAPI) -> dict[str, Any]:
         schemas = problem.pop("$defs") | schemas | {model.__name__: problem}
     unused = ("HTTPValidationError", "ValidationError")
     components["schemas"] = {name: schemas[name] for name in sorted(schemas) if name not in unused}
+    for name, schema in components["schemas"].items():
+        # Generators name classes by titles, which a model's two forms would otherwise share.
+        if name.endswith("-Output"):
+            schema["title"] += "Output"
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     refusal = {
         "description": "A problem",
