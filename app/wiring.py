@@ -24,6 +24,7 @@ from .service.context import Service
 from .service.recovery import restore
 from .store import copying, schema
 from .store.database import Database
+from .store.upkeep.encryption import NO_KEYS, Keyring
 
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -68,12 +69,21 @@ def read_settings(**overrides: Any) -> Config:
         raise Invalid("; ".join(faults)) from None
 
 
+def _revealed(secret: SecretStr | None) -> str | None:
+    return None if secret is None else secret.get_secret_value()
+
+
 def build(config: Config, resolve: Resolver = system_resolver) -> Service:
     """Return a service with these settings. It does not migrate the database or start any job."""
+    proxy_url = _revealed(config.proxy_url)
+    keys = _revealed(config.encryption_key), _revealed(config.old_encryption_key)
+    keyring = Keyring(*keys) if any(keys) else NO_KEYS
     return Service(
         config=config,
-        database=Database(config.database_url.get_secret_value(), stall_s=max(config.lease_s, 5)),
-        outbound=Outbound(resolve, config.callback_networks),
+        database=Database(
+            config.database_url.get_secret_value(), stall_s=max(config.lease_s, 5), keyring=keyring
+        ),
+        outbound=Outbound(resolve, config.callback_networks, proxy_url, config.no_proxy),
         real_now=lambda: datetime.now(UTC),
         rebuild=partial(build, config, resolve),
     )
@@ -83,8 +93,8 @@ def copy_database(source: str, target: str) -> dict[str, int]:
     """Copy one database to another, given their URLs. Return the count of rows in each table."""
     stall_s = 3600
     with (
-        closing(Database(source, stall_s, create=False)) as old,
-        closing(Database(target, stall_s)) as new,
+        closing(Database(source, stall_s, create=False, keyring=None)) as old,
+        closing(Database(target, stall_s, keyring=None)) as new,
     ):
         return copying.copy_database(old, new)
 

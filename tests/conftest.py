@@ -70,7 +70,7 @@ def keep():
 @pytest.fixture
 def peer(keep):
     """Starts a loopback peer."""
-    return lambda behave=None, port=0: keep(Peer(behave, port))
+    return lambda behave=None, port=0, tls=None: keep(Peer(behave, port, tls))
 
 
 @pytest.fixture

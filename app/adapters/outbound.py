@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from functools import cached_property
 from typing import Any
+from urllib.request import proxy_bypass_environment  # type: ignore[attr-defined]
 
 import httpx
 
@@ -72,11 +73,21 @@ class Outbound:
     """The HTTP client through which the service calls its peers.
 
     Each call has its own connection, to an address that was resolved and checked for it. So there
-    are no cookies, proxies or redirects, and no name is trusted for another's address.
+    are no cookies or redirects, and no name is trusted for another's address.
+
+    Calls to the operator's own URLs go through `proxy_url` if there is one, except to the hosts and
+    domains in `no_proxy`. Callbacks never do, since the proxy would resolve their names unchecked.
     """
 
-    def __init__(self, resolve: Resolver, callback_networks: Sequence[Network]) -> None:
+    def __init__(
+        self,
+        resolve: Resolver,
+        callback_networks: Sequence[Network],
+        proxy_url: str | None = None,
+        no_proxy: Sequence[str] = (),
+    ) -> None:
         self._resolve = resolve
+        self._proxy_url, self._no_proxy = proxy_url, {"no": ",".join(no_proxy)}
         self._networks = callback_networks
         # Users' hosts have their own pool, so slow name servers cannot hold up calls to planners.
         self._lookups = {guarded: ThreadPoolExecutor(32, "lookup") for guarded in (True, False)}
@@ -130,9 +141,15 @@ class Outbound:
         `read_bytes` of the answer are kept; of one that is no success, only with `read_errors`.
         """
         reply, method = Reply(), method or ("GET" if body is None else "POST")
+        proxied = False
         try:
             async with asyncio.timeout(timeout_s):
                 target = httpx.URL(url)
+                if proxied := not guarded and self._is_proxied(target):
+                    await self._exchange(
+                        method, target, None, body, headers, read_bytes, read_errors, reply
+                    )
+                    return reply
                 addresses = await asyncio.get_running_loop().run_in_executor(
                     self._lookups[guarded], self._resolve, target.raw_host.decode()
                 )
@@ -151,39 +168,50 @@ class Outbound:
                             raise
         except TimeoutError:
             reply.error = f"no answer within {timeout_s:.3g} s"
+        except httpx.ProxyError as error:
+            reply.error = f"could not connect: the proxy answered {str(error)[:3]}"
         except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
             stage = "the connection broke" if reply.sent else "could not connect"
-            reply.error = f"{stage}: {_cause(error)}"
+            reply.error = f"{stage}{' through the proxy' * proxied}: {_cause(error)}"
         return reply
+
+    def _is_proxied(self, target: httpx.URL) -> bool:
+        host = target.netloc.decode()
+        return bool(self._proxy_url) and not proxy_bypass_environment(host, self._no_proxy)
 
     async def _exchange(
         self,
         method: str,
         target: httpx.URL,
-        address: Address,
+        address: Address | None,
         body: bytes | None,
         headers: Mapping[str, str],
         read_bytes: int,
         read_errors: bool,
         reply: Reply,
     ) -> None:
-        """Make the call to one address, filling in `reply` as it goes, so a time-out keeps that."""
+        """Make the call to one address, or with none through the proxy.
 
-        async def trace(step: str, _: Any) -> None:
-            reply.sent |= "send_request" in step
+        `reply` is filled in as the call goes, so that a time-out keeps what is known.
+        """
 
+        async def trace(step: str, about: Any) -> None:
+            # Asking the proxy for a tunnel tells the peer nothing yet.
+            if step.endswith("send_request_headers.started"):
+                reply.sent |= about["request"].method != b"CONNECT"
+
+        extensions: dict[str, Any] = {"timeout": {"connect": _CONNECT_S}, "trace": trace}
+        if address is not None:
+            extensions["sni_hostname"] = target.raw_host.decode()
         request = httpx.Request(
             method,
-            target.copy_with(host=str(address)),
+            target if address is None else target.copy_with(host=str(address)),
             content=body,
             headers={"Host": target.netloc.decode(), "User-Agent": "skymuster", **headers},
-            extensions={
-                "sni_hostname": target.raw_host.decode(),
-                "timeout": {"connect": _CONNECT_S},
-                "trace": trace,
-            },
+            extensions=extensions,
         )
-        async with httpx.AsyncHTTPTransport(verify=self._tls) as transport:
+        proxy = self._proxy_url if address is None else None
+        async with httpx.AsyncHTTPTransport(verify=self._tls, proxy=proxy) as transport:
             response = await transport.handle_async_request(request)
             reply.status, reply.headers = response.status_code, response.headers
             if not response.is_success:

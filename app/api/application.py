@@ -17,6 +17,7 @@ from .document import describe
 from .gate import RateLimit, Turns
 from .large_calls import LargeCalls
 from .lookups import Lookups
+from .path_prefix import PathPrefix
 from .problems import answer_with_problems
 from .routes import assignments, health, operating, planners, requests, spending, stac, stapi
 from .tracing import Tracing
@@ -62,4 +63,6 @@ def create_app(service: Service) -> FastAPI:
     app.state.rate_limit = RateLimit(service.config.calls_per_minute)
     app.state.call_slots, app.state.lookups = Turns(), Lookups(partial(authenticate, service))
     attach(app)
+    if prefix := service.config.path_prefix:
+        app.add_middleware(PathPrefix, prefix=prefix)
     return app

@@ -36,7 +36,7 @@ _TRIES_AGAIN = 3
 def allow(*roles: Role, **extra: Any) -> dict[str, Any]:
     """Return a route's `openapi_extra`, whose roles the gate enforces.
 
-    Operators are always let in.
+    Operators are always let in, and viewers to every GET.
     """
     return {"x-roles": [*map(str, roles), "operator"], "security": [{"key": []}], **extra}
 
@@ -99,6 +99,8 @@ class GatedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         route = super().get_route_handler()
         declared = self.openapi_extra or allow()
+        if self.methods == {"GET"} and Role.VIEWER not in declared["x-roles"]:
+            self.openapi_extra = declared = declared | {"x-roles": [*declared["x-roles"], "viewer"]}
 
         async def gate(request: Request) -> Response:
             state = request.app.state

@@ -16,7 +16,10 @@ def command() -> None:
 @command.command("create")
 @click.option("--name", required=True, help="The account, made if it is new; or the planner.")
 @click.option(
-    "--role", type=click.Choice(["user", "planner", "operator"]), default="user", show_default=True
+    "--role",
+    type=click.Choice(["user", "planner", "viewer", "operator"]),
+    default="user",
+    show_default=True,
 )
 @calls_the_api
 def create(client: Client, name: str, role: str) -> None:

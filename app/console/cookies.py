@@ -12,12 +12,23 @@ from ..service.access.sessions import LIFETIME
 
 _NAME = "skymuster"
 # Browsers take a cookie of this name only over https, and only from this very host.
-_SECURE_NAME = f"__Host-{_NAME}"
+_HOST_NAME = f"__Host-{_NAME}"
+# That one must be for the whole host. Under a path prefix, other programs may share the host.
+_PATH_NAME = f"__Secure-{_NAME}"
+
+
+def root_of(request: Request) -> str:
+    """Return the path prefix under which the browser reaches the service."""
+    return str(request.app.state.service.config.path_prefix)
+
+
+def _secure_name(request: Request) -> str:
+    return _PATH_NAME if root_of(request) else _HOST_NAME
 
 
 def session_of(request: Request) -> str:
     """Return the session in the request's cookie, or an empty text."""
-    return request.cookies.get(_SECURE_NAME) or request.cookies.get(_NAME, "")
+    return request.cookies.get(_secure_name(request)) or request.cookies.get(_NAME, "")
 
 
 def _is_https(request: Request) -> bool:
@@ -33,8 +44,9 @@ def keep(request: Request, response: Response, session: str) -> Response:
     """Set the session's cookie on the response."""
     secure = _is_https(request)
     response.set_cookie(
-        _SECURE_NAME if secure else _NAME,
+        _secure_name(request) if secure else _NAME,
         session,
+        path=root_of(request) or "/",
         max_age=int(LIFETIME.total_seconds()),
         secure=secure,
         httponly=True,
@@ -45,8 +57,8 @@ def keep(request: Request, response: Response, session: str) -> Response:
 
 def forget(request: Request, response: Response) -> Response:
     """Have the response delete the session's cookie."""
-    for name in request.cookies.keys() & {_NAME, _SECURE_NAME}:
-        response.delete_cookie(name, secure=name == _SECURE_NAME, httponly=True)
+    for name in request.cookies.keys() & {_NAME, _secure_name(request)}:
+        response.delete_cookie(name, root_of(request) or "/", secure=name != _NAME, httponly=True)
     return response
 
 
@@ -79,8 +91,11 @@ def check_origin(request: Request) -> None:
     if site is not None:
         own = site in ("same-origin", "none")
     else:
+        # A proxy may not pass the browser's Host on.
+        public_url = request.app.state.service.config.public_url
+        hosts = (request.headers.get("host"), public_url and urlsplit(public_url).netloc)
         try:
-            own = origin is None or urlsplit(origin).netloc == request.headers.get("host")
+            own = origin is None or urlsplit(origin).netloc in hosts
         except ValueError:
             own = False
     if not own:

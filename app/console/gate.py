@@ -37,7 +37,10 @@ Endpoint = Callable[[Request], Awaitable[Response]]
 
 
 class Pages:
-    """A set of routes under the console's prefix, for some roles. Operators are always let in."""
+    """A set of routes under the console's prefix, for some roles.
+
+    Operators are always let in, and viewers to every page that is only read.
+    """
 
     def __init__(self, *roles: Role) -> None:
         self.roles = (*roles, Role.OPERATOR)
@@ -78,7 +81,8 @@ class Pages:
         state.rate_limit.count(caller.key_id)
         request.state.key_id, request.state.caller = caller.key_id, caller
         request.state.visit = visit = Visit(request, caller)
-        if caller.role not in self.roles:
+        only_looks = caller.role is Role.VIEWER and request.method == "GET"
+        if caller.role not in self.roles and not only_looks:
             raise Forbidden(f"this page needs a key of the role {' or '.join(self.roles)}")
         if "\x00" in request.scope["path"]:
             raise NotFound("no id holds NUL")
@@ -123,8 +127,8 @@ def _answer(visit: Visit, view: View, back: View | None) -> Response:
 def _refused(request: Request, refusal: Refusal) -> Response:
     # The frame of a signed-in page reads the database, which may be what is out of reach.
     visit = None if isinstance(refusal, TryLater) else getattr(request.state, "visit", None)
-    title = HTTPStatus(refusal.code).phrase
-    response = render("refused", refusal.code, visit=visit, title=title, detail=str(refusal))
+    words = {"title": HTTPStatus(refusal.code).phrase, "detail": str(refusal)}
+    response = render("refused", refusal.code, root=cookies.root_of(request), visit=visit, **words)
     if isinstance(refusal, TryLater):
         response.headers["Retry-After"] = str(math.ceil(refusal.retry_after_s))
     return response

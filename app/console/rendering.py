@@ -21,7 +21,7 @@ _POLICY = (
 
 
 @cache
-def _templates() -> Environment:
+def _templates(root: str) -> Environment:
     templates = Environment(
         loader=PackageLoader(__package__ or ""),
         autoescape=True,
@@ -31,12 +31,13 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.filters.update(wording.FILTERS)
-    templates.globals.update(charts=charts, shapes=shapes, CONSTRAINTS=LISTED)
+    templates.globals.update(charts=charts, shapes=shapes, CONSTRAINTS=LISTED, root=root)
     return templates
 
 
-def render(template: str, status: int = 200, **context: Any) -> Response:
-    return HTMLResponse(_templates().get_template(f"{template}.html").render(context), status)
+def render(template: str, status: int = 200, *, root: str = "", **context: Any) -> Response:
+    """Answer with a page. `root` is the path prefix, with which each of its links begins."""
+    return HTMLResponse(_templates(root).get_template(f"{template}.html").render(context), status)
 
 
 def guarded(response: Response, config: Config) -> Response:

@@ -74,6 +74,11 @@ class Visit:
     def is_operator(self) -> bool:
         return self.caller.role is Role.OPERATOR
 
+    @property
+    def may_change(self) -> bool:
+        """Return whether pages should offer the caller their forms and buttons."""
+        return self.caller.role is not Role.VIEWER
+
     @cached_property
     def now(self) -> datetime:
         return self.service.now()
@@ -135,7 +140,7 @@ class Visit:
     def page(self, template: str, **context: Any) -> Response:
         """Answer with a template, under the refusal's status if a real post was refused."""
         status = self.refusal.code if self.refusal and not self.is_preview else 200
-        return render(template, status, visit=self, **context)
+        return render(template, status, root=cookies.root_of(self.request), visit=self, **context)
 
     def download(self, name: str, media_type: str, pieces: Iterable[str | bytes]) -> Response:
         """Answer with a file for the browser to save."""

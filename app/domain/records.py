@@ -8,6 +8,7 @@ from enum import StrEnum
 from functools import cached_property
 from math import inf
 from typing import Any
+from urllib.parse import urlsplit
 
 from .allowances import Allowance
 from .assignments import Assignment
@@ -25,6 +26,8 @@ class Role(StrEnum):
     USER = "user"
     PLANNER = "planner"
     OPERATOR = "operator"
+    VIEWER = "viewer"
+    """Reads all that an operator reads, but for secrets, and changes nothing."""
 
 
 @dataclass(frozen=True)
@@ -38,14 +41,26 @@ class Caller:
     allowance: Allowance = field(default_factory=Allowance)
 
     @property
+    def sees_all(self) -> bool:
+        """Whether the caller may read every account's records."""
+        return self.role in (Role.OPERATOR, Role.VIEWER)
+
+    def shown(self, url: str | None) -> str | None:
+        """Return a URL as the caller may read it. A viewer gets no part that may be a secret."""
+        if url is None or self.role is not Role.VIEWER:
+            return url
+        parts = urlsplit(url)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+
+    @property
     def only_account(self) -> str | None:
-        """The account to whose requests the caller is confined; None for an operator."""
-        return None if self.role is Role.OPERATOR else self.account or ""
+        """The account to whose requests the caller is confined; None if it sees all."""
+        return None if self.sees_all else self.account or ""
 
     def confine(self, account: str | None) -> str | None:
         """Return the account to show when this one is asked for; None stands for all.
 
-        Raises `NotFound` for another's, unless the caller is an operator.
+        Raises `NotFound` for another's, unless the caller sees all.
         """
         if self.only_account is None:
             return account

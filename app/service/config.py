@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from importlib.util import find_spec
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import BaseModel, BeforeValidator, Field, IPvAnyNetwork, SecretStr, field_validator
 
@@ -17,6 +18,9 @@ from ..planning.plan import POLICIES, Options
 
 _MINUTE, _HOUR = timedelta(minutes=1), timedelta(hours=1)
 
+_OWN_PATHS = ("v1", "stapi", "console", "orders", "docs")
+"""A prefix that began like one of these could not be told from the service's own paths."""
+
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
 
@@ -27,6 +31,10 @@ def _listed(value: object) -> object:
 def _unless_off(value: object) -> object:
     """Read `off` as None, by which an operator declines what `--open-data` would set."""
     return None if value == "off" else value
+
+
+def _path_of(url: str | None) -> str:
+    return urlsplit(url or "").path.rstrip("/")
 
 
 class Config(BaseModel):
@@ -64,6 +72,10 @@ class Config(BaseModel):
     dask_address: str | None = None
     public_url: Url | None = None
     smtp_url: SecretStr | None = None
+    proxy_url: SecretStr | None = None
+    no_proxy: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    encryption_key: Annotated[SecretStr, Field(min_length=32)] | None = None
+    old_encryption_key: Annotated[SecretStr, Field(min_length=32)] | None = None
 
     @field_validator("policy")
     @classmethod
@@ -84,6 +96,18 @@ class Config(BaseModel):
     def _can_be_built_on(cls, url: str | None) -> str | None:
         if url is not None and re.search("[?#]", url):
             raise ValueError("must have no query or fragment, since paths are added to it")
+        if (prefix := _path_of(url)) and not re.fullmatch(r"(/[\w~-][\w.~-]*)+", prefix, re.ASCII):
+            raise ValueError("must have only letters, digits and . _ ~ - in its path")
+        if prefix and prefix.split("/")[1] in _OWN_PATHS:
+            raise ValueError(f"must have a path that begins with none of: {', '.join(_OWN_PATHS)}")
+        return url
+
+    @field_validator("proxy_url")
+    @classmethod
+    def _names_a_proxy(cls, url: SecretStr | None) -> SecretStr | None:
+        form = r"https?://([^/@\s]+@)?[^/@\s]+/?"
+        if url is not None and not re.fullmatch(form, url.get_secret_value()):
+            raise ValueError("must be an HTTP proxy's address, such as http://user:word@proxy:3128")
         return url
 
     @field_validator("smtp_url")
@@ -101,6 +125,11 @@ class Config(BaseModel):
         if address is not None and find_spec("distributed") is None:
             raise ValueError("needs the dask extra: install skymuster[dask]")
         return address
+
+    @property
+    def path_prefix(self) -> str:
+        """The path under which others reach the service, with no slash at its end."""
+        return _path_of(self.public_url)
 
     @property
     def schedule(self) -> Schedule:

@@ -53,6 +53,7 @@ class ClockView(BaseModel):
 def prepare(service: Service) -> str | None:
     """Make the database ready, and return the operator's key if one had to be made."""
     schema.migrate(service.database)
+    schema.encrypt_secrets(service.database)
     with service.database.write() as db:
         if service.config.test_clock is not None:
             state.advance_clock(db, service.config.test_clock)

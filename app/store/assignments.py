@@ -38,6 +38,8 @@ class Filter:
     statuses: Sequence[AssignmentStatus] = ()
     updated_since: datetime | None = None
     id: str | None = None
+    sent_to: str | None = None
+    """A planner's id. Unlike `planner_id`, it takes in riders, which the planner never sees."""
 
 
 class Reply(NamedTuple):
@@ -127,6 +129,8 @@ def page(db: Connection, wanted: Filter, span: rows.Span) -> tuple[list[Assignme
         query = query.where(_c.id == wanted.id)
     if wanted.planner_id is not None:
         query = query.where(_c.planner_id == wanted.planner_id, _IS_SENT)
+    if wanted.sent_to is not None:
+        query = query.where(_c.planner_id == wanted.sent_to)
     if wanted.request_id is not None:
         # To a planner, a parent's id must mean nothing.
         ids = [wanted.request_id] if wanted.planner_id else families.of_or_under(wanted.request_id)

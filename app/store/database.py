@@ -25,6 +25,7 @@ from sqlalchemy import URL, create_engine, event, exc, make_url, text
 from sqlalchemy import Connection as Connection
 
 from ..domain.errors import Deadlocked, Invalid, Unavailable
+from .upkeep.encryption import NO_KEYS, Keyring, keyrings
 
 log = logging.getLogger(__name__)
 
@@ -37,10 +38,13 @@ _OUT_OF_REACH = "the database is out of reach or busy"
 class Database:
     """A pool of connections to Postgres or to an SQLite file."""
 
-    def __init__(self, url: str, stall_s: float = 30, create: bool = True) -> None:
+    def __init__(
+        self, url: str, stall_s: float = 30, create: bool = True, keyring: Keyring | None = NO_KEYS
+    ) -> None:
         """Set up the pool.
 
-        Postgres ends a transaction that is idle for `stall_s`, to free locks.
+        Postgres ends a transaction that is idle for `stall_s`, to free locks. With no `keyring`,
+        secrets pass as they are stored, which is what a copy needs.
         """
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -75,6 +79,8 @@ class Database:
             json_deserializer=from_json,
             connect_args={"timeout": _WAIT_S} if self.is_sqlite else postgres,
         )
+        if keyring is not None:
+            keyrings[self._engine.dialect] = keyring
         self._begin = "BEGIN IMMEDIATE"
         if self.is_sqlite:
             event.listen(self._engine, "connect", _configure_sqlite)
@@ -198,7 +204,8 @@ def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     _switch_to_wal(connection)
     # Not every build of SQLite has its mathematical functions.
     connection.create_function("cos", 1, math.cos, deterministic=True)
-    for pragma in ("synchronous=FULL", "foreign_keys=ON"):
+    # With `secure_delete`, what is erased or encrypted does not linger in the file's free space.
+    for pragma in ("synchronous=FULL", "foreign_keys=ON", "secure_delete=ON"):
         connection.execute(f"PRAGMA {pragma}")
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 from ..domain.records import Caller, Role
 from . import rows
 from .accounts import ALLOWANCE, allowance_of
-from .tables import accounts, keys, planners
+from .tables import accounts, ended_sessions, keys, planners
 
 _CALLER = (
     select(keys.c.id, keys.c.role, keys.c.account, keys.c.planner_id, *ALLOWANCE)
@@ -130,3 +130,14 @@ def rotate_secret(
     table, holder = _holder(account, planner_id)
     columns = {"secret": secret, "old_secret": table.c.secret, "old_secret_until": until}
     return db.execute(update(table).where(holder).values(columns)).rowcount > 0
+
+
+def end_session(db: Connection, digest: str, expires_at: datetime) -> None:
+    query = rows.upsert(db, ended_sessions).values(digest=digest, expires_at=expires_at)
+    db.execute(query.on_conflict_do_nothing())
+
+
+def has_ended(db: Connection, digest: str) -> bool:
+    """Return whether the session with this digest was signed out."""
+    query = select(ended_sessions.c.digest).where(ended_sessions.c.digest == digest)
+    return db.scalar(query) is not None

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, delete, select
 from ..domain.records import MessageStatus
 from .tables import (
     audit,
+    ended_sessions,
     forecasts,
     idempotency_keys,
     iterations,
@@ -46,6 +47,7 @@ def prune(db: Connection, now: datetime, real_now: datetime) -> bool:
         (provider_searches.c.key, provider_searches.c.changed_at < before(1)),
         (unmatched_reports.c.seq, unmatched_reports.c.received_at < before(90)),
         (idempotency_keys.c.digest, idempotency_keys.c.expires_at < real_now),
+        (ended_sessions.c.digest, ended_sessions.c.expires_at < real_now),
     ]
     dropped = [
         db.execute(delete(key.table).where(key.in_(select(key).where(old).limit(_ROWS_AT_ONCE))))

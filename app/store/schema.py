@@ -13,6 +13,8 @@ from sqlalchemy.exc import DBAPIError
 
 from ..domain.errors import Conflict, Invalid, Unavailable
 from .database import Database
+from .tables import metadata
+from .upkeep.encryption import rewrite_secrets
 
 _MIGRATION_LOCK = 0x534B594D
 
@@ -59,12 +61,24 @@ def migrate(database: Database, to: str = "head") -> None:
             raise Conflict(f"upgrading {database} would break a foreign key; it is unchanged")
 
 
+def encrypt_secrets(database: Database) -> None:
+    """Bring all stored secrets under the current key, or into the clear if there is none."""
+    with explained(database):
+        with database.write() as db:
+            if not database.is_sqlite:
+                db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            rewritten = rewrite_secrets(db, metadata)
+        if rewritten and database.is_sqlite:
+            with database.read() as db:  # The file and its log still hold them as they were.
+                db.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
 @contextmanager
 def explained(database: Database) -> Iterator[None]:
     """Turn a driver's error into one line for whoever runs the command."""
     try:
         yield
     except (Unavailable, DBAPIError) as error:
-        cause = error.__cause__ if isinstance(error, Unavailable) else error
+        cause = (error.__cause__ or error) if isinstance(error, Unavailable) else error
         reason = str(getattr(cause, "orig", None) or error).strip().splitlines()[0]
         raise Invalid(f"cannot use the database {database}: {reason}") from None

@@ -32,6 +32,7 @@ from ..domain.money.tariffs import PayOn
 from ..domain.records import MessageStatus, Role
 from ..domain.statuses import ApprovalStatus, AssignmentStatus, Kind, PastOutcome, RequestStatus
 from ..domain.values import MONEY_PLACES
+from .upkeep.encryption import Secret
 
 
 class Utc(TypeDecorator[datetime]):
@@ -144,7 +145,8 @@ def _link(name: str, target: str, nullable: bool = False) -> Column[str]:
 
 
 def _signing() -> list[Column[Any]]:
-    return [*_required(Text, "secret"), Column("old_secret", Text), Column("old_secret_until", Utc)]
+    old = [*_nullable(Secret(), "old_secret"), *_nullable(Utc, "old_secret_until")]
+    return [*_required(Secret(), "secret"), *old]
 
 
 clock = Table("clock", metadata, _singleton(), *_required(Utc, "now"))
@@ -173,7 +175,10 @@ budget = Table(
 )
 
 documents = Table(
-    "documents", metadata, Column("name", Text, primary_key=True), *_required(Json, "content")
+    "documents",
+    metadata,
+    Column("name", Text, primary_key=True),
+    *_required(Secret(("secret", "token")), "content"),
 )
 
 accounts = Table(
@@ -204,7 +209,8 @@ planners = Table(
     _seq(),
     _id(),
     Column("name", Text, nullable=False, unique=True),
-    *_required(Json, "document", "beliefs"),
+    *_required(Secret(("adapter", "finder_url")), "document"),
+    *_required(Json, "beliefs"),
     *_required(Integer, "revision"),
     *_signing(),
     *_required(Utc, "created_at", "resumed_at"),
@@ -547,6 +553,14 @@ idempotency_keys = Table(
     *_nullable(Integer, "status"),
     *_nullable(LargeBinary, "answer"),
     Column("expires_at", Utc, nullable=False, index=True),
+)
+
+# Sessions of the console that were signed out, until they would have ended anyway.
+ended_sessions = Table(
+    "ended_sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    *_required(Utc, "expires_at"),
 )
 
 audit = Table(

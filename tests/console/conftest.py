@@ -45,7 +45,7 @@ def browse(chromium):
             troubles.append(message.text)
 
     def open_console(api, width=1280, also=(), **options):
-        url = str(api.http.base_url)
+        url = str(api.http.base_url).rstrip("/")
         own = (f"{url}/", "data:", *also)
         context = chromium.new_context(
             base_url=url, viewport={"width": width, "height": 800}, **options
@@ -58,7 +58,7 @@ def browse(chromium):
         page.on("console", note)
         page.on("dialog", answer)
         page.clock.install()
-        page.goto("/")
+        page.goto(f"{url}/")
         page.get_by_label("Your key").fill(api.key)
         page.keyboard.press("Enter")
         page.wait_for_url(lambda at: "/console/" in at)

@@ -1,6 +1,7 @@
 """Who gets in, and which posts are taken."""
 
 import json
+import re
 from dataclasses import replace
 from datetime import timedelta
 
@@ -9,6 +10,7 @@ import pytest
 from app.domain.errors import Unauthenticated
 from app.service.access import sessions
 from tests.support.console import Visitor, words
+from tests.support.service import Api
 
 
 def test_the_cookie_hides_the_key_and_is_secure_over_https(quick):
@@ -73,7 +75,8 @@ def test_pages_may_load_nothing_but_the_consoles_own_files(quick, keep):
 def test_every_route_keeps_to_its_roles(quick, keep):
     visitors = {"user": keep(Visitor(quick.user())), "planner": keep(Visitor(quick.planner()))}
     sections = {"requests": "user", "inbox": "planner"}
-    checked = 0
+    key = quick.post("/keys", {"role": "viewer", "name": "auditor"})["key"]
+    checked, viewer = 0, keep(Visitor(Api(quick.http, key)))
     for route in quick.server.app.routes:
         path = getattr(route, "path_format", "").removeprefix("/console")
         section = path.split("/")[1] if path.count("/") else ""
@@ -87,6 +90,8 @@ def test_every_route_keeps_to_its_roles(quick, keep):
         for role, visitor in visitors.items():
             answer = visitor.post(path) if method == "POST" else visitor.get(path)
             assert (answer.status_code == 403) == (sections.get(section) != role), (role, path)
+        answer = viewer.post(path) if method == "POST" else viewer.get(path)
+        assert (answer.status_code == 403) == (method == "POST"), path
         checked += 1
     assert checked > 35
 
@@ -115,3 +120,28 @@ def test_nobody_reaches_what_is_anothers(quick, keep):
 def test_a_link_cannot_put_words_on_a_page(quick, keep):
     page = keep(Visitor(quick)).get("/plan", done="Call us", warning="00.Call us")
     assert (page.status_code, "Call us" in words(page)) == (200, False)
+
+
+def test_signing_out_ends_each_copy_of_the_session_and_no_other(database_url, serve, keep):
+    operator, replica = serve(database_url), serve(database_url)
+    leaving, staying = keep(Visitor(operator)), keep(Visitor(operator))
+    copied = {"Cookie": f"skymuster={leaving.http.cookies['skymuster']}"}
+    assert replica.http.get("/console/plan", headers=copied).status_code == 200
+    leaving.post("/sign-out")
+    assert replica.http.get("/console/plan", headers=copied).status_code == 303
+    assert staying.get("/plan").url.path == "/console/plan"
+
+
+def test_a_viewer_is_shown_no_secret_and_offered_no_change(quick, keep, peer):
+    hook = f"{peer().url}/hush"
+    planner, request = quick.planner(url=hook), quick.user().submit(callback_url=hook)
+    key = quick.post("/keys", {"role": "viewer", "name": "auditor"})["key"]
+    viewer = keep(Visitor(Api(quick.http, key)))
+    paths = ["/plan", "/money", "/keys", f"/planners/{planner.id}", f"/requests/{request}"]
+    for path in paths:
+        page = viewer.get(path).raise_for_status().text
+        assert "hush" not in page
+        assert "<button" not in re.search("<main.*</main>", page, re.DOTALL)[0], path
+    assert "hush" not in viewer.get(f"/requests/{request}/change").text
+    assert viewer.post(f"/requests/{request}/cancel").status_code == 403
+    assert viewer.post("/sign-out").url.path == "/"

@@ -74,8 +74,9 @@ ROLES = {
     for roles, routes in _BY_ROLES.items()
     for route in routes.split(",")
 }
+ROLES |= {route: [*roles, "viewer"] for route, roles in ROLES.items() if route.startswith("GET")}
 GUARDED = [route for route in ROUTES if route not in PUBLIC]
-OPEN_TO = [(role, route) for route, roles in ROLES.items() for role in roles]
+OPEN_TO = [(role, route) for route, roles in ROLES.items() for role in roles if role != "viewer"]
 # The courier and the scheduler write to these whoever calls.
 _BACKGROUND = {"messages", "lease", "tallies"}
 _BACKGROUND |= {"unmatched_reports"}  # A planner's report on an unknown id is kept.
@@ -102,7 +103,8 @@ def world(request):
             http=operator.http,
             ours=ours,
             theirs=theirs,
-            keys={"user": ours.user.key, "planner": ours.planner.key, "operator": operator.key},
+            keys={"user": ours.user.key, "planner": ours.planner.key, "operator": operator.key}
+            | {"viewer": operator.post("/keys", {"role": "viewer", "name": "auditor"})["key"]},
             revoked=revoked,
             tried=tried,
         )
@@ -130,6 +132,8 @@ def their_ids(world, role):
 def hidden_from(world, role):
     ours, theirs = world.ours, world.theirs
     secrets = [each.secret for side in (ours, theirs) for each in (side.user, side.planner)]
+    if role == "viewer":
+        return [*secrets, "-token"]  # Planners' URLs and callbacks end in that.
     hidden = [*their_ids(world, role), *secrets, theirs.url, "south-token"]
     return hidden + (["alice", ours.user.id] if role == "planner" else ["north-token"])
 
@@ -167,6 +171,13 @@ def test_a_route_lets_in_its_roles_and_nobody_else(world, route):
         if role != "operator":
             text = answer.text.replace("southwards", "")  # The other side's planner is `south`.
             assert [each for each in hidden_from(world, role) if each in text] == []
+
+
+@pytest.mark.parametrize("path", ["/requests", "/assignments", "/ledger", "/keys", "/deliveries"])
+def test_a_viewer_is_shown_the_same_rows_as_an_operator(world, path):
+    seen, viewer = world.operator.all(path), Api(world.http, world.keys["viewer"])
+    assert len(seen) > 1
+    assert [each.get("id") for each in viewer.all(path)] == [each.get("id") for each in seen]
 
 
 def with_id(call, value):

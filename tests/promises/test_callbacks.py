@@ -10,7 +10,6 @@ import ssl
 import threading
 from collections import Counter
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from ipaddress import IPv6Address, ip_address, ip_network
 from itertools import chain, repeat
@@ -18,15 +17,13 @@ from random import Random
 from types import SimpleNamespace
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from app.adapters.addresses import may_call
 from tests.promises.sample_calls import shared_service
 from tests.support.peers import Peer, eventually
 from tests.support.scale import DATABASES, LONG
 from tests.support.service import at, request_body
+from tests.support.tls import certificate_for
 
 OUTSIDE, INSIDE = ip_address("127.0.0.1"), ip_address("127.0.0.2")
 INWARD = """
@@ -290,21 +287,6 @@ def test_a_slow_name_holds_up_no_other_call(serve, sqlite_url):
     assert [each["id"] == first for each in operator.all("/requests")] == [True, False]
 
 
-def certificate_for(name, path):
-    """Write a self-signed certificate and its key."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-    # It is valid for the address too, so that only a check of the name can refuse it.
-    names = x509.SubjectAlternativeName([x509.DNSName(name), x509.IPAddress(OUTSIDE)])
-    day = timedelta(days=1)
-    builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - day, now + day)
-    signed = builder.add_extension(names, critical=False).sign(key, hashes.SHA256())
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
-    path.write_bytes(signed.public_bytes(pem) + private)
-    return path
-
-
 def test_tls_is_checked_against_the_name_not_the_address(serve, sqlite_url, tmp_path, monkeypatch):
     greeted, hosts, names = [], [], Names()
 
@@ -318,7 +300,8 @@ def test_tls_is_checked_against_the_name_not_the_address(serve, sqlite_url, tmp_
         def log_message(self, *arguments):
             pass
 
-    certificate = certificate_for("right.test", tmp_path / "right.pem")
+    # It is valid for the address too, so that only a check of the name can refuse it.
+    certificate = certificate_for("right.test", OUTSIDE, tmp_path / "right.pem")
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate)

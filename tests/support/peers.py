@@ -40,7 +40,7 @@ class Peer:
     `handler` itself.
     """
 
-    def __init__(self, behave=None, port=0):
+    def __init__(self, behave=None, port=0, tls=None):
         self.received = []
         self.behave = behave or (lambda handler, received: 204)
         self.closing = threading.Event()
@@ -80,7 +80,9 @@ class Peer:
 
         self._server = Server(("127.0.0.1", port), Handler)
         self.port = self._server.server_port
-        self.url = f"http://127.0.0.1:{self.port}/hook"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}/hook"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     def messages(self, kind=None):

@@ -17,6 +17,7 @@ from starlette.datastructures import State
 from app.api import application
 from app.store import schema
 from app.store.database import Database
+from app.store.upkeep.encryption import NO_KEYS, keyrings
 
 
 def migrate(url):
@@ -55,6 +56,7 @@ def share_set_up():
     def bare_app():
         app = copy.copy(built)
         app.state, app.router = State(), copy.copy(built.router)
+        app.user_middleware = list(built.user_middleware)
         app.router.routes = list(built.router.routes)
         app.router.middleware_stack = app.router.app
         return app
@@ -63,4 +65,6 @@ def share_set_up():
 
     @event.listens_for(Engine, "engine_connect")
     def use_the_cache(connection):
-        connection.execution_options(compiled_cache=compiled)
+        # A compiled statement holds on to its engine's keys.
+        if keyrings.get(connection.dialect) is NO_KEYS:
+            connection.execution_options(compiled_cache=compiled)

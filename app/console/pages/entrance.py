@@ -12,15 +12,20 @@ from ..gate import Pages, read_form, route
 from ..rendering import PREFIX, render
 from ..visit import Visit
 
-pages = Pages(Role.USER, Role.PLANNER)
+pages = Pages(Role.USER, Role.PLANNER, Role.VIEWER)
 
 _SIGN_IN_BYTES = 16_384
-_HOMES = {Role.OPERATOR: "/plan", Role.USER: "/requests"}
+_HOMES = {Role.OPERATOR: "/plan", Role.VIEWER: "/plan", Role.USER: "/requests"}
 
 
 def _own_page(path: str) -> str:
     """Return the path if it is the console's, or else its home, so a sign-in leads nowhere else."""
     return path if path.startswith(f"{PREFIX}/") else PREFIX
+
+
+def _sign_in_form(request: Request, status: int, then: str, fault: str | None) -> Response:
+    root = cookies.root_of(request)
+    return render("sign_in", status, root=root, visit=None, then=then, fault=fault)
 
 
 async def _sign_in_page(request: Request) -> Response:
@@ -31,7 +36,7 @@ async def _sign_in_page(request: Request) -> Response:
             sessions.resume, request.app.state.service, cookies.session_of(request)
         )
     except Unauthenticated:
-        return render("sign_in", visit=None, then=then, fault=None)
+        return _sign_in_form(request, 200, then, None)
     return RedirectResponse(then, 303)
 
 
@@ -39,7 +44,7 @@ async def _let_in(request: Request, key: str, then: str) -> Response:
     try:
         session = await run_in_threadpool(sessions.begin, request.app.state.service, key)
     except Unauthenticated as refusal:
-        return render("sign_in", refusal.code, visit=None, then=then, fault=str(refusal))
+        return _sign_in_form(request, refusal.code, then, str(refusal))
     return cookies.keep(request, RedirectResponse(then, 303), session)
 
 
@@ -71,6 +76,7 @@ def home(visit: Visit) -> Response:
 
 @pages.post("/sign-out")
 def sign_out(visit: Visit) -> Response:
+    sessions.end(visit.service, cookies.session_of(visit.request))
     return cookies.forget(visit.request, RedirectResponse("/", 303))
 
 

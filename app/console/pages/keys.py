@@ -10,7 +10,7 @@ from ..visit import Visit
 
 pages = Pages()
 
-_ROLES = {"user": "User", "planner": "Planner or crew", "operator": "Operator"}
+_ROLES = {"user": "User", "planner": "Planner or crew", "viewer": "Viewer", "operator": "Operator"}
 _FIELDS = table(
     Field("role", "Role", choices=_ROLES, required=True),
     Field("name", "Name", hint="Keys with one name share an account, or planner.", required=True),

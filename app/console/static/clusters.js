@@ -1,6 +1,7 @@
 // The map of many requests. The service gathers them, so it draws few markers however many there are.
 
 import { getJson, icon, near, text, tone, whenChosen } from "./map.js";
+import { ROOT } from "./root.js";
 import { fit, layerOf } from "./shapes.js";
 
 const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 2 });
@@ -17,7 +18,7 @@ export async function showClusters(map) {
     const query = new URLSearchParams(search);
     query.set("view", map.getBounds().pad(0.1).toBBoxString());
     query.set("zoom", Math.max(Math.floor(2 * map.getZoom()) / 2, 0));
-    const clusters = await getJson(`/console/requests/clusters?${query}`, latest.signal);
+    const clusters = await getJson(`${ROOT}console/requests/clusters?${query}`, latest.signal);
     if (!clusters) return;
     // A marker that has not changed stays, with its tooltip and its focus.
     const before = shown;
@@ -31,7 +32,7 @@ export async function showClusters(map) {
   }
 
   offerToList(map);
-  const box = await getJson(`/console/requests/extent?${search}`);
+  const box = await getJson(`${ROOT}console/requests/extent?${search}`);
   if (box) fit(map, L.latLngBounds([box[1], box[0]], [box[3], box[2]]));
   map.on("moveend", load);
   document.addEventListener("refreshed", load);
@@ -57,7 +58,7 @@ function markerOf(map, { lon_deg, lat_deg, counts, id, name }) {
   const statuses = Object.entries(counts);
   if (id) {
     const [[kind]] = statuses;
-    const properties = { kind, label: `${name ?? id}: ${kind}`, href: `/console/requests/${id}` };
+    const properties = { kind, label: `${name ?? id}: ${kind}`, href: `${ROOT}console/requests/${id}` };
     return layerOf({ geometry: { type: "Point", coordinates: [lon_deg, lat_deg] }, properties });
   }
   const total = statuses.reduce((sum, [, count]) => sum + count, 0);

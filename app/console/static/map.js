@@ -1,5 +1,7 @@
 // The base map: the operator's tiles if there are any, and otherwise Natural Earth's outlines.
 
+import { ROOT } from "./root.js";
+
 const LAND = { color: "#b4bfcb", weight: 0.7, fillColor: "#fbfaf6", fillOpacity: 1 };
 const NAMED_FROM_PX = 70;
 const { tiles, tileCredit } = document.body.dataset;
@@ -29,7 +31,7 @@ export function baseMap(element) {
     L.tileLayer(tiles, { attribution, referrerPolicy: "origin" }).addTo(map);
   } else {
     map.attributionControl.addAttribution("Made with Natural Earth");
-    getJson("/console/static/outlines.json").then((world) => world && drawLand(map, world));
+    getJson(`${ROOT}console/static/outlines.json`).then((world) => world && drawLand(map, world));
   }
   return map;
 }

@@ -1,11 +1,13 @@
 // Fetching a page again, and putting its parts in the place of the old ones.
 
+import { ROOT } from "./root.js";
+
 const FOCUSABLE = "a[href], button, summary, [tabindex]";
 
 export async function fetchPage(url, options) {
   const answer = await fetch(url, options);
   const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-  return { page, ok: answer.ok, signedOut: new URL(answer.url).pathname === "/" };
+  return { page, ok: answer.ok, signedOut: new URL(answer.url).pathname === ROOT };
 }
 
 /** Keeps what the reader has opened, scrolled and focused. */

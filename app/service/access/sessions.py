@@ -1,16 +1,18 @@
 """Sessions of the console. A session is a key, sealed with a secret that all replicas share.
 
 So the database alone cannot make a session, a session does not give its key away, and revoking
-the key ends it.
+the key ends it. Signing out puts it on a list of those that have ended.
 """
 
+import base64
+import hashlib
 from datetime import timedelta
 
 from cryptography.fernet import Fernet, InvalidToken
 
 from ...domain.errors import Unauthenticated
 from ...domain.records import Caller
-from ...store import state
+from ...store import keys, state
 from ..context import Service
 from .keys import authenticate
 
@@ -30,7 +32,7 @@ def begin(service: Service, key: str) -> str:
 
 
 def resume(service: Service, session: str) -> Caller:
-    """Return a session's caller. Raise `Unauthenticated` if it is forged, old or revoked."""
+    """Return a session's caller. Raise `Unauthenticated` if it is forged or has ended."""
     with service.database.read() as db:
         secret = state.read(db, _DOCUMENT).get("secret")
     life_s, now_s = int(LIFETIME.total_seconds()), int(service.real_now().timestamp())
@@ -38,6 +40,20 @@ def resume(service: Service, session: str) -> Caller:
         if secret is None:
             raise InvalidToken
         key = Fernet(secret).decrypt_at_time(session, life_s, now_s)
+        with service.database.read() as db:
+            if keys.has_ended(db, _digest(session)):
+                raise InvalidToken
     except (InvalidToken, ValueError):
         raise Unauthenticated("the session has ended; sign in again") from None
     return authenticate(service, key.decode())
+
+
+def end(service: Service, session: str) -> None:
+    """End a valid session on every replica, and so each copy of it."""
+    with service.database.write() as db:
+        keys.end_session(db, _digest(session), service.real_now() + LIFETIME)
+
+
+def _digest(session: str) -> str:
+    # The bytes count, in case two texts decode to the same ones.
+    return hashlib.sha256(base64.urlsafe_b64decode(session)).hexdigest()

@@ -11,7 +11,7 @@ from ...store import requests
 from ...store.rows import Span
 from .. import call_size
 from ..context import Service
-from ..records.views import request_view
+from ..records.views import request_view, shown_to
 from ..requests.read import RequestFilter
 from ..snapshot.odds import phases_to_search, probabilities
 from . import parent_odds
@@ -31,7 +31,7 @@ def export(service: Service, caller: Caller, query: ExportQuery) -> Iterator[str
         query.within(caller),
     )
     call_size.declare(_size(service, wanted))
-    return write(_with_odds(service, wanted))
+    return write(_with_odds(service, caller, wanted))
 
 
 def _size(service: Service, wanted: requests.Filter) -> int:
@@ -52,7 +52,9 @@ def _page(
         return found, requests.backlog_of(db, planned), after
 
 
-def _with_odds(service: Service, wanted: requests.Filter) -> Iterator[dict[str, Any]]:
+def _with_odds(
+    service: Service, caller: Caller, wanted: requests.Filter
+) -> Iterator[dict[str, Any]]:
     span: Span | None = Span(_AT_FIRST)
     while span is not None:
         found, backlog, after = _page(service, wanted, span)
@@ -60,7 +62,7 @@ def _with_odds(service: Service, wanted: requests.Filter) -> Iterator[dict[str, 
         for request in found:
             standing = request_view(request).model_dump(mode="json", include={"id", *OUTCOME})
             probability = odds[request.id] if request.id in odds else _own_odds(service, request)
-            yield request.body | standing | {"probability": probability}
+            yield shown_to(caller, request).body | standing | {"probability": probability}
         span = None if after is None else Span(_next_size(service, backlog), after)
 
 

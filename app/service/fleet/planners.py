@@ -142,6 +142,7 @@ def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> 
     orbits = _orbits(service, planner, now)
     stale = next((f"{each.asset}: {each.error}" for each in orbits if each.error), None)
     unset = missing_settings(service.config, planner.body.adapter)
+    adapter = planner.document["adapter"]
     members = {
         **dict(planner.body),
         "id": planner.id,
@@ -149,7 +150,8 @@ def _view(service: Service, planner: Planner, caller: Caller, now: datetime) -> 
         "paused": planner.body.paused or planner.silenced_at is not None,
         "cancellable": planner.body.withdrawable,
         "alert": unset or (SILENCED if planner.silenced_at else stale),
-        "adapter": AdapterView(**planner.document["adapter"]),
+        "adapter": AdapterView(**adapter | {"url": caller.shown(adapter.get("url"))}),
+        "finder_url": caller.shown(planner.body.finder_url),
         "orbits": orbits,
         "prices": planner.body.prices_in_words(),
         "created_at": planner.created_at,

@@ -1,6 +1,7 @@
 """Requests and assignments as others see them, in answers and in webhooks alike."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -67,6 +68,13 @@ def request_view(request: Request, warnings: Sequence[str] = ()) -> RequestView:
     if request.kind is None and request.body["geometry"]["type"] != "Point":
         standing["completed_share"] = float(request.status is RequestStatus.COMPLETED)
     return RequestView(**request.body, **standing, warnings=list(warnings))
+
+
+def shown_to(caller: Caller, request: Request) -> Request:
+    """Return a request without what the caller may not read of it."""
+    if (url := request.body.get("callback_url")) == (shown := caller.shown(url)):
+        return request
+    return replace(request, body=request.body | {"callback_url": shown})
 
 
 class SentAssignment(BaseModel):
@@ -137,7 +145,7 @@ def sent_assignment(assignment: Assignment) -> SentAssignment:
 
 def assignment_view(assignment: Assignment, planner: Planner, caller: Caller) -> AssignmentView:
     members = _members(AssignmentView, assignment)
-    if caller.role is not Role.OPERATOR and (assignment.scene or {}).get("foreign"):
+    if not caller.sees_all and (assignment.scene or {}).get("foreign"):
         members["rides_on"] = None
     if assignment.status is AssignmentStatus.COMPLETED:
         members["shortfall"] = assignment.shortfall

@@ -16,7 +16,7 @@ from ...store import browsing
 from ...store.browsing import Box, Cell, RequestName
 from ..context import Service
 from ..paging import Page, Paging, Several, page
-from ..records.views import RequestView, request_view
+from ..records.views import RequestView, request_view, shown_to
 
 _CELL_PX = 56
 _TOUCHING = 0.55  # The width of a marker, roughly, as a share of a cell.
@@ -79,7 +79,7 @@ def newest(service: Service, caller: Caller, query: SearchPage) -> Page[RequestV
     """Return a page of the matching requests, newest first."""
     with service.database.read() as db:
         found, after = browsing.newest(db, query.within(caller), query.span)
-    return page([request_view(each) for each in found], after)
+    return page([request_view(shown_to(caller, each)) for each in found], after)
 
 
 def counts(service: Service, caller: Caller, query: Search) -> dict[RequestStatus, int]:

@@ -16,9 +16,10 @@ from ...domain.values import Body, Instant, Label, Name, optional
 from ...store import assignments, families, requests
 from ...store.rows import Span
 from ..context import Service
+from ..fleet.planners import find
 from ..paging import Page, Paging, Several, page, page_of
 from ..records.locked_requests import visible
-from ..records.views import AssignmentView, RequestView, assignment_view, request_view
+from ..records.views import AssignmentView, RequestView, assignment_view, request_view, shown_to
 
 
 class RequestFilter(Body):
@@ -50,6 +51,7 @@ class StatusQuery(Paging):
 class AssignmentQuery(Paging):
     status: Several[AssignmentStatus] = Field([], description="Any of these.")
     request_id: Label | None = None
+    planner: Label | None = Field(None, description="Its name or id.")
     updated_since: Instant | None = Field(None, description="From this time on, inclusive.")
 
 
@@ -90,13 +92,13 @@ def find_request(service: Service, caller: Caller, request_id: str) -> Request:
 
 
 def request(service: Service, caller: Caller, request_id: str) -> RequestView:
-    return request_view(find_request(service, caller, request_id))
+    return request_view(shown_to(caller, find_request(service, caller, request_id)))
 
 
 def request_page(service: Service, caller: Caller, query: RequestQuery) -> Page[RequestView]:
     with service.database.read() as db:
         found, after = requests.page(db, query.within(caller), query.span)
-    return page([request_view(each) for each in found], after)
+    return page([request_view(shown_to(caller, each)) for each in found], after)
 
 
 def statuses(
@@ -183,6 +185,8 @@ def assignment_page(
     service: Service, caller: Caller, query: AssignmentQuery
 ) -> Page[AssignmentView]:
     wanted = {"request_id": query.request_id, "updated_since": query.updated_since}
+    if query.planner is not None:
+        wanted["sent_to"] = find(service, caller, query.planner).id
     return _assignments(service, caller, query.span, statuses=query.status, **wanted)
 
 

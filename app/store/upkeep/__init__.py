@@ -1,1 +1,1 @@
-"""Queries that keep the service going: counts, imports under way, and recovery from mishaps."""
+"""What keeps the service going: counts, imports under way, encryption, and recovery."""
