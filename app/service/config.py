@@ -52,6 +52,7 @@ class Config(BaseModel):
     solver_time_limit_s: Seconds = DEFAULTS.options.time_limit_s
     solver_whole_program: bool = False
     planning_memory_gb: Annotated[float, Field(ge=0.5, le=1e4)] = DEFAULTS.memory_gb
+    later_opportunities: Annotated[int, Field(ge=1)] = int(DEFAULTS.later_opportunities)
     lease_s: Annotated[float, Field(ge=1, le=3600)] = 30
     delivery_timeout_s: Seconds = 15
     finder_timeout_s: Seconds = 20
@@ -142,4 +143,5 @@ class Config(BaseModel):
             self.policy, self.max_planners, self.solver_time_limit_s, self.solver_whole_program
         )
         spans = self.horizon_h * _HOUR, self.half_life_h * _HOUR
-        return Settings(self.schedule, *spans, options, self.planning_memory_gb)
+        sizes = self.planning_memory_gb, self.later_opportunities
+        return Settings(self.schedule, *spans, options, *sizes)

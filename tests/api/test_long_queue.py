@@ -15,10 +15,10 @@ from tests.support.service import request_body
 def cramped(serve, sqlite_url, monkeypatch):
     """Returns a service whose iterations have so many megabytes, with 300 requests for 2 crews."""
 
-    def start(megabytes):
+    def start(megabytes, **settings):
         monkeypatch.setattr(scope, "_AT_REST_BYTES", 0.5e9 - megabytes * 1e6)
         monkeypatch.setattr(scope, "_LEAST_BYTES", 1e5)
-        operator = serve(sqlite_url, planning_memory_gb=0.5)
+        operator = serve(sqlite_url, planning_memory_gb=0.5, **settings)
         for name in "ab":
             operator.planner(name)
         crowd = [request_body(n / 2, hours=48, priority=n / 1000) for n in range(300)]
@@ -41,6 +41,13 @@ def test_the_far_future_is_shed_first_and_the_best_request_is_still_sent(cramped
     assert record["opportunities"] < 301 * 96 / 2
     [warning] = record["warnings"]
     assert "searched for a sample" in warning
+
+
+@pytest.mark.parametrize(("most", "sampled"), [(10_000, True), (100_000, False)])
+def test_the_operator_sets_how_long_a_queue_is_searched_whole(cramped, most, sampled):
+    operator = cramped(100, later_opportunities=most)
+    operator.move(0.5)
+    assert ("a sample" in str(operator.all("/iterations")[0]["warnings"])) == sampled
 
 
 def test_if_even_the_due_phases_hold_too_much_every_account_keeps_its_turn(cramped):
