@@ -53,7 +53,7 @@ def test_a_request_caps_its_fees_its_parallel_orders_and_its_planners(quick):
         {"exclude_planners": ["crew-1"]},
         {"max_spend": 0},
     ]
-    ids = [quick.submit(lon=n, hours=2, **wish) for n, wish in enumerate(wishes)]
+    ids = [quick.submit(lon=n, hours=2, priority=1, **wish) for n, wish in enumerate(wishes)]
     quick.move(0.5)
     quick.post("/iterations")
     asked = [[a["planner"] for a in quick.all("/assignments", request_id=key)] for key in ids]
