@@ -23,8 +23,8 @@ from .service.config import Config
 from .service.context import Service
 from .service.recovery import restore
 from .store import copying, schema
+from .store.columns.encryption import NO_KEYS, Keyring
 from .store.database import Database
-from .store.upkeep.encryption import NO_KEYS, Keyring
 
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -25,7 +25,7 @@ from sqlalchemy import URL, create_engine, event, exc, make_url, text
 from sqlalchemy import Connection as Connection
 
 from ..domain.errors import Deadlocked, Invalid, Unavailable
-from .upkeep.encryption import NO_KEYS, Keyring, keyrings
+from .columns.encryption import NO_KEYS, Keyring, keyrings
 
 log = logging.getLogger(__name__)
 

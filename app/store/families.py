@@ -12,7 +12,8 @@ from ..domain.parents import Tally
 from ..domain.statuses import OPEN, PLANNED, UNFINISHED, AssignmentStatus, Kind, RequestStatus
 from ..domain.summaries import SeriesCollection, SeriesView
 from . import rows
-from .tables import Millionths, assignments, requests
+from .columns.values import Millionths
+from .tables import assignments, requests
 
 _c = requests.c
 _GAP_H = _c.body[("repeat", "min_gap_h")].as_float().label("min_gap_h")

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select, type_coerce
 
 from . import rows
+from .columns.values import Millionths
 from .money import FEES_LESS_REFUNDS
 from .summary import Scope
-from .tables import Millionths, assignments, ledger, requests
+from .tables import assignments, ledger, requests
 
 _a = assignments.c
 

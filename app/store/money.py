@@ -10,7 +10,8 @@ from sqlalchemy import Connection, case, func, select, type_coerce, update
 from ..domain.assignments import PAYMENTS, Entry
 from ..domain.records import Budget
 from . import rows
-from .tables import Millionths, budget, cost_moves, ledger
+from .columns.values import Millionths
+from .tables import budget, cost_moves, ledger
 from .upkeep import tallies
 
 _SELECT = rows.select_as(Budget, budget)

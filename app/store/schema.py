@@ -12,9 +12,9 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import DBAPIError
 
 from ..domain.errors import Conflict, Invalid, Unavailable
+from .columns.encryption import rewrite_secrets
 from .database import Database
 from .tables import metadata
-from .upkeep.encryption import rewrite_secrets
 
 _MIGRATION_LOCK = 0x534B594D
 
@@ -45,12 +45,16 @@ def refuse_if_later(database: Database, revision: str | None) -> None:
         raise Conflict(f"{database} was written by a later release (revision {revision})")
 
 
+def _wait_for_other_replicas(db: Connection) -> None:
+    if db.dialect.name != "sqlite":
+        db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+
+
 def migrate(database: Database, to: str = "head") -> None:
     """Upgrade the database in one transaction. Replicas that start together go one at a time."""
     # SQLite changes a column by rebuilding its table, which foreign keys would prevent.
     with explained(database), database.write(foreign_keys=False) as db:
-        if not database.is_sqlite:
-            db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        _wait_for_other_replicas(db)
         found = revision_of(db)
         refuse_if_later(database, found)
         config = _config()
@@ -65,8 +69,7 @@ def encrypt_secrets(database: Database) -> None:
     """Bring all stored secrets under the current key, or into the clear if there is none."""
     with explained(database):
         with database.write() as db:
-            if not database.is_sqlite:
-                db.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            _wait_for_other_replicas(db)
             rewritten = rewrite_secrets(db, metadata)
         if rewritten and database.is_sqlite:
             with database.read() as db:  # The file and its log still hold them as they were.

@@ -28,8 +28,9 @@ from sqlalchemy import (
 from ..domain.assignments import Entry
 from ..domain.statuses import AssignmentStatus, RequestStatus
 from ..domain.values import EARLIEST, LATEST
+from .columns.values import Millionths
 from .money import SIGNED_FEE
-from .tables import Millionths, assignments, cost_moves, ledger, request_tags, requests
+from .tables import assignments, cost_moves, ledger, request_tags, requests
 
 Grouping = Literal["planner", "project", "account", "tag", "month"]
 

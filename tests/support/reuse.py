@@ -16,8 +16,8 @@ from starlette.datastructures import State
 
 from app.api import application
 from app.store import schema
+from app.store.columns.encryption import NO_KEYS, keyrings
 from app.store.database import Database
-from app.store.upkeep.encryption import NO_KEYS, keyrings
 
 
 def migrate(url):

@@ -1,1 +1,1 @@
-"""What keeps the service going: counts, imports under way, encryption, and recovery."""
+"""Queries that keep the service going: counts, imports under way, and recovery from mishaps."""

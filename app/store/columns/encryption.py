@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from cryptography.fernet import Fernet, InvalidToken
+from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from pydantic_core import from_json, to_json
 from sqlalchemy import (
     JSON,
@@ -44,7 +44,8 @@ class Keyring:
 
     def __init__(self, key: str | None = None, old_key: str | None = None) -> None:
         self._writing = _cipher(key) if key else None
-        self._reading = [_cipher(each) for each in (key, old_key) if each]
+        ciphers = [_cipher(each) for each in (key, old_key) if each]
+        self._reading = MultiFernet(ciphers) if ciphers else None
 
     def encrypt(self, value: Any) -> Any:
         """Return a JSON value as it is to be stored."""
@@ -56,15 +57,17 @@ class Keyring:
         """Return the value that was stored, whether or not it is encrypted."""
         if not _is_encrypted(stored):
             return stored
-        for cipher in self._reading:
+        if self._reading is not None:
             with suppress(InvalidToken):
-                return from_json(cipher.decrypt(stored.removeprefix(_MARK)))
+                return from_json(self._reading.decrypt(stored.removeprefix(_MARK)))
         raise Unavailable(UNREADABLE, 60)
 
     def is_current(self, stored: Any) -> bool:
         """Return whether a value is stored as it would be now."""
-        if self._writing is None or not _is_encrypted(stored):
-            return stored is None or (self._writing is None and not _is_encrypted(stored))
+        if not _is_encrypted(stored):
+            return stored is None or self._writing is None
+        if self._writing is None:
+            return False
         try:
             self._writing.extract_timestamp(stored.removeprefix(_MARK))
         except InvalidToken:
@@ -78,23 +81,16 @@ keyrings: WeakKeyDictionary[Dialect, Keyring] = WeakKeyDictionary()
 
 
 class Secret(TypeDecorator[Any]):
-    """A text that is secret. With `members`, a JSON object of which those are."""
+    """A text that is secret."""
 
-    impl = Text
+    impl: Any = Text
     cache_ok = True
 
-    def __init__(self, members: tuple[str, ...] = ()) -> None:
-        super().__init__()
-        self.members = members
-        self.impl = JSON(none_as_null=True) if members else Text()  # type: ignore[assignment]
-
     def secrets_in(self, value: Any) -> list[Any]:
-        return [(value or {}).get(name) for name in self.members] if self.members else [value]
+        return [value]
 
     def _each(self, value: Any, change: Callable[[Any], Any]) -> Any:
-        if not self.members or value is None:
-            return change(value)
-        return {name: change(v) if name in self.members else v for name, v in value.items()}
+        return change(value)
 
     def process_bind_param(self, value: Any, dialect: Dialect) -> Any:
         keyring = keyrings.get(dialect)
@@ -103,6 +99,25 @@ class Secret(TypeDecorator[Any]):
     def process_result_value(self, value: Any, dialect: Dialect) -> Any:
         keyring = keyrings.get(dialect)
         return value if keyring is None else self._each(value, keyring.decrypt)
+
+
+class SecretMembers(Secret):
+    """A JSON object of which these members are secret."""
+
+    impl = JSON(none_as_null=True)
+    cache_ok = True
+
+    def __init__(self, members: tuple[str, ...]) -> None:
+        super().__init__()
+        self.members = members
+
+    def secrets_in(self, value: Any) -> list[Any]:
+        return [value.get(name) for name in self.members]
+
+    def _each(self, value: Any, change: Callable[[Any], Any]) -> Any:
+        if value is None:
+            return None
+        return {name: change(v) if name in self.members else v for name, v in value.items()}
 
 
 def rewrite_secrets(db: Connection, metadata: MetaData) -> int:
