@@ -172,7 +172,8 @@ class Outbound:
             reply.error = f"could not connect: the proxy answered {str(error)[:3]}"
         except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
             stage = "the connection broke" if reply.sent else "could not connect"
-            reply.error = f"{stage}{' through the proxy' * proxied}: {_cause(error)}"
+            way = " through the proxy" if proxied else ""
+            reply.error = f"{stage}{way}: {_cause(error)}"
         return reply
 
     def _is_proxied(self, target: httpx.URL) -> bool:

@@ -50,7 +50,7 @@ class Caller:
         if url is None or self.role is not Role.VIEWER:
             return url
         parts = urlsplit(url)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+        return f"{parts.scheme}://{parts.netloc}"
 
     @property
     def only_account(self) -> str | None:

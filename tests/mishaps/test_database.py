@@ -1,7 +1,6 @@
 """A full disk, and a pooler between the service and Postgres."""
 
 import os
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -16,6 +15,7 @@ from app.store.database import Database
 from tests.support.peers import eventually
 from tests.support.postgres import free_port
 from tests.support.service import request_body
+from tests.support.shared import program
 
 FULL = """CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS
     $$ BEGIN RAISE disk_full USING MESSAGE = 'No space left on device'; END $$;
@@ -59,9 +59,7 @@ def test_a_full_disk_is_named_until_there_is_room(serve, database_url, caplog):
 @pytest.fixture
 def pooled(cluster):
     """A database's URL by way of PgBouncer, which lends a connection for one transaction."""
-    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
-    if program is None:
-        pytest.skip("needs pgbouncer")
+    pgbouncer = program("pgbouncer")
     name, port = cluster.new_database(migrated=True).rpartition("/")[2], free_port()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o755)
@@ -71,7 +69,7 @@ def pooled(cluster):
             "pool_mode = transaction\nserver_reset_query_always = 1\n"
         )
         user = "nobody" if os.geteuid() == 0 else None
-        with subprocess.Popen([program, "-q", settings], user=user) as pooler:
+        with subprocess.Popen([pgbouncer, "-q", settings], user=user) as pooler:
             url = f"postgresql://test@127.0.0.1:{port}/{name}"
             eventually(lambda: answers(url))
             yield url

@@ -1,23 +1,17 @@
 """Real proxies on loopback: nginx in front of the service, and tinyproxy on its way out."""
 
-import os
-import shutil
 import socket
 import subprocess
 from contextlib import suppress
 
-import pytest
-
 from tests.support.peers import eventually
 from tests.support.postgres import free_port
+from tests.support.shared import program
 
 
 class _Proxy:
     def __init__(self, port, name, *arguments):
-        program = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-        if program is None:
-            pytest.skip(f"needs {name}")
-        self.port, self._process = port, subprocess.Popen([program, *arguments])
+        self.port, self._process = port, subprocess.Popen([program(name), *arguments])
         eventually(self._is_up)
 
     def _is_up(self):

@@ -1,5 +1,7 @@
-"""Public data kept beside the checkout, and the installed command."""
+"""Public data kept beside the checkout, and the installed programs."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +21,12 @@ def shared(relative, required=True):
     if not path.exists():
         return pytest.skip(f"needs ../shared/{relative}") if required else None
     return path
+
+
+def program(name):
+    """Return the path of a server's program, or skip the test."""
+    found = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    return found or pytest.skip(f"needs {name}")
 
 
 def run(*arguments, **options):

@@ -33,16 +33,13 @@ def begin(service: Service, key: str) -> str:
 
 def resume(service: Service, session: str) -> Caller:
     """Return a session's caller. Raise `Unauthenticated` if it is forged or has ended."""
-    with service.database.read() as db:
-        secret = state.read(db, _DOCUMENT).get("secret")
     life_s, now_s = int(LIFETIME.total_seconds()), int(service.real_now().timestamp())
     try:
-        if secret is None:
-            raise InvalidToken
-        key = Fernet(secret).decrypt_at_time(session, life_s, now_s)
         with service.database.read() as db:
-            if keys.has_ended(db, _digest(session)):
+            secret = state.read(db, _DOCUMENT).get("secret")
+            if secret is None or keys.has_ended(db, _digest(session)):
                 raise InvalidToken
+        key = Fernet(secret).decrypt_at_time(session, life_s, now_s)
     except (InvalidToken, ValueError):
         raise Unauthenticated("the session has ended; sign in again") from None
     return authenticate(service, key.decode())

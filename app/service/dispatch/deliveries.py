@@ -44,7 +44,7 @@ def _view(message: Message, names: dict[str, str]) -> DeliveryView:
     return DeliveryView(
         **{name: getattr(message, name) for name in stored},
         planner=names.get(message.planner_id or ""),
-        host=message.url and urlsplit(message.url).netloc.rpartition("@")[2],
+        host=message.url and urlsplit(message.url).netloc,
         next_attempt_at=message.due_at if again else None,
     )
 
