@@ -1,17 +1,18 @@
 """The odds of an area or a series, from those of a sample of its parts.
 
-Parts are taken to succeed independently, but no more of them than places and money allow.
+The parts that one scene would hold are taken to succeed together, and scenes to succeed
+independently, but no more of them than places and money allow.
 An occurrence that is not yet created is taken to fare as those that are. A chance here is three
 numbers: the chance itself, and then the two ends of its interval.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..domain.arrays import Floats
+from ..domain.arrays import Floats, Ints
 from ..domain.backlog import Backlog
 from ..domain.records import Request
 from ..domain.requests import RequestBody
@@ -19,8 +20,9 @@ from ..domain.statuses import UNFINISHED, Kind, RequestStatus
 from ..domain.values import parse
 from .assembly.request_odds import RequestOdds
 from .candidates import allowance, allowed_by, funds
+from .scene_groups import scenes_of, usual_swath_km
 
-_DRAWS = 1_000
+_DRAWS, _DRAWS_AT_ONCE = 1_000, 100
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Family:
     """The ids of the unfinished parts that have no parts of their own."""
     sample: Backlog
     """Some of those parts, evenly spread."""
+    places: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The longitude and latitude of the middle of each of those unfinished parts."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,15 @@ def combined(
         nearest = np.arange(len(family.open_ids)) * len(family.sample) // len(family.open_ids)
         chance = possible * chance[:, nearest]
     of_open_part = dict(zip(family.open_ids, chance.T, strict=True))
-    wanted = body.min_completed_share
+    wanted, swath_km = body.min_completed_share, usual_swath_km(sampled) if sampled else 0
+
+    def scenes_in(parts: Sequence[Any]) -> Ints:
+        """Number an area's parts by their scenes. Each finished part stands alone."""
+        numbers = -1 - np.arange(len(parts))
+        if placed := [n for n, part in enumerate(parts) if part.id in family.places]:
+            lon_deg, lat_deg = np.array([family.places[parts[n].id] for n in placed]).T
+            numbers[placed] = scenes_of(lon_deg, lat_deg, family.sample.side_km.max(), swath_km)
+        return numbers
 
     def of_part(row: Any) -> Floats:
         if row.status not in UNFINISHED:
@@ -83,7 +95,8 @@ def combined(
         if row.kind is None:
             return of_open_part[row.id]
         own = family.parts_of(row.id)
-        return _reaching(np.array([*map(of_part, own)]), [each.share for each in own], wanted or 1)
+        chances, shares = np.array([*map(of_part, own)]), [each.share for each in own]
+        return _reaching(chances, shares, wanted or 1, scenes_in(own))
 
     rows = family.parts_of(parent.id)
     each, shares = np.array([*map(of_part, rows)]).reshape(-1, 3), [row.share for row in rows]
@@ -114,7 +127,9 @@ def combined(
         cost = left
     share = float(np.average(each[:, 0], weights=shares)) if shares else 0.0
     share = (parent.completed_share or 0) if is_paused else share
-    return FamilyOdds(_reaching(each, shares, wanted or 0), share, scenes, cost, hopeless, typical)
+    together = scenes_in(rows) if parent.kind is Kind.AREA else np.arange(len(shares))
+    probability = _reaching(each, shares, wanted or 0, together)
+    return FamilyOdds(probability, share, scenes, cost, hopeless, typical)
 
 
 def _most_results(estimate: RequestOdds, scale: float) -> float:
@@ -154,16 +169,21 @@ def _places(estimate: RequestOdds) -> Floats:
     return places
 
 
-def _reaching(chance: Floats, shares: Sequence[float], wanted: float) -> Floats:
-    """Return the chance that one or more parts complete, and make up the `wanted` share."""
+def _reaching(chance: Floats, shares: Sequence[float], wanted: float, scenes: Ints) -> Floats:
+    """Return the chance that one or more parts complete, and make up the `wanted` share.
+
+    Parts with the same number in `scenes` have the same luck, so the likelier come with the rest.
+    """
+    listed, scene = np.unique(scenes, return_inverse=True)
     if wanted >= 1:
-        return np.asarray(chance.prod(axis=0))
+        np.minimum.at(worst := np.ones((len(listed), 3)), scene, chance)
+        return np.asarray(worst.prod(axis=0))
     if wanted <= 0 or not len(chance):
-        return np.asarray(1 - (1 - chance).prod(axis=0))
+        np.maximum.at(best := np.zeros((len(listed), 3)), scene, chance)
+        return np.asarray(1 - (1 - best).prod(axis=0))
     weights, random = np.array(shares) / sum(shares), np.random.default_rng(0)
     reached = np.zeros((3, _DRAWS))
-    for first in range(0, len(weights), 1_000):
-        some = slice(first, first + 1_000)
-        luck = random.random((_DRAWS, len(weights[some])))
-        reached += [(luck < column) @ weights[some] for column in chance[some].T]
+    for first in range(0, _DRAWS, _DRAWS_AT_ONCE):
+        luck = random.random((_DRAWS_AT_ONCE, len(listed)))[:, scene]
+        reached[:, first : first + _DRAWS_AT_ONCE] = [(luck < own) @ weights for own in chance.T]
     return np.asarray((reached >= wanted - 1e-9).mean(axis=1))

@@ -1,7 +1,7 @@
 """Queries for requests that belong together as parents and their parts."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -94,6 +94,14 @@ def shares(db: Connection, parent_id: str) -> list[PartShare]:
     query = select(_c.id, _c.kind, _c.status, _c.share)
     found = db.execute(query.where(_c.parent_id == parent_id, _c.share > 0).order_by(_c.seq))
     return [PartShare(*row) for row in found]
+
+
+def open_places(db: Connection, parent_ids: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Return the longitude and latitude of the parents' unfinished parts that are not cut."""
+    query = select(_c.id, _c.lon_deg, _c.lat_deg).where(
+        _c.parent_id.in_(parent_ids), _c.kind.is_(None), _c.status.in_(UNFINISHED)
+    )
+    return {key: (lon_deg, lat_deg) for key, lon_deg, lat_deg in db.execute(query)}
 
 
 def count_parts(db: Connection, parent_id: str) -> int:

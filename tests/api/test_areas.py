@@ -151,3 +151,21 @@ def test_a_reliable_planner_is_expected_to_cost_one_fee_a_scene(quick, terms):
     odds = quick.post("/feasibility", body)
     assert float(odds["expected_cost"]) == pytest.approx(2 * odds["scenes"], rel=0.05)
     assert odds["expected_share"] > 0.9
+
+
+@pytest.mark.parametrize(("swath_km", "scenes"), [(10, 16), (21, 4), (50, 1)])
+@pytest.mark.parametrize("west", [4.0, 179.9])
+def test_parts_that_one_scene_would_hold_succeed_together(quick, swath_km, scenes, west):
+    crew_of(quick, swath_km, capacity=16)
+    each = quick.post("/feasibility", request_body(hours=2))["probability"]
+    area = {"geometry": box(west, 0, west + 0.35, 0.35), "tile_km": 10, "hours": 2}
+    drafted = quick.post("/feasibility", request_body(**area))
+    assert (drafted["scenes"], drafted["probability"]) == (16, pytest.approx(each**scenes))
+    half = quick.post("/feasibility", request_body(**area, min_completed_share=0.45))
+    expected = binom.sf(math.ceil(0.45 * scenes) - 1, scenes, each)
+    assert half["probability"] == pytest.approx(expected, abs=0.05)
+    key = quick.submit(**area)
+    quick.move(0.5)
+    if west < 170:  # No scene is placed across 180 degrees.
+        assert sum(not order["rides_on"] for order in quick.all("/assignments")) == scenes
+    assert quick.get(f"/requests/{key}/probability")["probability"] == pytest.approx(each**scenes)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...domain import splitting
 from ...domain.backlog import Backlog
+from ...domain.geo.geometry import Point
 from ...domain.records import Request
 from ...domain.requests import RequestBody, Window
 from ...domain.statuses import UNFINISHED
@@ -48,7 +49,16 @@ def drafted(service: Service, account: str, body: RequestBody, now: datetime) ->
         weight=np.array([part.weight or 1 for part, _ in chosen], dtype=float),
         max_spend=np.full(len(chosen), np.inf if body.max_spend is None else float(body.max_spend)),
     )
-    return Family(parent, children.__getitem__, [part.id for part, _ in leaves], sample)
+    places = {part.id: _middle(own) for part, own in leaves}
+    return Family(parent, children.__getitem__, [*places], sample, places)
+
+
+def _middle(part: RequestBody) -> tuple[float, float]:
+    """Return about where a part lies. Its `extent` would be too slow for thousands of them."""
+    if isinstance(part.geometry, Point):
+        return part.geometry.extent.lon_deg, part.geometry.extent.lat_deg
+    west, south, east, north = part.geometry.shapes[0].bounds
+    return (west + east) / 2, (south + north) / 2
 
 
 def stored(service: Service, parent: Request) -> Family:
@@ -62,7 +72,8 @@ def stored(service: Service, parent: Request) -> Family:
         ids = [row.id for row in rows if not row.kind and row.status in UNFINISHED]
         chosen = _spread(ids)
         sample = requests.backlog_of(db, chosen).in_order(chosen)
-    return Family(parent, children.__getitem__, ids, sample)
+        places = families.open_places(db, list(children))
+    return Family(parent, children.__getitem__, ids, sample, places)
 
 
 def _spread(listed: list[Any]) -> list[Any]:

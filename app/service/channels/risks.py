@@ -71,7 +71,7 @@ def odds_by_id(judged: list[Request], now: datetime, service: Service) -> dict[s
     for area in (each for each in ready if each.kind):
         try:
             family = parent_odds.stored(service, area)
-            # The odds of the whole take its parts as independent, which one scene's are not.
+            # A large area seldom gets every last part, so its odds would always raise a warning.
             found[area.id] = parent_odds.odds_of(service, now, family).share
         except Refusal as refusal:
             log.warning("the odds of an area could not be checked: %s", refusal)
