@@ -292,7 +292,7 @@ class Assignment:
 
     def _blames_cloud(self, report: Report) -> bool:
         """Return whether a report blames cloud, which cannot excuse a sensor that sees through."""
-        return self.needs_clear_sky and (report.reason or "").strip().casefold() == CLOUD
+        return self.needs_clear_sky and report.blames_cloud
 
     def _keep_results(self, report: Report) -> None:
         """Add a report's links to those that came earlier, less any that it takes back."""

@@ -1,5 +1,6 @@
 """A planner's word on an assignment."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from .values import Body, Flag, Instant, Label, Money, Name, Percent, Text, opti
 
 CLOUD = "cloud"
 """The reason that blames the sky."""
+_MEANS_CLOUD = re.compile(r"(too )?(clouds?|cloudy|cloud cover|overcast)[.!]?", re.IGNORECASE)
 
 UNUSABLE = "unusable"
 """The reason that an assignment is given when its user could not use the result."""
@@ -62,7 +64,9 @@ def thumbnails_of(results: Iterable[Mapping[str, Any]]) -> dict[str | None, str]
 
 class Report(Body):
     status: ReportStatus
-    reason: Text | None = Field(None, description="Free text. `cloud` blames the sky.")
+    reason: Text | None = Field(
+        None, description="Free text. `cloud`, `cloudy` or `overcast` alone blames the sky."
+    )
     collected_at: Instant | None = None
     cloud_percent: Percent | None = None
     footprint: Area | None = None
@@ -74,6 +78,11 @@ class Report(Body):
     wrong_links: Annotated[list[Href], Field(max_length=limits.RESULTS)] | None = optional(
         "With `completed`: links that were reported by mistake, and are taken back."
     )
+
+    @property
+    def blames_cloud(self) -> bool:
+        """Whether its reason is cloud and nothing more, in any of the usual words."""
+        return bool(_MEANS_CLOUD.fullmatch((self.reason or "").strip()))
 
 
 class BulkReport(Report):

@@ -411,6 +411,7 @@ channels = Table(
     *_nullable(Json, "accounts"),
     *_required(Json, "alerts", "told"),
     *_required(Utc, "created_at"),
+    Column("url_version", Integer, nullable=False, server_default="1"),
 )
 
 notices = Table(

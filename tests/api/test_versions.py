@@ -51,3 +51,12 @@ def test_money_and_progress_are_no_change_and_a_deletion_is_held_to_its_tag(quic
     assert [each.status_code for each in puts] == [200, 412]
     assert quick.raw("PUT", "/channels/new", {}, {"If-Match": "*"}).status_code == 412
     assert quick.raw("PATCH", "/planners/nobody", {}, {"If-Match": "*"}).status_code == 404
+
+
+def test_a_channels_tag_changes_with_its_hidden_url(operator):
+    closed = f"json://127.0.0.1:{free_port()}"
+    urls = [f"{closed}/{path}" for path in "aab"]
+    tags = [operator.raw("PUT", "/channels/chat", {"url": url}).headers["etag"] for url in urls]
+    assert tags[0] == tags[1] != tags[2]
+    late = operator.raw("PUT", "/channels/chat", {"url": urls[0]}, {"If-Match": tags[0]})
+    assert late.status_code == 412

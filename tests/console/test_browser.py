@@ -237,9 +237,10 @@ def test_a_crew_works_through_its_inbox_on_a_phone(quick, browse):
     reported = [quick.all("/assignments", request_id=each)[0] for each in ids]
     assert [(each["status"], each["reason"], each["results"]) for each in reported] == [
         ("completed", None, [{"href": "https://example.org/1.jpg"}]),
-        ("failed", "cloud", []),
+        ("failed", "Cloudy", []),
         ("rejected", SCRIPT, []),
     ]
+    assert reported[1]["clouded"]
     press(page, "Sign out")
     page.goto(f"/console/inbox/{crew.id}")
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()

@@ -1,6 +1,5 @@
 """The page of a planner's assignments, for a crew that has no software of its own."""
 
-import re
 from typing import Annotated
 
 import pydantic
@@ -41,7 +40,6 @@ _REPORTS = {
         Field("wrong_links/0", "In place of", required=True),
     ),
 }
-_MEANS_CLOUD = re.compile(r"(too )?(clouds?|cloudy|cloud cover|overcast)\.?", re.IGNORECASE)
 
 
 class _Closed(Body):
@@ -69,7 +67,7 @@ def report(visit: Visit) -> Response:
     if status not in _REPORTS:
         raise NotFound("there is no such report")
     document = visit.posted.document(_REPORTS[status].values())
-    if document.pop("cause", None) == CLOUD or _MEANS_CLOUD.fullmatch(document.get("reason", "")):
+    if document.pop("cause", None) == CLOUD:
         document["reason"] = CLOUD
     if status == "failed" and "reason" not in document:
         raise Invalid("is required, unless the cause was cloud", "#/reason")

@@ -34,6 +34,8 @@ class Channel:
     created_at: datetime
     told: dict[str, Any] = field(default_factory=dict)
     """By an alert's key, when it was first and last seen, and whether it has been sent."""
+    url_version: int = 1
+    """It goes up by one whenever the URL is replaced."""
 
     def is_open_to(self, account: str) -> bool:
         return self.accounts is None or account in self.accounts

@@ -29,7 +29,7 @@ def _is_one_url(url: str) -> str:
 
 class ChannelBody(Body):
     shown_beside = frozenset({"name", "service", "created_at"})
-    sometimes_shown = frozenset({"error"})
+    sometimes_shown = frozenset({"error", "url_version"})
 
     url: (
         Annotated[str, Field(max_length=limits.URL_CHARACTERS), AfterValidator(_is_one_url)] | None
@@ -45,9 +45,10 @@ class ChannelBody(Body):
 class ChannelView(BaseModel):
     name: str
     service: str = Field(description="The kind of place, such as Slack.")
-    accounts: list[str] | None = optional("Not shown to users, nor are the next two.")
+    accounts: list[str] | None = optional("Not shown to users, nor are the next three.")
     alerts: list[Topic] | None = optional()
     error: str | None = optional("Why its messages are failing.")
+    url_version: int | None = optional("It goes up by one whenever the URL is replaced.")
     created_at: datetime
 
 
@@ -73,7 +74,7 @@ def _views(service: Service, caller: Caller, listed: Sequence[Channel]) -> list[
         view = ChannelView(name=each.name, service=each.service, created_at=each.created_at)
         if caller.sees_all:
             view.accounts, view.alerts = each.accounts, [*map(Topic, each.alerts)]
-            view.error = errors.get(each.name)
+            view.error, view.url_version = errors.get(each.name), each.url_version
         views.append(view)
     return views
 
@@ -113,9 +114,11 @@ def described(service: Service, db: Connection, name: str, body: ChannelBody, si
             raise Invalid("is not the name of an account", f"#/accounts/{index}")
     by_default = list(Topic) if body.accounts is None else []
     topics = by_default if body.alerts is None else body.alerts
+    old, url = known.get(name), body.url or known[name].url
     return Channel(
         name=name,
-        url=body.url or known[name].url,
+        url=url,
+        url_version=old.url_version + (url != old.url) if old else 1,
         service=service_of(body.url) if body.url else known[name].service,
         accounts=None if body.accounts is None else sorted(set(body.accounts)),
         alerts=[str(each) for each in Topic if each in topics],

@@ -33,7 +33,7 @@ _SETTABLE: dict[type, set[str]] = {
     accounts.AccountView: {*Allowance.model_fields},
     projects.ProjectView: {*ProjectLimits.model_fields},
     triggers.TriggerView: {*TriggerBody.model_fields},
-    channels.ChannelView: {*channels.ChannelBody.model_fields, "created_at"},
+    channels.ChannelView: {*channels.ChannelBody.model_fields, "created_at", "url_version"},
 }
 
 
