@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
 
 from ..domain.constraints import LISTED
 from ..domain.errors import Fault
+from ..domain.reader_zone import local, time_of_day
 
 _NAMES = {
     "request.max_spend": "the most to spend on one event",
@@ -38,8 +41,10 @@ _NAMES = {
     **{name: f"“{each.label}”" for name, each in LISTED.items()},
 }
 _QUOTED = r"""'[^']*'(?!\w)|"[^"]*"|“[^”]*”"""
+_TIME = r"(?<![\w/=])20\d\d-\d\d-\d\d[ T]\d\d:\d\d"
 _NAME = re.compile(
-    rf"(?<!\w)(?:{_QUOTED})|(?<![\w./-])(?P<name>{'|'.join(map(re.escape, _NAMES))})(?![\w=])"
+    rf"(?<!\w)(?:{_QUOTED})|(?P<time>{_TIME})(?::\d\d)?(?: UTC|Z)"
+    rf"|(?<![\w./-])(?P<name>{'|'.join(map(re.escape, _NAMES))})(?![\w=])"
 )
 _NOISE = re.compile(r"\d+\.\d*?(?:9{8,}|0{8,})\d{1,3}\b")
 _BOUND = re.compile(r"Input should be (less|greater) than( or equal to)? (-?[\d.e+]+)")
@@ -57,9 +62,17 @@ _PHRASES = {
 
 
 def plain(text: str) -> str:
-    """Return a message with the API's names put into words. What it quotes stays as it is."""
+    """Return a message with the API's names and times put into words. Quotations stay."""
     text = _NOISE.sub(lambda number: f"{float(number[0]):.8g}", text)
-    return _NAME.sub(lambda found: _NAMES[found["name"]] if found["name"] else found[0], text)
+    return _NAME.sub(_in_words, text)
+
+
+def _in_words(found: re.Match[str]) -> str:
+    if found["time"]:
+        with suppress(ValueError):  # A provider's own words may hold a date that does not exist.
+            at = local(datetime.fromisoformat(found["time"]).replace(tzinfo=UTC))
+            return f"{at.day} {at:%b %Y} {time_of_day(at)}"
+    return _NAMES[found["name"]] if found["name"] else found[0]
 
 
 def of_field(detail: str, write: Callable[[float], str]) -> str:

@@ -1,26 +1,21 @@
 """The time zone in which a person reads and types times. Their browser's cookie remembers it."""
 
-from contextvars import ContextVar
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
+from ..domain.reader_zone import CURRENT as CURRENT
+from ..domain.reader_zone import local as local
 from ..domain.values import zone_names
 
 COOKIE = "skymuster-zone"
 _REGIONS = {"Africa", "America", "Antarctica", "Asia", "Atlantic", "Australia", "Europe"}
 _REGIONS |= {"Indian", "Pacific"}
-CURRENT: ContextVar[tzinfo] = ContextVar("zone", default=UTC)
-"""The zone of the page that is being made, or of the form that is being read."""
 
 
 def named(name: str) -> tzinfo:
     """Return the zone of that name, or UTC if there is none."""
     known = zone_names().get(name.strip().replace(" ", "_").casefold(), "UTC")
     return UTC if known == "UTC" else ZoneInfo(known)
-
-
-def local(at: datetime) -> datetime:
-    return at.astimezone(CURRENT.get())
 
 
 def name() -> str:

@@ -91,7 +91,9 @@ def _held_back(parent: Request, now: datetime, counted: int) -> int:
     recurrence = RequestBody.model_validate(parent.body).recurrence()
     # The present occurrence may be completed, and so counted, already.
     not_counted = (parent.progress or {}).get("total", recurrence.count) - counted
-    ahead = recurrence.count - recurrence.first_starting_from(now)
+    # So may one that has not begun. Those ahead are counted anew only if the series was changed.
+    is_changed = not_counted + counted != recurrence.count
+    ahead = recurrence.count - recurrence.first_starting_from(now) if is_changed else 0
     return max(min(recurrence.count - recurrence.first_unfinished(now), not_counted), ahead)
 
 

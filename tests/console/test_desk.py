@@ -2,34 +2,19 @@
 
 import base64
 import re
+from math import cos, radians
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.alerts import Feed, quake
-from tests.support.browser import PHONE, fill, fits, follow, press, stat
+from tests.support.browser import DESK, PHONE, check, fill, follow, press, saved, stat
 from tests.support.postgres import free_port
 from tests.support.scale import quickly_on, scaled
 from tests.support.service import at
 
 pytestmark = quickly_on("postgres")
-DESK = 1280
 GIF = base64.b64decode("R0lGODlhAQABAAAAACH5BAEKAAEALAAAAAABAAEAAAICTAEAOw==")
-
-
-def check(page):
-    """Axe finds nothing wrong with the page, and it fits a phone as well as a desk."""
-    found = Axe().run(page).response["violations"]
-    assert [(each["id"], each["nodes"][0]["html"]) for each in found] == [], page.url
-    for width in sorted((PHONE, DESK), key=page.viewport_size["width"].__eq__):
-        page.set_viewport_size({"width": width, "height": 800})
-        assert fits(page), (page.url, width)
-
-
-def saved(page, button):
-    press(page, button)
-    expect(page.get_by_role("status")).to_have_text("Saved.")
 
 
 @pytest.mark.parametrize("width", scaled([DESK], [DESK, PHONE]))
@@ -205,8 +190,13 @@ def test_an_order_is_approved_delivered_and_booked(operator, browse, width):
     expect(stat(page, "Cost")).to_contain_text("950.50")
     page.locator(".results img").scroll_into_view_if_needed()
     expect(page.locator(".results img")).to_have_js_property("naturalWidth", 1)
-    page.locator(".map[data-drawn]").hover(position={"x": width // 12 + 110, "y": 100})
-    expect(page.get_by_role("tooltip").locator("img")).to_have_count(1)
+    laid = page.locator(".map").get_by_alt_text("A thumbnail from radar, optical")
+    expect(laid).to_have_js_property("naturalWidth", 1)
+    scene, place = laid.bounding_box(), page.locator(".map .pin").bounding_box()
+    for start, size in (("x", "width"), ("y", "height")):
+        middle = place[start] + place[size] / 2
+        assert scene[start] + scene[size] / 2 == pytest.approx(middle, abs=3)
+    assert scene["width"] / scene["height"] == pytest.approx(cos(radians(52)), rel=0.03)
     check(page)
     for path in ("requests", "plan", "money", "planners", "summary?by=project"):
         page.goto(f"/console/{path}")

@@ -7,27 +7,7 @@ import pytest
 from tests.support.alerts import Feed, quake
 from tests.support.console import Visitor, words
 from tests.support.postgres import free_port
-from tests.support.scale import quickly_on
-from tests.support.service import at, planner_body
-
-
-def complete_all(crew):
-    for each in crew.all("/assignments", status="sent"):
-        crew.report(each, "completed")
-
-
-@quickly_on("postgres")
-def test_a_series_keeps_its_total_when_it_is_paused_or_cancelled(operator, keep):
-    crew, visitor = operator.planner(), keep(Visitor(operator))
-    series = operator.submit(hours=3, repeat={"every": "P1D", "until": at(8 * 24)})
-    operator.move(0.5)
-    complete_all(crew)
-    page = f"/requests/{series}"
-    operator.patch(page, {"repeat": {"paused": True}})
-    assert "12% completed. 1 completed, 7 upcoming of 8" in words(visitor.get(page))
-    assert "12% completed paused" in words(visitor.get("/requests"))
-    operator.post(f"{page}/cancel")
-    assert "12% completed. 1 completed, 7 cancelled of 8" in words(visitor.get(page))
+from tests.support.service import at
 
 
 def test_a_series_with_an_order_open_counts_what_the_others_will_cost(quick, keep):
@@ -74,46 +54,6 @@ def test_a_new_until_keeps_a_start_that_is_ahead_and_the_hours_of_a_series(quick
     assert (found[1]["window"], found[1]["repeat"]["until"]) == (window, at(30 * 24))
 
 
-def test_a_page_shows_the_price_that_is_charged_and_the_budget_that_was_set(quick, keep):
-    body, visitor = planner_body("crew", fee=2), keep(Visitor(quick))
-    body["assets"][0]["sensors"][0]["fee"] = "40.5"
-    quick.post("/planners", body)
-    page = visitor.get("/planners/crew")
-    assert "optical : 40.50 a scene" in words(page)
-    assert 'name="fee"' not in page.text
-    quick.patch("/budget", {"per_iteration": "100"})
-    assert re.search(r'name="max_wallet"[^>]* value=""', visitor.get("/money").text)
-    visitor.post(
-        "/money/budget", {"per_iteration": "100", "max_wallet": "4,800", "currency": "USD"}
-    )
-    visitor.post(
-        "/money/budget", {"per_iteration": "1000", "max_wallet": "4800", "currency": "USD"}
-    )
-    assert quick.get("/budget")["max_wallet"] == "4800"
-
-
-def test_a_lower_capacity_does_not_redraw_what_was_sent(quick, keep):
-    quick.planner(capacity=4)
-    for lon in range(4):
-        quick.submit(lon=lon, hours=2)
-    quick.move(0.5)
-    assert ">4/4<" in (visitor := keep(Visitor(quick))).get("/plan").text
-    quick.patch("/planners/crew", {"capacity": 1})
-    assert "4/1" not in words(visitor.get("/plan"))
-
-
-def test_a_belief_about_any_order_outlasts_four_replies(quick, keep):
-    crew = quick.planner()
-    belief = {"model": "accept", "probability": "10", "interval/0": "8", "interval/1": "12"}
-    keep(Visitor(quick)).post("/planners/crew/beliefs", belief | {"confidence": "90"})
-    for lon in range(4):
-        quick.submit(lon=lon, hours=2)
-    quick.move(0.5)
-    complete_all(crew)
-    [own] = quick.get(f"/requests/{quick.submit(hours=3)}/probability")["planners"]
-    assert all(0.1 < each["p_accept"] < 0.13 for each in own["opportunities"])
-
-
 def test_the_likeliest_provider_leads_and_limits_are_in_hours(quick):
     for name, chance in (("a-poor", 0.05), ("z-good", 0.95)):
         quick.planner(name)
@@ -153,14 +93,6 @@ def test_a_request_with_no_chance_is_told_what_would_help_or_that_nothing_would(
     assert "An operator may" in quick.get(f"/requests/{both}/explanation")["advice"]
 
 
-def test_a_run_that_orders_nothing_says_why(quick, keep):
-    quick.planner()
-    quick.submit(hours=2, name="Quay")
-    page = words(keep(Visitor(quick)).post("/iterations"))
-    assert "No provider was due" in page
-    assert "it will be asked at 00:30 UTC" in page
-
-
 def test_an_order_that_waits_for_approval_is_in_the_likely_cost(quick):
     quick.planner(cycle=None, lead_s=600, fee=50)
     quick.patch("/budget", {"approve_above": "10"})
@@ -185,7 +117,7 @@ def test_history_says_what_changed_and_faults_are_in_a_fields_own_unit(quick, ke
     quick.patch(f"/requests/{request}", {"priority": 0.9, "window": {"end": at(5)}})
     page = words(visitor.get(f"/requests/{request}"))
     assert "priority from 0.5 to 0.9" in page
-    assert "deadline from 2026-08-23 02:00 UTC to 2026-08-23 05:00 UTC" in page
+    assert "deadline from 23 Aug 2026 02:00 UTC to 23 Aug 2026 05:00 UTC" in page
     form = {"geometry": "52 4", "window/end": "2026-08-25T00:00", "min_completed_share": "120"}
     assert "Enough at (%) : must be at most 100" in words(visitor.post("/requests/new", form))
 

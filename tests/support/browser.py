@@ -1,6 +1,9 @@
 """What a person does in a browser."""
 
-PHONE = 360
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+PHONE, DESK = 360, 1280
 
 
 def press(within, name):
@@ -33,3 +36,17 @@ def downloaded(page, name):
 
 def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def check(page):
+    """Axe finds nothing wrong with the page, and it fits a phone as well as a desk."""
+    found = Axe().run(page).response["violations"]
+    assert [(each["id"], each["nodes"][0]["html"]) for each in found] == [], page.url
+    for width in sorted((PHONE, DESK), key=page.viewport_size["width"].__eq__):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert fits(page), (page.url, width)
+
+
+def saved(page, button):
+    press(page, button)
+    expect(page.get_by_role("status")).to_have_text("Saved.")

@@ -7,6 +7,7 @@ const CROWD = 500;
 export function showShapes(map, fits) {
   let layer = L.featureGroup();
   let drawn = "[]";
+  map.createPane("pictures").style.zIndex = 350;
   let fitted = L.latLngBounds([0, 0], [0, 0]);
 
   function draw() {
@@ -14,7 +15,10 @@ export function showShapes(map, fits) {
     if (written === drawn) return;
     drawn = written;
     layer.remove();
-    layer = L.featureGroup(JSON.parse(written).map(layerOf)).addTo(map);
+    const features = JSON.parse(written);
+    const pictures = features.filter((each) => each.properties.picture).map(pictureOf);
+    layer = L.featureGroup([...pictures, ...features.map(layerOf)]).addTo(map);
+    if (pictures.length) layer.invoke("setStyle", { fillOpacity: 0.1 });
     if (layer.getLayers().length > CROWD) layer.invoke("setStyle", { radius: 2.5, weight: 0.5 });
     const bounds = layer.getBounds();
     if (fits && bounds.isValid() && !bounds.equals(fitted)) fit(map, (fitted = bounds));
@@ -31,17 +35,18 @@ export function fit(map, bounds) {
 }
 
 export function layerOf({ geometry, properties }) {
-  const { kind, label, href, picture } = properties;
+  const { kind, label, href } = properties;
   const layer = geometry.type === "Point" ? point(geometry, properties) : figure(geometry, kind);
-  if (label) layer.bindTooltip(() => tip(label, picture), { sticky: geometry.type !== "Point" });
+  if (label) layer.bindTooltip(() => text(label), { sticky: geometry.type !== "Point" });
   if (href) whenChosen(layer, () => location.assign(href));
   return layer;
 }
 
-function tip(label, src) {
-  const holder = text(label);
-  if (src) holder.append(Object.assign(new Image(), { src, alt: "", className: "thumbnail" }));
-  return holder;
+/** A thumbnail says nothing of where it lies, so it is stretched over its footprint's box. */
+function pictureOf({ geometry, properties: { kind, label, picture } }) {
+  const options = { pane: "pictures", alt: `A thumbnail from ${label}` };
+  const overlay = L.imageOverlay(picture, figure(geometry, kind).getBounds(), options);
+  return overlay.on("error", () => overlay.remove());
 }
 
 function point({ coordinates: [lon, lat] }, { kind, label, mark, caption, href }) {

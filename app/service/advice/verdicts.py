@@ -9,6 +9,7 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from ...domain.assignments import Assignment
+from ...domain.reader_zone import local, time_of_day
 from ...domain.records import Planner
 from ...domain.reports import CLOUD
 from ...domain.statuses import AssignmentStatus
@@ -37,10 +38,11 @@ _WITHHELD = {WAITS: "awaits_approval", DECLINED: "declined", WINDY: "wind", NO_T
 
 
 def when(moment: datetime, now: datetime) -> str:
-    """Write a time for a sentence, with its date unless that is today."""
+    """Write a time for a sentence, in the reader's zone, with its date unless that is today."""
+    moment, now = local(moment), local(now)
     day = "" if moment.date() == now.date() else f" on {moment.day} {moment:%B}"
     year = "" if abs(moment - now).days < _NAMES_YEAR_FROM_DAYS else f" {moment.year}"
-    return f"{moment:%H:%M} UTC{day}{year}"
+    return f"{time_of_day(moment)}{day}{year}"
 
 
 def _for(fee: Decimal, tier: str | None = None) -> str:
