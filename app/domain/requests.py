@@ -261,6 +261,12 @@ class RequestBody(Body):
         length = self.window.end - start
         return Recurrence(start, length, months, rest, self.ends_at, self.repeat.timezone)
 
+    def ends_before_it_repeats(self, now: datetime) -> bool:
+        """Return whether it is a series that has only one occurrence, for want of an `until`."""
+        if self.repeat is None or self.repeat.until is not None:
+            return False
+        return self.opened(now).recurrence().count == 1
+
     def check_buffer(self) -> None:
         """Raise `Invalid` if its area was given beside a buffer that draws another."""
         if self.buffer_of is None or self.buffer_km is None:

@@ -95,7 +95,7 @@ def submit(visit: Visit) -> Response:
     elif zones.name() != "UTC":
         document["repeat"].setdefault("timezone", zones.name())
     body = parse(RequestBody, document)
-    if body.repeat and not body.repeat.until and body.opened(visit.now).recurrence().count == 1:
+    if body.ends_before_it_repeats(visit.now):
         raise Invalid("is needed, or the request would end before it repeats", "#/repeat/until")
     if visit.is_preview:
         return blank(visit, odds.feasibility(visit.service, body, visit.caller))

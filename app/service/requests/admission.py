@@ -144,10 +144,8 @@ class Admission:
         return body
 
     def _of_one_occurrence(self, body: RequestBody) -> list[str]:
-        if body.repeat is None or body.repeat.until is not None:
-            return []
         with suppress(Invalid):  # Its times are checked later.
-            if body.opened(self._service.now()).recurrence().count == 1:
+            if body.repeat and body.ends_before_it_repeats(self._service.now()):
                 return ["it ends before it repeats, so it is taken once; give repeat.until"]
         return []
 
