@@ -65,7 +65,7 @@ def thumbnails_of(results: Iterable[Mapping[str, Any]]) -> dict[str | None, str]
 class Report(Body):
     status: ReportStatus
     reason: Text | None = Field(
-        None, description="Free text. `cloud`, `cloudy` or `overcast` alone blames the sky."
+        None, description="Free text. `cloud` alone, or a word such as `cloudy`, blames the sky."
     )
     collected_at: Instant | None = None
     cloud_percent: Percent | None = None

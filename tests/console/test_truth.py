@@ -1,13 +1,14 @@
 """Pages say what is so, in a buyer's words."""
 
 import re
+from datetime import timedelta
 
 import pytest
 
 from tests.support.alerts import Feed, quake
-from tests.support.console import Visitor, words
+from tests.support.console import Visitor, satellite_body, words
 from tests.support.postgres import free_port
-from tests.support.service import at
+from tests.support.service import START, at
 
 
 def test_a_series_with_an_order_open_counts_what_the_others_will_cost(quick, keep):
@@ -178,3 +179,15 @@ def test_a_box_of_half_the_world_is_the_half_that_was_meant(quick, keep, peer):
     )
     assert as_shown(page)["where/area"] == "-10, -20 to 70, 170"
     assert [each["title"] for each in quick.post("/triggers/a/test")["items"]] == ["M 6.5 - italy"]
+
+
+def test_a_note_for_each_satellite_does_not_bury_the_answer(quick, keep):
+    body = satellite_body(START - timedelta(days=9))
+    body["assets"] = [body["assets"][0] | {"name": f"polar-{n}"} for n in range(6)]
+    quick.post("/planners", body)
+    page = keep(Visitor(quick)).get(f"/requests/{quick.submit(hours=48)}").text
+    shown, folded = page.split("5 more notes")
+    assert [each.count("its elements of") for each in (shown, folded.split("</details>")[0])] == [
+        1,
+        5,
+    ]
