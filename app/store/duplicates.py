@@ -88,7 +88,8 @@ def _query(dialect: str) -> Select[Any]:
 
 
 def _cos(degrees: ColumnElement[float]) -> ColumnElement[float]:
-    return func.cos(degrees * math.radians(1), type_=Double)
+    # Postgres refuses a product that underflows, so an angle such as 5e-324 is taken a turn on.
+    return func.cos((degrees + 360) * math.radians(1), type_=Double)
 
 
 def _reach_deg(lat_deg: float) -> float:

@@ -73,3 +73,9 @@ def test_the_rows_of_a_file_are_flagged_as_comparing_every_pair_would():
 
     expected = [any(repeats(own, other) for other in listed[:n]) for n, own in enumerate(listed)]
     assert _repeats(listed, 20).tolist() == expected[20:]
+
+
+def test_the_smallest_coordinates_are_compared_like_any_others(operator):
+    first = operator.submit(lon=5e-324, lat=5e-324)
+    [warning] = operator.post("/requests", request_body(0, 0))["warnings"][-1:]
+    assert first in warning

@@ -182,6 +182,9 @@ def full_sample(world, route):
     if route == "PATCH /v1/planners/{id}":
         made = world.operator.post("/planners", full_planner(world.side))
         call.path, call.body = {"id": made["id"]}, full_planner(world.side) | {"retired": False}
+    if "{product_id}" in route:
+        # A generated patch may have replaced the sensor that is this product.
+        world.operator.planner(full_planner(world.side)["name"], sensor=world.side.sensor)
     return call
 
 
@@ -294,7 +297,9 @@ def test_generated_calls_are_answered_as_the_document_says(world, schema, route)
         case.headers = {"Authorization": f"Bearer {operator.key}"}
         answer = case.call(operator.url, session, timeout=150)
         world.answers["generated", answer.status_code] += 1
-        case.validate_response(answer, checks=CHECKS)
+        # The HTTP parser turns away a request whose head is over 64 KiB, in its own words.
+        if len(answer.request.url) < 2**16 - 500 or answer.status_code != 400:
+            case.validate_response(answer, checks=CHECKS)
         codes.append(answer.status_code)
 
     @seed(f"{SEED} {world.database} {route}")
