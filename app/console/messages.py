@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from ..domain.constraints import LISTED
 from ..domain.errors import Fault
-from ..domain.reader_zone import local, time_of_day
+from ..service.reader_zone import local, time_of_day
 
 _NAMES = {
     "request.max_spend": "the most to spend on one event",

@@ -3,9 +3,9 @@
 from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
-from ..domain.reader_zone import CURRENT as CURRENT
-from ..domain.reader_zone import local as local
 from ..domain.values import zone_names
+from ..service.reader_zone import CURRENT as CURRENT
+from ..service.reader_zone import local as local
 
 COOKIE = "skymuster-zone"
 _REGIONS = {"Africa", "America", "Antarctica", "Asia", "Atlantic", "Australia", "Europe"}

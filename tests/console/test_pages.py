@@ -14,12 +14,14 @@ from skyfield.api import EarthSatellite, load, wgs84
 from app.service.monitoring import ground_tracks, trends
 from tests.support.console import SCRIPT, Visitor, satellite_body, words
 from tests.support.postgres import free_port
+from tests.support.scale import quickly_on
 from tests.support.service import START, at, planner_body, request_body
 
 API_WORDS = re.compile(r"\b(?!req_|asg_)[a-z]+_[a-z_]+\b|Input should|\d{4,} s\b|\d\.\d{9}")
 WORLD = {"view": "-180,-90,180,90", "zoom": 2}
 
 
+@quickly_on("postgres")
 def test_every_link_leads_to_a_page_on_which_names_stay_text(operator, keep):
     operator.patch("/budget", {"per_iteration": "10", "currency": SCRIPT})
     crew, user = operator.planner(SCRIPT, sensor=SCRIPT, fee=1), operator.user(SCRIPT)

@@ -1,4 +1,4 @@
-"""Two days, eight planners on loopback, and a thousand made-up ports."""
+"""A day, or two in the long form, of eight planners on loopback and a thousand made-up ports."""
 
 import random
 from collections import Counter, defaultdict
@@ -6,16 +6,17 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
-import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 from standardwebhooks import Webhook
 
 from tests.support.made_up import Orbit, places
-from tests.support.scale import DATABASES, LONG
+from tests.support.scale import quickly_on, scaled
 from tests.support.service import START, at, request_body
 
 MIN_ELEVATION_DEG = 35
 BUDGET = 12
+DAYS = scaled(1, 2)
+HOURS, ITERATIONS = 24 * DAYS, 48 * DAYS
 # Name, asset, sensor, capacity, fee, and the share that it accepts.
 FLEET = [
     ("worldview", Orbit("A", 90001, 615, 97.9, 308, 265), "optical", 4, "3", 0.8),
@@ -82,37 +83,37 @@ class Planner:
             assert {item["code"] for item in self.api.post("/reports", body)["items"]} == {200}
 
 
-@pytest.mark.parametrize("database_url", DATABASES if LONG else ["postgres"], indirect=True)
-def test_two_days_of_ports(operator, peer):
+@quickly_on("postgres")
+def test_days_of_ports(operator, peer):
     operator.patch("/budget", {"per_iteration": BUDGET})
     fleet = [Planner(operator, peer, n, *facts) for n, facts in enumerate(FLEET)]
     user, hook, chance = operator.user(), peer(), random.Random(0)
     bodies = []
     for name, lon, lat in PORTS:
         told = {"callback_url": hook.url} if chance.random() < 0.2 else {}
-        bodies.append(request_body(lon, lat, 48, name=name, priority=chance.random(), **told))
+        bodies.append(request_body(lon, lat, HOURS, name=name, priority=chance.random(), **told))
     user.post("/requests/import", bodies)
 
-    for step in range(1, 97):
+    for step in range(1, ITERATIONS + 1):
         operator.move(step / 2)
         for planner in fleet:
             planner.work(START + timedelta(hours=step / 2))
-    operator.move(48, seconds=1)
+    operator.move(HOURS, seconds=1)
 
     requests = user.all("/requests")
     ends = Counter(each["status"] for each in requests)
     assert set(ends) == {"completed", "expired"}
     assert ends.total() == 1081
-    assert ends["completed"] > 250
+    assert ends["completed"] > 125 * DAYS
     last_told = {message["data"]["id"]: message["type"] for message in hook.messages()}
     assert last_told == {r["id"]: f"request.{r['status']}" for r in requests if r["callback_url"]}
     iterations = operator.all("/iterations")
-    assert [each["warnings"] for each in iterations] == [[]] * 96
+    assert [each["warnings"] for each in iterations] == [[]] * ITERATIONS
 
     check_capacity_and_cutoffs(fleet)
     check_budget(operator, fleet)
     windows = sum(check_windows(planner) for planner in fleet if planner.tle)
-    assert windows > 300
+    assert windows > 150 * DAYS
     learned = {p.name: operator.get(f"/planners/{p.name}/estimators")["accept"] for p in fleet}
     assert learned["choosy"]["interval"][1] < 0.25
     assert min(each["probability"] for name, each in learned.items() if name != "choosy") > 0.4
@@ -148,7 +149,7 @@ def check_budget(operator, fleet):
         assert spent <= BUDGET * ((moment - START) // timedelta(minutes=30))
     stats = operator.get("/stats")
     assert Decimal(stats["spent"]) == spent > 0
-    assert Decimal(stats["wallet"]) == BUDGET * 96 - spent
+    assert Decimal(stats["wallet"]) == BUDGET * ITERATIONS - spent
 
 
 def check_windows(planner):

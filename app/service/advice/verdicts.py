@@ -9,7 +9,6 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from ...domain.assignments import Assignment
-from ...domain.reader_zone import local, time_of_day
 from ...domain.records import Planner
 from ...domain.reports import CLOUD
 from ...domain.statuses import AssignmentStatus
@@ -27,6 +26,7 @@ from ...planning.assembly.timetabling.wind import WINDY
 from ...planning.candidates import allowance, dearest_payable, usable, within_reserve
 from ...planning.snapshot import Snapshot
 from ..context import Service
+from ..reader_zone import local, time_of_day
 from .rehearsal import RehearsedOutcome
 
 _LIKELY, _SLIGHT = 0.5, 0.02
