@@ -7,15 +7,11 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import DESK, PHONE, check, downloaded, fill, follow, press, saved, stat
+from tests.support.console import complete_all
 from tests.support.scale import quickly_on, scaled
 from tests.support.service import at, planner_body
 
 pytestmark = quickly_on("postgres")
-
-
-def complete_all(crew):
-    for each in crew.all("/assignments", status="sent"):
-        crew.report(each, "completed")
 
 
 @pytest.mark.parametrize("width", scaled([PHONE], [DESK, PHONE]))

@@ -6,9 +6,24 @@ from datetime import timedelta
 import pytest
 
 from tests.support.alerts import Feed, quake
-from tests.support.console import Visitor, satellite_body, words
+from tests.support.console import Visitor, complete_all, satellite_body, words
 from tests.support.postgres import free_port
+from tests.support.scale import quickly_on
 from tests.support.service import START, at
+
+
+@quickly_on("postgres")
+def test_a_series_keeps_its_total_when_it_is_paused_or_cancelled(operator, keep):
+    crew, visitor = operator.planner(), keep(Visitor(operator))
+    series = operator.submit(hours=3, repeat={"every": "P1D", "until": at(8 * 24)})
+    operator.move(0.5)
+    complete_all(crew)
+    page = f"/requests/{series}"
+    operator.patch(page, {"repeat": {"paused": True}})
+    assert "12% completed. 1 completed, 7 upcoming of 8" in words(visitor.get(page))
+    assert "12% completed paused" in words(visitor.get("/requests"))
+    operator.post(f"{page}/cancel")
+    assert "12% completed. 1 completed, 7 cancelled of 8" in words(visitor.get(page))
 
 
 def test_a_series_with_an_order_open_counts_what_the_others_will_cost(quick, keep):
@@ -53,6 +68,28 @@ def test_a_new_until_keeps_a_start_that_is_ahead_and_the_hours_of_a_series(quick
     assert "must be after the start" in early["detail"]
     assert found[0]["window"] == window | {"end": at(30 * 24)}
     assert (found[1]["window"], found[1]["repeat"]["until"]) == (window, at(30 * 24))
+
+
+def test_a_lower_capacity_does_not_redraw_what_was_sent(quick, keep):
+    quick.planner(capacity=4)
+    for lon in range(4):
+        quick.submit(lon=lon, hours=2)
+    quick.move(0.5)
+    assert ">4/4<" in (visitor := keep(Visitor(quick))).get("/plan").text
+    quick.patch("/planners/crew", {"capacity": 1})
+    assert "4/1" not in words(visitor.get("/plan"))
+
+
+def test_a_belief_about_any_order_outlasts_four_replies(quick, keep):
+    crew = quick.planner()
+    belief = {"model": "accept", "probability": "10", "interval/0": "8", "interval/1": "12"}
+    keep(Visitor(quick)).post("/planners/crew/beliefs", belief | {"confidence": "90"})
+    for lon in range(4):
+        quick.submit(lon=lon, hours=2)
+    quick.move(0.5)
+    complete_all(crew)
+    [own] = quick.get(f"/requests/{quick.submit(hours=3)}/probability")["planners"]
+    assert all(0.1 < each["p_accept"] < 0.13 for each in own["opportunities"])
 
 
 def test_the_likeliest_provider_leads_and_limits_are_in_hours(quick):

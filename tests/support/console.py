@@ -17,6 +17,11 @@ def satellite_body(epoch, name="polar"):
     return planner_body(name, assets=[asset | {"sensors": [{"type": "optical"}]}])
 
 
+def complete_all(crew):
+    for each in crew.all("/assignments", status="sent"):
+        crew.report(each, "completed")
+
+
 def words(answer):
     """A page's content, without its markup."""
     content = re.search("<main.*</main>", answer.text, re.DOTALL)[0]
