@@ -89,10 +89,10 @@ def _held_back(parent: Request, now: datetime, counted: int) -> int:
     if not is_paused or parent.status not in UNFINISHED or parent.next_at is not None:
         return 0
     recurrence = RequestBody.model_validate(parent.body).recurrence()
-    # The present occurrence may be completed, and so counted, already.
-    not_counted = (parent.progress or {}).get("total", recurrence.count) - counted
-    # So may one that has not begun. Those ahead are counted anew only if the series was changed.
-    is_changed = not_counted + counted != recurrence.count
+    total = (parent.progress or {}).get("total", recurrence.count)
+    # The present occurrence, or one that has not begun, may be completed and so counted already.
+    not_counted = total - counted
+    is_changed = total != recurrence.count
     ahead = recurrence.count - recurrence.first_starting_from(now) if is_changed else 0
     return max(min(recurrence.count - recurrence.first_unfinished(now), not_counted), ahead)
 
